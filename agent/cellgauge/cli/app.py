@@ -1,0 +1,64 @@
+"""How a command line of this project is put together and how it ends."""
+
+import os
+import sys
+from collections.abc import Iterable
+from importlib import import_module
+
+import typer
+
+from cellgauge import __version__
+from cellgauge.cli.terminal import printable
+from cellgauge.errors import InputError
+
+
+def build(package: str, commands: Iterable[str], summary: str) -> typer.Typer:
+    """Each command is the attribute `command` of its module: a function, or a group."""
+    app = typer.Typer(
+        help=summary,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+
+    @app.callback()
+    def options(
+        version: bool = typer.Option(
+            False, "--version", callback=_print_version, help="Print the version."
+        ),
+    ) -> None:
+        pass
+
+    for name in commands:
+        command = import_module(f"{package}.{name.replace('-', '_')}").command
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
+
+
+def execute(app: typer.Typer) -> None:
+    """Exit with 0 when done, 1 when a check failed, 2 on bad input or usage."""
+    try:
+        app()
+    except InputError as error:
+        _fail(str(error))
+    except BrokenPipeError:
+        # The reader has left. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+
+
+def _fail(message: str) -> None:
+    print("error:", "\n".join(map(printable, message.split("\n"))), file=sys.stderr)
+    sys.exit(2)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"cellgauge {__version__}")
+        raise typer.Exit

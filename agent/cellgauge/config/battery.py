@@ -1,0 +1,37 @@
+"""What the user knows of a battery."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from cellgauge.config.base import Section
+from cellgauge.samples import MAX_CELLS
+
+
+class Ratings(Section):
+    """Voltages are per cell. `nominal_ah` is the whole battery's. A profile fills in the blanks."""
+
+    nominal_ah: float | None = Field(None, ge=1e-9, le=1e6)
+    v_min: float | None = Field(None, ge=0)
+    v_max: float | None = Field(None, gt=0, le=2000)
+    series: int = Field(1, ge=1, le=MAX_CELLS)
+    parallel: int = Field(1, ge=1, le=10_000)
+    cycles_at_start: float | None = Field(None, ge=0, le=1e6)
+    eol_soh: float = Field(0.8, gt=0, lt=1)
+    temperature_min_c: float = 0.0
+    temperature_max_c: float = 45.0
+
+    @model_validator(mode="after")
+    def _limits_are_in_order(self) -> Self:
+        if self.v_min is not None and self.v_max is not None and self.v_min >= self.v_max:
+            raise ValueError(f"v_min ({self.v_min} V) must be below v_max ({self.v_max} V)")
+        if self.temperature_min_c >= self.temperature_max_c:
+            raise ValueError("temperature_min_c must be below temperature_max_c")
+        return self
+
+
+class BatteryConfig(Ratings):
+    """One `[[battery]]` table. The first whose `match` fits a battery's id applies to it."""
+
+    match: str = "*"
+    profile: str | None = None

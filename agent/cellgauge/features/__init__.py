@@ -1,0 +1,1 @@
+"""Numba kernels: Samples in; Charge, Discharge and Rest out."""

@@ -1,0 +1,1 @@
+"""Capacity, grade, trajectory, usage and alerts: features in, Results out."""

@@ -1,0 +1,26 @@
+"""What the grade and the trajectory learn from each charge or discharge."""
+
+from dataclasses import dataclass
+
+from cellgauge.features.phases import Charge, Discharge
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """A capacity and its standard deviation."""
+
+    capacity_ah: float
+    sd_ah: float
+
+
+@dataclass(frozen=True, slots=True)
+class Observation:
+    sweep: Charge | Discharge
+    cycles: float
+    """Age at the end of the sweep, `cycles_at_start` included. Near n for a lab's nth cycle."""
+    whole: bool
+    """Whether the sweep ran all the way between empty and full."""
+    measured: Reading | None
+    """From this sweep alone, so that its error is not smoothed into its neighbours'."""
+    fused: Reading | None
+    """The published capacity: this sweep and the history."""

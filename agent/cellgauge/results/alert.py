@@ -1,0 +1,12 @@
+from typing import Literal
+
+from cellgauge.results.base import Result
+
+
+class AlertResult(Result):
+    """Something that a person should look at. Sent when it begins, and again when it clears."""
+
+    kind: Literal["alert"] = "alert"
+    code: str
+    message: str
+    active: bool = True

@@ -1,0 +1,31 @@
+from typing import Literal
+
+from cellgauge.results.base import Result
+
+
+class UsageResult(Result):
+    """Sent with the first sample of each UTC day: totals since the battery was first seen."""
+
+    kind: Literal["usage"] = "usage"
+    since_s: float
+    observed_s: float
+    """Time covered by samples. Gaps are left out of every total."""
+    charge_ah: float
+    discharge_ah: float
+    charge_wh: float
+    discharge_wh: float
+    equivalent_full_cycles: float | None
+    """Mean of charge and discharge throughput, over nominal capacity."""
+    round_trip_efficiency: float | None
+    """Energy out over energy in, for equal charge. Null until a full cycle was seen each way."""
+    resistance_ohm: float | None
+    """Per series cell, from the recent changes of current."""
+    resistance_growth: float | None
+    """Rise over the first readings: 0.1 is 10% higher."""
+    deep_discharges: int | None
+    """Times that the voltage fell more than 0.1 V per cell below `v_min`."""
+    time_above_temperature_s: float | None
+    time_below_temperature_s: float | None
+    charging_above_temperature_s: float | None
+    charging_below_temperature_s: float | None
+    gaps: int

@@ -1,0 +1,108 @@
+"""Telemetry of one battery, as every source hands it on.
+
+Current is positive on charge. Voltage is at the terminals. NaN marks a missing value.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from cellgauge.errors import InputError
+
+Floats = NDArray[np.float64]
+
+ROW = np.dtype(
+    [
+        ("time_s", "<f8"),
+        ("voltage_v", "<f8"),
+        ("current_a", "<f8"),
+        ("temperature_c", "<f8"),
+        ("soc_pct", "<f8"),
+    ]
+)
+MAX_CELLS = 512
+
+
+@dataclass(frozen=True, slots=True)
+class Samples:
+    """Rows in order of arrival, and optionally each row's cell voltages (rows by cells)."""
+
+    rows: NDArray[np.void]
+    cell_voltages_v: Floats | None = None
+
+    @classmethod
+    def of(
+        cls,
+        time_s: ArrayLike,
+        voltage_v: ArrayLike,
+        current_a: ArrayLike,
+        temperature_c: ArrayLike | None = None,
+        soc_pct: ArrayLike | None = None,
+        cell_voltages_v: ArrayLike | None = None,
+    ) -> Samples:
+        """Samples from one array per quantity."""
+        rows = np.empty(np.size(time_s), ROW)
+        columns = (time_s, voltage_v, current_a, temperature_c, soc_pct)
+        for name, column in zip(ROW.names or (), columns, strict=True):
+            rows[name] = np.nan if column is None else _numbers(name, column, 1, len(rows))
+        if cell_voltages_v is None:
+            return cls(rows)
+        return cls(rows, _numbers("cell_voltages_v", cell_voltages_v, 2, len(rows)))
+
+    @classmethod
+    def join(cls, parts: Sequence[Samples]) -> Samples:
+        """The parts end to end. Cells that a part lacks are missing there."""
+        rows = np.concatenate([part.rows for part in parts]) if parts else np.empty(0, ROW)
+        widths = [p.cell_voltages_v.shape[1] for p in parts if p.cell_voltages_v is not None]
+        if not widths:
+            return cls(rows)
+        cells, first = np.full((len(rows), max(widths)), np.nan), 0
+        for part in parts:
+            if (known := part.cell_voltages_v) is not None:
+                cells[first : first + len(part), : known.shape[1]] = known
+            first += len(part)
+        return cls(rows, cells)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, which: slice | NDArray[np.bool_] | NDArray[np.intp]) -> Samples:
+        cells = self.cell_voltages_v
+        return Samples(self.rows[which], None if cells is None else cells[which])
+
+    @property
+    def time_s(self) -> Floats:
+        return self._column("time_s")
+
+    @property
+    def voltage_v(self) -> Floats:
+        return self._column("voltage_v")
+
+    @property
+    def current_a(self) -> Floats:
+        return self._column("current_a")
+
+    @property
+    def temperature_c(self) -> Floats:
+        return self._column("temperature_c")
+
+    @property
+    def soc_pct(self) -> Floats:
+        return self._column("soc_pct")
+
+    def _column(self, name: str) -> Floats:
+        return self.rows[name].view(np.float64)
+
+
+def _numbers(name: str, values: ArrayLike, dimensions: int, count: int) -> Floats:
+    try:
+        array = np.array(values, dtype=np.float64, ndmin=dimensions)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must hold numbers only: {error}") from error
+    if array.ndim != dimensions or len(array) != count:
+        raise InputError(f"{name} has shape {array.shape}; it needs one entry per time ({count})")
+    return array

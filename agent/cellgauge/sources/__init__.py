@@ -1,0 +1,1 @@
+"""Payloads and log files in, clean Samples out."""

@@ -1,0 +1,24 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "quick",
+    max_examples=40,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real measurements, which is not part of the project."""
+    folder = os.environ.get("CELLGAUGE_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("needs real data: set CELLGAUGE_DATA to its folder")
+    return Path(folder)

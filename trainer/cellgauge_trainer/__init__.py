@@ -1,0 +1,1 @@
+"""Builds the model bundles that the cellgauge agent runs."""

@@ -1,0 +1,4 @@
+from cellgauge_trainer.cli import main
+
+if __name__ == "__main__":
+    main()
