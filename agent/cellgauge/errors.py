@@ -16,6 +16,10 @@ class BundleError(InputError):
     """A model bundle that is missing, damaged or not made for this agent."""
 
 
+class StateError(InputError):
+    """Stored state that is damaged, or was written by a newer agent."""
+
+
 def explain(error: ValidationError) -> str:
     """One clause per fault, each opening with its key, such as `battery[0].series`."""
     clauses = []
