@@ -1,0 +1,5 @@
+"""When will this battery reach end of life."""
+
+from cellgauge.health.trajectory.tracker import TrajectoryState, TrajectoryTracker
+
+__all__ = ["TrajectoryState", "TrajectoryTracker"]
