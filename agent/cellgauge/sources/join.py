@@ -1,0 +1,116 @@
+"""Values that arrive apart, put together as samples of one battery.
+
+Equipment sends a poll's values in a burst. A sample is made once the burst is over, never at its
+first value: a new voltage beside the old current would read as a false resistance.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from cellgauge.config.source import SourceConfig
+from cellgauge.sources.delivery import Delivery, pack_row
+
+BURST_S = 0.5  # a voltage and a current this close together come from one poll
+REPEAT_S = 2.5  # the shortest interval at which unchanged values are repeated
+
+PAIR = ("voltage_v", "current_a")
+Key = str | int  # a quantity, or a cell's index
+
+
+class _Held(NamedTuple):
+    value: float
+    arrived_s: float
+
+
+class Join:
+    def __init__(self, battery: str, source: SourceConfig, counters: Counter[str]) -> None:
+        self.battery = battery
+        self.blanks: dict[str, str] = {}
+        """What stood in the blanks of its topics: this ties it to a heartbeat or a last will."""
+        self.heard_s = -math.inf
+        self.online = False
+        """The equipment's status topic says so, and its last will would say otherwise."""
+        self._counters = counters
+        self._on_change, self._silence_s = source.on_change, source.max_age_s
+        self._max_age_s = {
+            name: reading.max_age_s or source.max_age_s for name, reading in source.readings.items()
+        }
+        self._held: dict[Key, _Held] = {}
+        self._burst: set[Key] = set()
+        self._burst_arrived_s = self._burst_time_s = 0.0
+        self._sampled_s = -math.inf
+        self._clock_ahead_s = 0.0  # of the equipment's clock over ours
+
+    def is_silent(self, now_s: float) -> bool:
+        return not self.online and abs(now_s - self.heard_s) > self._silence_s
+
+    def is_spent(self, now_s: float) -> bool:
+        """Nothing that it holds can be used again."""
+        too_old = abs(now_s - self.heard_s) > max(self._max_age_s.values())
+        return too_old and self.is_silent(now_s) and not self._burst
+
+    def put(self, values: dict[Key, float], time_s: float, now_s: float) -> list[Delivery]:
+        """Take one message's values. Gives the samples that are now complete."""
+        pair = {key for key in PAIR if key in values}
+        another_poll = pair and (pair & self._burst or abs(time_s - self._burst_time_s) > BURST_S)
+        done = self.close_burst() if another_poll else self._close_if_over(now_s)
+        self._hear(now_s)
+        self._held |= {key: _Held(value, now_s) for key, value in values.items()}
+        if pair:
+            if not self._burst:
+                self._burst_arrived_s, self._burst_time_s = now_s, time_s
+                self._clock_ahead_s = time_s - now_s
+            self._burst |= pair
+        return done + self.close_burst() if len(pair) == len(PAIR) else done
+
+    def beat(self, now_s: float) -> list[Delivery]:
+        """The equipment has shown that it is alive, so what it has not changed still holds."""
+        done = self._close_if_over(now_s)
+        self._hear(now_s)
+        due = self._on_change and not self._burst and abs(now_s - self._sampled_s) >= REPEAT_S
+        if due and self._held:
+            done += self._sample(now_s + self._clock_ahead_s, now_s)
+        return done
+
+    def tick(self, now_s: float) -> list[Delivery]:
+        return self.beat(now_s) if self.online else self._close_if_over(now_s)
+
+    def close_burst(self) -> list[Delivery]:
+        if not self._burst:
+            return []
+        self._burst.clear()
+        return self._sample(self._burst_time_s, self._burst_arrived_s)
+
+    def _close_if_over(self, now_s: float) -> list[Delivery]:
+        return self.close_burst() if abs(now_s - self._burst_arrived_s) > BURST_S else []
+
+    def _hear(self, now_s: float) -> None:
+        if self._on_change and self.is_silent(now_s):
+            self._held.clear()  # a change may have gone unheard
+        self.heard_s = now_s
+
+    def _sample(self, time_s: float, now_s: float) -> list[Delivery]:
+        self._sampled_s = now_s
+        voltage_v, current_a = (self._fresh(key, now_s) for key in PAIR)
+        if math.isnan(voltage_v) or math.isnan(current_a):
+            stale = all(key in self._held and not math.isnan(self._held[key].value) for key in PAIR)
+            self._counters["stale_value" if stale else "missing_value"] += 1
+            return []
+        temperature_c, soc_pct = self._fresh("temperature_c", now_s), self._fresh("soc_pct", now_s)
+        row = pack_row(time_s, voltage_v, current_a, temperature_c, soc_pct)
+        width = 1 + max((key for key in self._held if isinstance(key, int)), default=-1)
+        cells_v = [self._fresh(index, now_s) for index in range(width)]
+        no_cells = all(map(math.isnan, cells_v))
+        return [Delivery(self.battery, row, None if no_cells else np.array([cells_v]))]
+
+    def _fresh(self, key: Key, now_s: float) -> float:
+        if (held := self._held.get(key)) is None:
+            return math.nan
+        max_age_s = self._max_age_s[key if isinstance(key, str) else "cell_voltages_v"]
+        fresh = self._on_change or abs(now_s - held.arrived_s) <= max_age_s
+        return held.value if fresh else math.nan
