@@ -1,0 +1,108 @@
+"""What is kept of a battery's early charges, or of its early discharges.
+
+Charge is in shares of nominal capacity throughout. The trainer fills the same History.
+"""
+
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from cellgauge.health.observation import Observation
+from cellgauge.samples import Floats
+
+Direction = Literal["discharge", "charge"]
+
+CHECKPOINTS = (5, 20, 50, 100)
+REFERENCE_CYCLE = 2  # cycle 1 starts from storage, and is unlike the rest
+EARLY_CURVES = CHECKPOINTS[0] - REFERENCE_CYCLE + 1
+BANDS = 12  # means over so many stretches of a curve average a logger's noise away
+NEARLY_NOMINAL = 0.9  # a discharge of this share of nominal started full
+GRID_TOLERANCE_V = 1e-6
+
+
+def last_chance(checkpoint: int) -> int:
+    """The last cycle that may stand in for a checkpoint whose own cycle was unusable."""
+    return checkpoint + max(2, checkpoint // 10)
+
+
+class Window(BaseModel):
+    """The stretch of Q(V) that a grader reads."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+
+    direction: Direction
+    low_v: float
+    high_v: float
+    points: int = Field(ge=BANDS, le=4096)
+    whole_sweeps: bool = False
+    """Whether capacity is the charge of a whole sweep, or only that across the window."""
+
+    @model_validator(mode="after")
+    def _rises(self) -> Self:
+        if self.low_v >= self.high_v:
+            raise ValueError("low_v must be below high_v")
+        return self
+
+    @property
+    def voltages_v(self) -> Floats:
+        """In the order in which a sweep passes them."""
+        rising = np.linspace(self.low_v, self.high_v, self.points)
+        return rising if self.direction == "charge" else rising[::-1]
+
+    def cut(self, grid_v: Floats, q: Floats, *, from_full: bool = False) -> Floats | None:
+        """Q(V) from the window's start on, or None unless all of the window was crossed."""
+        crossed = np.isfinite(q)
+        if not crossed.any():
+            return None
+        grid_v, q = grid_v[crossed], q[crossed]
+        # Under load a full cell's voltage drops past the top of the window within one sample.
+        starts_in_time = from_full or grid_v[-1] >= self.high_v - GRID_TOLERANCE_V
+        if not starts_in_time or grid_v[0] > self.low_v + GRID_TOLERANCE_V:
+            return None
+        curve = np.interp(self.voltages_v, grid_v, q, right=0.0 if from_full else None)
+        return curve - curve[0]
+
+    def read(self, observation: Observation, nominal_ah: float) -> tuple[Floats, float] | None:
+        """The curve and the capacity of a sweep, or None if it was too partial."""
+        sweep = observation.sweep
+        if self.whole_sweeps and not observation.whole:
+            return None
+        from_full = self.direction == "discharge" and (
+            observation.whole or sweep.charge_ah >= NEARLY_NOMINAL * nominal_ah
+        )
+        curve = self.cut(sweep.grid_v, sweep.q_ah / nominal_ah, from_full=from_full)
+        if curve is None:
+            return None
+        return curve, sweep.charge_ah / nominal_ah if self.whole_sweeps else float(curve[-1])
+
+    def voltage_at(self, curve: Floats, share: float) -> float:
+        """The voltage at which a share of the curve's charge had passed."""
+        return float(np.interp(share * curve[-1], np.maximum.accumulate(curve), self.voltages_v))
+
+
+class History(BaseModel):
+    window: Window
+    reference: list[float] = []
+    """The first curve, which later ones are compared with."""
+    early_bands: list[list[float]] = []
+    """The first EARLY_CURVES curves, coarsely."""
+    cycles: list[int] = []
+    capacities: list[float] = []
+
+    def add(self, cycle: int, capacity: float, curve: Floats | None) -> None:
+        """Record a cycle. Only the early ones need their curve."""
+        self.cycles.append(cycle)
+        self.capacities.append(round(capacity, 7))
+        if curve is not None and not self.has_early_curves:
+            self.reference = self.reference or curve.round(7).tolist()
+            bands = np.array_split(curve, BANDS)
+            self.early_bands.append([round(float(band.mean()), 7) for band in bands])
+
+    @property
+    def has_early_curves(self) -> bool:
+        return len(self.early_bands) >= EARLY_CURVES
+
+    def reaches(self, checkpoint: int) -> bool:
+        """Whether the cycle added last can be graded as that checkpoint."""
+        return self.has_early_curves and checkpoint <= self.cycles[-1] <= last_chance(checkpoint)

@@ -1,0 +1,220 @@
+"""When a battery is graded, and from what.
+
+- Discharges are preferred to charges. The direction that gives the first grade gives them all.
+- A revision that cannot be made is left out: the grade before it stands.
+- `unknown` is said once. A grade can still follow it until the first checkpoint has passed.
+"""
+
+from typing import get_args
+
+import numpy as np
+from pydantic import BaseModel
+
+from cellgauge.config.battery import Ratings
+from cellgauge.features.phases import Charge
+from cellgauge.health.grade import objections
+from cellgauge.health.grade.history import (
+    CHECKPOINTS,
+    REFERENCE_CYCLE,
+    Direction,
+    History,
+    last_chance,
+)
+from cellgauge.health.grade.indicators import indicators
+from cellgauge.health.grade.settings import GraderSettings, model_name
+from cellgauge.health.observation import Observation
+from cellgauge.models.bundle import Bundle
+from cellgauge.results import GradeResult, Result
+from cellgauge.results.grade import GRADES
+from cellgauge.samples import Floats
+
+FIRST = CHECKPOINTS[0]
+TOP_UP = 0.1  # of nominal: a first sweep of more is cycle 1, though it starts from storage
+DISCHARGE_LAG_CYCLES = 2  # how far behind the charges the discharges are still waited for
+END_OF_LIFE_SOH = 0.8  # the graders' lives are to this share of nominal
+
+
+class Count(BaseModel):
+    """A laboratory's cycle number. Each direction has its own, as a log may hold only one."""
+
+    sweeps: int = 0
+    cycles: float = 0.0
+
+    def advance(self, share_of_nominal: float, *, full: bool) -> None:
+        self.sweeps += 1
+        if full:
+            self.cycles = max(round(self.cycles), self.cycles > TOP_UP) + 1.0
+        else:
+            self.cycles += share_of_nominal
+
+
+class Track(Count):
+    """One direction of one battery."""
+
+    history: History | None = None
+    rate_c: float | None = None
+    """Of the reference curve."""
+    objection: str | None = None
+    """To the last sweep that was refused."""
+
+
+class GradeState(BaseModel):
+    tracks: dict[Direction, Track] = {}
+    direction: Direction | None = None
+    """Set by the first grade."""
+    checkpoint: int | None = FIRST
+    """The next one due. None when all is said."""
+    said_unknown: bool = False
+
+
+class GradeTracker:
+    """Turns a battery's charges and discharges into grades. All that it knows is in `state`."""
+
+    def __init__(self, ratings: Ratings, bundle: Bundle | None, state: GradeState) -> None:
+        self._ratings = ratings
+        self._bundle = bundle
+        self._state = state
+
+    def update(self, observation: Observation) -> list[Result]:
+        state = self._state
+        if state.checkpoint is None:
+            return []
+        cycles_at_start = self._ratings.cycles_at_start or 0.0
+        if cycles_at_start > REFERENCE_CYCLE - 1:
+            self._move_past(CHECKPOINTS[-1])
+            return self._unknown(observation, objections.not_new(cycles_at_start))
+        direction: Direction = "charge" if isinstance(observation.sweep, Charge) else "discharge"
+        if state.direction not in (None, direction):
+            return []
+        if (track := state.tracks.get(direction)) is None:
+            track = state.tracks[direction] = Track(cycles=cycles_at_start)
+        curve = self._record(direction, track, observation)
+        if state.direction:
+            return self._revise(track, curve, observation)
+        return self._first_grade(direction, track, curve, observation)
+
+    def _record(self, direction: Direction, track: Track, seen: Observation) -> Floats | None:
+        """Count the sweep, and add it to the history if it is usable. Gives its curve then."""
+        sweep, nominal_ah = seen.sweep, self._ratings.nominal_ah
+        grader = self._grader(direction, FIRST)
+        if grader is None or nominal_ah is None:
+            track.advance(sweep.charge_ah / (nominal_ah or np.inf), full=seen.whole)
+            return None
+        window = grader.window
+        reading = window.read(seen, nominal_ah)
+        track.advance(sweep.charge_ah / nominal_ah, full=seen.whole or reading is not None)
+        if reading is None:
+            track.objection = track.objection or objections.partial(window)
+            return None
+        if track.cycles < REFERENCE_CYCLE:
+            return None
+        curve, capacity = reading
+        rate_c = sweep.mean_current_a / nominal_ah
+        objection = objections.to_conditions(sweep, rate_c, track.rate_c, grader.envelope)
+        if track.history is None:
+            objection = objection or objections.to_new_cell(
+                window, curve, capacity, grader.envelope
+            )
+        elif track.history.window != window:
+            objection = objections.GRADER_CHANGED
+        if objection:
+            track.objection = objection
+            return None
+        if track.history is None:
+            track.history, track.rate_c = History(window=window), rate_c
+        track.history.add(int(track.cycles), capacity, curve)
+        return curve
+
+    def _first_grade(
+        self, direction: Direction, track: Track, curve: Floats | None, seen: Observation
+    ) -> list[Result]:
+        state = self._state
+        if not self._awaits_discharge(track) and (grade := self._grade(track, curve, seen)):
+            state.direction, state.tracks = direction, {direction: track}
+            self._move_past(FIRST)
+            return [grade]
+        reason = self._reason()
+        too_late = track.cycles > last_chance(FIRST)
+        has_nothing = not any(other.history for other in state.tracks.values())
+        if too_late:
+            self._move_past(CHECKPOINTS[-1])
+        if too_late or reason == objections.NO_GRADER or (has_nothing and track.sweeps >= FIRST):
+            return self._unknown(seen, reason)
+        return []
+
+    def _revise(self, track: Track, curve: Floats | None, seen: Observation) -> list[Result]:
+        grade, checkpoint = self._grade(track, curve, seen), self._state.checkpoint
+        if checkpoint and (grade or track.cycles >= last_chance(checkpoint)):
+            self._move_past(checkpoint)
+        return [grade] if grade else []
+
+    def _grade(self, track: Track, curve: Floats | None, seen: Observation) -> GradeResult | None:
+        """The grade, if one is due and this sweep can give it."""
+        bundle, history, checkpoint = self._bundle, track.history, self._state.checkpoint
+        if curve is None or not (bundle and history and checkpoint and history.reaches(checkpoint)):
+            return None
+        grader = self._grader(history.window.direction, checkpoint)
+        if grader is None or grader.window != history.window:
+            return None
+        population, method = grader.population, grader.method
+        if self._is_worn_out(seen) and track.cycles < (population.low_below_cycles or 0):
+            probabilities, method = np.array([1.0, 0.0, 0.0]), "end-of-life"
+        else:
+            values = indicators(history, curve)
+            network = bundle.network(model_name(history.window.direction, checkpoint))
+            probabilities = network([[getattr(values, name) for name in grader.indicators]])[0]
+        informative = grader.informative or method != grader.method
+        lift = probabilities / population.shares if informative else probabilities
+        return GradeResult(
+            time_s=seen.sweep.end_s,
+            status="ok",
+            method=method,
+            model=bundle.label,
+            grade=GRADES[int(lift.argmax())],
+            probabilities=dict(zip(GRADES, probabilities.round(7).tolist(), strict=True)),
+            recheck=grader.recheck.flags(probabilities),
+            cycle=history.cycles[-1],
+            population=population.description,
+            low_below_cycles=population.low_below_cycles,
+            high_above_cycles=population.high_above_cycles,
+            informative=informative,
+        )
+
+    def _is_worn_out(self, seen: Observation) -> bool:
+        """Graders have never seen a cell cycled past its end, and need not: its life is known."""
+        limit_ah = END_OF_LIFE_SOH * (self._ratings.nominal_ah or 0)
+        readings = (seen.measured, seen.fused)
+        return seen.whole and all(r and r.capacity_ah + 2 * r.sd_ah < limit_ah for r in readings)
+
+    def _awaits_discharge(self, track: Track) -> bool:
+        discharges = self._state.tracks.get("discharge")
+        if discharges is None or discharges is track or discharges.history is None:
+            return False
+        return track.cycles - discharges.history.cycles[-1] <= DISCHARGE_LAG_CYCLES
+
+    def _reason(self) -> str:
+        graders = {d: grader for d in get_args(Direction) if (grader := self._grader(d, FIRST))}
+        for direction in graders:
+            if (track := self._state.tracks.get(direction)) and track.objection:
+                return track.objection
+        if not graders:
+            return objections.NO_GRADER
+        return objections.partial(next(iter(graders.values())).window)
+
+    def _unknown(self, seen: Observation, reason: str) -> list[Result]:
+        if self._state.said_unknown:
+            return []
+        self._state.said_unknown = True
+        return [GradeResult(time_s=seen.sweep.end_s, status="unknown", reason=reason)]
+
+    def _move_past(self, checkpoint: int) -> None:
+        state = self._state
+        state.checkpoint = next((later for later in CHECKPOINTS if later > checkpoint), None)
+        if state.checkpoint is None:
+            state.tracks = {}
+
+    def _grader(self, direction: Direction, checkpoint: int) -> GraderSettings | None:
+        name = model_name(direction, checkpoint)
+        if self._bundle is None or name not in self._bundle:
+            return None
+        return self._bundle.settings(name, GraderSettings)
