@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellgauge.results.charge import ChargeResult
+from cellgauge.results.charge import ChargeResult, RestResult
 from cellgauge.samples import Floats
 
 
@@ -19,12 +19,11 @@ class Curve:
     time_s: Floats
 
     def resample(self, edges_ah: Floats) -> tuple[Floats, Floats]:
-        """Mean voltage and mean current between each pair of rising edges."""
-        width_ah = edges_ah[1:] - edges_ah[:-1]
-        energy_wh = np.interp(edges_ah, self.charge_ah, self.energy_wh)
-        time_s = np.interp(edges_ah, self.charge_ah, self.time_s)
-        duration_s = np.maximum(time_s[1:] - time_s[:-1], 1e-9)
-        return (energy_wh[1:] - energy_wh[:-1]) / width_ah, 3600 * width_ah / duration_s
+        """Mean voltage and mean current between edges that rise along the last axis."""
+        width_ah = np.diff(edges_ah)
+        energy_wh = np.diff(np.interp(edges_ah, self.charge_ah, self.energy_wh))
+        duration_s = np.diff(np.interp(edges_ah, self.charge_ah, self.time_s))
+        return energy_wh / width_ah, 3600 * width_ah / np.maximum(duration_s, 1e-9)
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,3 +65,26 @@ class Charge(Sweep):
     soc_span_ah: float
     """The charge that went with that rise."""
     features: ChargeResult
+
+
+@dataclass(frozen=True, slots=True)
+class Totals:
+    """The throughput kernel's lifetime totals, by name, as of `time_s`."""
+
+    time_s: float
+    gaps: int
+    values: dict[str, float]
+
+
+@dataclass(frozen=True, slots=True)
+class Faults:
+    """What looks misconfigured as of `time_s`: for a unit, the last absurd reading."""
+
+    time_s: float
+    reversed_current: bool
+    absurd_time_s: float | None
+    absurd_voltage_v: float | None
+    absurd_current_a: float | None
+
+
+Phase = Charge | Discharge | RestResult | Totals | Faults

@@ -30,6 +30,8 @@ class Cells(Part):
     resistance_ohm: list[float | None]
     limiting_cell: int
     """The cell that stood highest at the end, and so stops the charge."""
+    emptiest_cell: int | None
+    """The cell that stood lowest at the end of the discharge before."""
 
 
 class ChargeResult(Result):

@@ -1,0 +1,56 @@
+"""Each cell of a pack: where it stands at the end of a sweep, and its resistance."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cellgauge.jit import Record, part, record
+from cellgauge.results.charge import Cells
+from cellgauge.samples import Floats
+
+HIGHEST_V = 20.0  # a 12 V block passes; millivolts and placeholders do not
+MEMORY = 0.8  # weight that older jumps of current keep at each new one
+
+# Zero stands for "not measured": no cell reads it.
+CELL = record(last_v="f8", charged_v="f8", discharged_v="f8", jump_va="f8", jump_aa="f8")
+
+
+@part
+def add(
+    cells: NDArray[np.void], readings_v: Floats, point: Record, headway: int, jumped: bool
+) -> int:
+    """Returns how many readings were absurd."""
+    absurd, jump_a = 0, point.current_a - point.previous_a
+    for index in range(len(cells)):
+        cell = cells[index]
+        voltage_v = readings_v[index] if index < len(readings_v) else np.nan
+        if not 0 < voltage_v < HIGHEST_V:
+            absurd += not np.isnan(voltage_v)
+            cell.last_v = 0.0
+            continue
+        # An unchanged reading is stale: many a BMS reports its cells less often than its current.
+        if jumped and cell.last_v > 0 and voltage_v != cell.last_v:
+            cell.jump_va = MEMORY * cell.jump_va + (voltage_v - cell.last_v) * jump_a
+            cell.jump_aa = MEMORY * cell.jump_aa + jump_a * jump_a
+        cell.last_v = voltage_v
+        if headway == 1:
+            cell.charged_v = voltage_v
+        elif headway == -1:
+            cell.discharged_v = voltage_v
+    return absurd
+
+
+def take(cells: NDArray[np.void]) -> Cells | None:
+    """The cells at the end of a charge. Their voltages are forgotten, so none goes stale."""
+    charged_v, discharged_v = cells["charged_v"].tolist(), cells["discharged_v"].tolist()
+    cells["charged_v"] = cells["discharged_v"] = 0
+    charged, discharged = [v for v in charged_v if v], [v for v in discharged_v if v]
+    if len(charged) < 2:
+        return None
+    jumps = zip(cells["jump_va"].tolist(), cells["jump_aa"].tolist(), strict=True)
+    return Cells(
+        spread_v=max(charged) - min(charged),
+        end_v=[v or None for v in charged_v],
+        resistance_ohm=[va / aa if va > 0 and aa > 0 else None for va, aa in jumps],
+        limiting_cell=charged_v.index(max(charged)) + 1,
+        emptiest_cell=discharged_v.index(min(discharged)) + 1 if discharged else None,
+    )

@@ -1,0 +1,110 @@
+"""The Python face of the kernels: Samples in, finished phases out."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cellgauge.config.battery import Ratings
+from cellgauge.features import readout
+from cellgauge.features.cells import CELL
+from cellgauge.features.phases import Phase, Totals
+from cellgauge.features.stream import BATTERY, Event, advance
+from cellgauge.features.sweep import GRID_POINTS
+from cellgauge.jit import Record
+from cellgauge.samples import MAX_CELLS, ROW, Floats, Samples
+from cellgauge.sources import cleaning
+
+UNRATED_RANGE_V = (2.0, 4.4)  # spans the lithium-ion chemistries
+WINDOWS = 11
+WINDOW_SHARES = (0.6, 0.98)  # of the voltage range: a charge spends little below
+
+_NO_ROWS = np.empty(0, ROW)
+_NO_CELLS = np.empty((1, 0))
+
+
+class Extractor:
+    """The kernels of one battery. Its memory is fixed, whatever the sampling rate or age."""
+
+    def __init__(self, ratings: Ratings, windows_v: Sequence[float] | None = None) -> None:
+        self._battery = np.zeros(1, BATTERY)
+        self.pack: NDArray[np.void] = np.zeros(0, CELL)
+        self.configure(ratings, windows_v)
+
+    @property
+    def state(self) -> NDArray[np.void]:
+        """With `pack`, everything that the kernels remember: a view, to save or fill."""
+        return self._battery["state"]
+
+    @property
+    def counters(self) -> dict[str, int]:
+        return readout.by_name(self.state[0]["cleaner"]["counters"])
+
+    def configure(self, ratings: Ratings, windows_v: Sequence[float] | None) -> None:
+        """A sweep under way keeps the grid and the windows that it began with."""
+        self._series = ratings.series
+        settings = self._battery[0]["settings"]
+        for name in ("nominal_ah", "v_min", "v_max"):
+            settings[name] = np.nan if (rating := getattr(ratings, name)) is None else rating
+        settings["series"] = ratings.series
+        settings["temperature_min_c"] = ratings.temperature_min_c
+        settings["temperature_max_c"] = ratings.temperature_max_c
+        settings["limits"] = cleaning.limits(
+            ratings.nominal_ah, ratings.v_min, ratings.v_max, ratings.series
+        )
+        low_v, high_v = UNRATED_RANGE_V
+        if ratings.v_min is not None and ratings.v_max is not None:
+            low_v, high_v = ratings.v_min, ratings.v_max
+        grid_v = np.linspace(low_v, high_v, GRID_POINTS)
+        default_windows_v = low_v + (high_v - low_v) * np.linspace(*WINDOW_SHARES, WINDOWS + 1)
+        _fill(settings["charge_grid_v"], grid_v)
+        _fill(settings["discharge_grid_v"], -grid_v[::-1])
+        _fill(settings["windows_v"], np.array(windows_v or default_windows_v.round(3)))
+
+    def feed(self, samples: Samples) -> list[Phase]:
+        cells_v = _NO_CELLS
+        if samples.cell_voltages_v is not None and len(samples):
+            cells_v = _plain(samples.cell_voltages_v.astype(np.float64, copy=False))
+            if (more := min(cells_v.shape[1], MAX_CELLS) - len(self.pack)) > 0:
+                self.pack = np.concatenate([self.pack, np.zeros(more, CELL)])
+        return self._run(_plain(samples.rows), cells_v, end_of_stream=False)
+
+    def finish(self) -> list[Phase]:
+        """End the stream. Whatever comes later follows a gap."""
+        return self._run(_NO_ROWS, _NO_CELLS, end_of_stream=True)
+
+    def totals(self) -> Totals:
+        return readout.totals(self.state[0])
+
+    def _run(self, rows: NDArray[np.void], cells_v: Floats, end_of_stream: bool) -> list[Phase]:
+        phases, position = [], 0
+        while True:
+            position, event = advance(
+                self._battery, self.pack, rows, cells_v, position, end_of_stream
+            )
+            if not event:
+                return phases
+            phases.append(self._read(Event(event), self.state[0]))
+
+    def _read(self, event: Event, state: Record) -> Phase:
+        match event:
+            case Event.CHARGE:
+                return readout.charge(state, self.pack, self._series)
+            case Event.DISCHARGE:
+                return readout.discharge(state)
+            case Event.REST:
+                return readout.rest(state)
+            case Event.DAY:
+                return readout.totals(state)
+            case _:
+                return readout.faults(state)
+
+
+def _fill(levels_v: Floats, values_v: Floats) -> None:
+    levels_v[:] = np.inf
+    levels_v[: len(values_v)] = values_v
+
+
+def _plain(array: NDArray) -> NDArray:
+    """Any other layout, or a read-only array, would make numba compile again in mid-stream."""
+    return array if array.flags.carray else array.copy()

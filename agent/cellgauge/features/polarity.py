@@ -1,0 +1,41 @@
+"""Notices a current whose sign is reversed.
+
+Voltage follows current at each jump, and moves the current's way while that is steady. Each such
+event is a vote.
+"""
+
+from cellgauge.jit import Record, part, record
+
+JUMP_V = 0.002
+DRIFT_V = 0.03
+STEADY_SHARE = 0.05
+VOTES_TO_DECIDE = 5
+VOTES_KEPT = 10
+
+POLARITY = record(against="i8", reversed="?", mark_v="f8", mark_a="f8")
+
+
+@part
+def add(polarity: Record, point: Record, jumped: bool) -> None:
+    jump_v, drift_v = point.voltage_v - point.previous_v, point.voltage_v - polarity.mark_v
+    steady = abs(point.current_a - polarity.mark_a) <= STEADY_SHARE * abs(point.current_a)
+    if jumped and abs(jump_v) > JUMP_V:
+        _vote(polarity, jump_v * (point.current_a - point.previous_a) < 0)
+    elif steady and point.joined and point.direction:
+        if abs(drift_v) < DRIFT_V:
+            return
+        _vote(polarity, drift_v * point.direction < 0)
+    polarity.mark_v, polarity.mark_a = point.voltage_v, point.current_a
+
+
+@part
+def changes_its_mind(polarity: Record) -> bool:
+    flips = polarity.against <= 0 if polarity.reversed else polarity.against >= VOTES_TO_DECIDE
+    if flips:
+        polarity.reversed = not polarity.reversed
+    return flips
+
+
+@part
+def _vote(polarity: Record, against: bool) -> None:
+    polarity.against = min(max(polarity.against + (1 if against else -1), -VOTES_KEPT), VOTES_KEPT)

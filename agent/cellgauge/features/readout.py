@@ -1,0 +1,114 @@
+"""Reads what the kernels finished out of their state."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cellgauge.features import cells, crossings, curve, steps
+from cellgauge.features.phases import Charge, Discharge, Faults, Totals
+from cellgauge.jit import Record
+from cellgauge.results.charge import ChargeResult, RestResult, Step
+
+_REST_FIELDS = ("start_s", "end_s", "end_v", "re_vc_v", "re_vd_v", "t_re_vd_s", "interval_s")
+
+
+def charge(state: Record, pack: NDArray[np.void], series: int) -> Charge:
+    sweep = _sweep(state["charge"])
+    windows_v = [v for v in state["segments"]["level_v"].tolist() if v != math.inf]
+    at_edges_ah = crossings.read(state["segments"])[: len(windows_v)]
+    features = ChargeResult(
+        time_s=sweep["end_s"],
+        start_s=sweep["start_s"],
+        end_s=sweep["end_s"],
+        charge_ah=sweep["charge_ah"],
+        energy_wh=state["curve"]["total_wh"] * series,
+        start_v=sweep["start_v"],
+        end_v=sweep["end_v"],
+        end_current_a=sweep["end_current_a"],
+        temperature_c=sweep["temperature_c"],
+        windows_v=windows_v,
+        segments_ah=[_known(ah) for ah in (at_edges_ah[1:] - at_edges_ah[:-1]).tolist()],
+        cells=cells.take(pack) if len(pack) else None,
+        **_steps(state["steps"]),
+    )
+    return Charge(
+        **sweep,
+        grid_v=state["charge"]["q"]["level_v"][:-1].copy(),
+        q_ah=crossings.read(state["charge"]["q"]),
+        curve=curve.read(state["curve"], sweep["charge_ah"]),
+        soc_span_pct=float(state["soc"]["span_pct"]),
+        soc_span_ah=float(state["soc"]["span_ah"]),
+        features=features,
+    )
+
+
+def discharge(state: Record) -> Discharge:
+    q = state["discharge"]["q"]
+    return Discharge(
+        **_sweep(state["discharge"]), grid_v=-q["level_v"][-2::-1], q_ah=crossings.read(q)[::-1]
+    )
+
+
+def rest(state: Record) -> RestResult:
+    fields: dict[str, Any] = {name: state["rest"][name] for name in _REST_FIELDS}
+    return RestResult(time_s=fields["end_s"], **fields)
+
+
+def totals(state: Record) -> Totals:
+    point = state["point"]
+    return Totals(float(point["time_s"]), int(point["stretch"]) - 1, by_name(state["totals"]))
+
+
+def faults(state: Record) -> Faults:
+    suspicions = [by_name(state["cleaner"][name]) for name in ("time", "voltage", "current")]
+    times_s = [suspicion["time_s"] for suspicion in suspicions if suspicion["level"]]
+    return Faults(
+        max(times_s, default=float(state["point"]["time_s"])),
+        bool(state["polarity"]["reversed"]),
+        *(suspicion["reading"] if suspicion["raised"] else None for suspicion in suspicions),
+    )
+
+
+def by_name(record: Record) -> dict[str, Any]:
+    return dict(zip(record.dtype.names, record.item(), strict=True))
+
+
+def _sweep(record: Record) -> dict[str, Any]:
+    sweep = by_name(record)
+    copied = "start_s", "end_s", "charge_ah", "start_v", "end_v", "next_v", "end_current_a"
+    readings = sweep["temperature_count"]
+    return {name: sweep[name] for name in (*copied, "odometer_ah", "stretch")} | {
+        "before_v": _known(sweep["before_v"]),
+        "mean_current_a": 3600 * sweep["charge_ah"] / max(sweep["flowing_s"], 1e-9),
+        "temperature_c": sweep["temperature_sum_c"] / readings if readings else None,
+    }
+
+
+def _steps(record: Record) -> dict[str, Any]:
+    count, cc_s, cv_s = int(record["count"]), float(record["cc_s"]), float(record["cv_s"])
+    listed = [
+        Step.model_validate(dict(zip(steps.FEATURES.names or (), map(_known, row), strict=True)))
+        for row in record["features"][:count].tolist()
+    ]
+    features: dict[str, Any] = {
+        "steps": listed,
+        "steps_omitted": int(record["omitted"]),
+        "cc_s": cc_s,
+        "cv_s": cv_s,
+        "r_t": cc_s / (cc_s + cv_s) if cv_s else None,
+    } | dict.fromkeys(("gradient_ratio", "vc_v", "vd_v", "t_vd_s"))
+    if count < 2:
+        return features
+    if abs(listed[0].gradient_v_per_s) > 1e-12:
+        features["gradient_ratio"] = listed[1].gradient_v_per_s / listed[0].gradient_v_per_s
+    last = record["slots"][count - 1]
+    (first_s, first_v), (lowest_s, lowest_v) = last["first"].item(), last["lowest"].item()
+    if not record["omitted"]:
+        features["vc_v"] = first_v - listed[-2].cutoff_v
+    return features | {"vd_v": first_v - lowest_v, "t_vd_s": lowest_s - first_s}
+
+
+def _known(value: float) -> float | None:
+    return value if math.isfinite(value) else None

@@ -1,0 +1,210 @@
+"""The loop over a battery's samples, which runs every kernel.
+
+All state is one record. The loop stops *before* a sample that ends something, so that the caller
+can read it from the state, and then meets that sample again. Nothing else depends on where a
+call begins or ends, which is why chunking and restarts change no result.
+"""
+
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cellgauge.features import (
+    cells,
+    crossings,
+    curve,
+    interval,
+    polarity,
+    relaxation,
+    soc,
+    steps,
+    sweep,
+    throughput,
+)
+from cellgauge.jit import Record, kernel, part, record
+from cellgauge.samples import Floats
+from cellgauge.sources import cleaning
+
+MAX_WINDOW_EDGES = 33
+DAY_S = 86400.0
+JUMP_C = 0.2  # a change of current this large, within this time, shows the resistance
+JUMP_S = 35.0
+
+SETTINGS = record(
+    nominal_ah="f8",  # these three are NaN where unknown
+    v_min="f8",
+    v_max="f8",
+    series="f8",
+    temperature_min_c="f8",
+    temperature_max_c="f8",
+    limits=cleaning.LIMITS,
+    charge_grid_v=("f8", sweep.GRID_POINTS + 1),
+    discharge_grid_v=("f8", sweep.GRID_POINTS + 1),
+    windows_v=("f8", MAX_WINDOW_EDGES + 1),
+)
+STATE = record(
+    point=interval.POINT,
+    largest_a="f8",
+    totals=throughput.TOTALS,
+    polarity=polarity.POLARITY,
+    soc=soc.SOC,
+    cleaner=cleaning.CLEANER,
+    charge=sweep.SWEEP,
+    discharge=sweep.SWEEP,
+    segments=crossings.crossings(MAX_WINDOW_EDGES),
+    curve=curve.CURVE,
+    steps=steps.STEPS,
+    rest=relaxation.RELAXATION,
+)
+BATTERY = record(settings=SETTINGS, state=STATE)
+
+
+class Event(IntEnum):
+    NONE = 0
+    CHARGE = 1
+    DISCHARGE = 2
+    REST = 3
+    DAY = 4
+    FAULT = 5
+
+
+@kernel
+def advance(
+    battery: NDArray[np.void],
+    pack: NDArray[np.void],
+    rows: NDArray[np.void],
+    cell_rows_v: Floats,
+    start: int,
+    end_of_stream: bool,
+) -> tuple[int, int]:
+    """Take rows from `start` up to the next event. Returns where to go on, and the event."""
+    settings, state = battery[0].settings, battery[0].state
+    point, per_series = state.point, 1 / settings.series
+    for index in range(start, len(rows)):
+        if _has_a_new_fault(state):
+            return index, Event.FAULT.value
+        row = rows[index]
+        if cleaning.drops(state.cleaner, settings.limits, row):
+            continue
+        time_s, voltage_v, current_a = row.time_s, row.voltage_v * per_series, row.current_a
+        scale_ah = _scale_ah(settings, state, current_a)
+        direction = interval.direction_of(current_a, scale_ah)
+        gap = interval.is_gap(point, time_s, voltage_v, current_a, scale_ah)
+        event = _close(state, time_s, direction, gap, scale_ah)
+        if event == Event.NONE and _is_a_new_day(state, time_s):
+            event = Event.DAY
+        if event != Event.NONE:
+            return index, event.value
+
+        interval.move(point, time_s, voltage_v, current_a, direction, gap)
+        point.temperature_c, point.soc_pct = cleaning.keep(state.cleaner, row, direction != 0)
+        state.largest_a = max(state.largest_a, abs(current_a))
+        headway = _follow(settings, state, scale_ah)
+        sudden = not gap and point.interval_s <= JUMP_S
+        jumped = sudden and abs(current_a - point.previous_a) > JUMP_C * scale_ah
+        throughput.add(state.totals, point, settings, jumped)
+        polarity.add(state.polarity, point, jumped)
+        if len(pack):
+            readings_v = cell_rows_v[index if len(cell_rows_v) > 1 else 0]
+            absurd = cells.add(pack, readings_v, point, headway, jumped)
+            state.cleaner.counters.absurd_cell_voltage += absurd
+
+    if _has_a_new_fault(state):
+        return len(rows), Event.FAULT.value
+    if end_of_stream:
+        point.live = False
+        scale_ah = _scale_ah(settings, state, 0.0)
+        return len(rows), _close(state, point.time_s, point.direction, True, scale_ah).value
+    return len(rows), Event.NONE.value
+
+
+@part
+def _scale_ah(settings: Record, state: Record, current_a: float) -> float:
+    """What thresholds scale with. Without a rating, the largest current so far is taken as 1C."""
+    if np.isnan(settings.nominal_ah):
+        return max(state.largest_a, abs(current_a), 1e-9)
+    return settings.nominal_ah
+
+
+@part
+def _has_a_new_fault(state: Record) -> bool:
+    return cleaning.changes_its_mind(state.cleaner) or polarity.changes_its_mind(state.polarity)
+
+
+@part
+def _is_a_new_day(state: Record, time_s: float) -> bool:
+    totals = state.totals
+    if state.point.stretch == 0:
+        totals.since_s, totals.day = time_s, np.floor(time_s / DAY_S)
+    elif not totals.day * DAY_S <= time_s < (totals.day + 1) * DAY_S:
+        later = time_s > totals.day * DAY_S
+        totals.day = np.floor(time_s / DAY_S)
+        return later
+    return False
+
+
+@part
+def _close(state: Record, time_s: float, direction: int, gap: bool, scale_ah: float) -> Event:
+    """Close what the next sample ends, up to the first thing that is worth reporting."""
+    charge, discharge, rest, point = state.charge, state.discharge, state.rest, state.point
+    if charge.open and (gap or sweep.is_over(charge, 1, point, time_s, direction, scale_ah)):
+        charge.open = False
+        if charge.settled:
+            steps.finish(state.steps, scale_ah)
+            return Event.CHARGE
+        rest.open = False
+    rest_is_over = rest.open and not charge.open and (gap or direction != 0 or rest.disturbed)
+    if rest_is_over and relaxation.finish(rest):
+        return Event.REST
+    if discharge.open and (gap or sweep.is_over(discharge, -1, point, time_s, direction, scale_ah)):
+        discharge.open = False
+        if discharge.settled:
+            return Event.DISCHARGE
+    return Event.NONE
+
+
+@part
+def _follow(settings: Record, state: Record, scale_ah: float) -> int:
+    """Hand the sample to the phase that it belongs to. Returns the way it made headway, or 0."""
+    point, rest = state.point, state.rest
+    if point.direction == 0:
+        if rest.open and not rest.disturbed:
+            relaxation.add(rest, point)
+        elif state.charge.open and point.previous_direction == 1 and not rest.open:
+            relaxation.begin(rest, point)
+        return 0
+    rest.disturbed = True
+    if point.direction == 1:
+        return _follow_charge(settings, state, scale_ah)
+
+    discharge = state.discharge
+    if not discharge.open:
+        sweep.begin(discharge, -1, point, settings.discharge_grid_v)
+    reached_ah = discharge.odometer_ah - point.odometer_ah
+    if reached_ah < discharge.charge_ah and discharge.count:
+        return 0
+    sweep.add(discharge, -1, point, max(reached_ah, 0.0), scale_ah)
+    return -1
+
+
+@part
+def _follow_charge(settings: Record, state: Record, scale_ah: float) -> int:
+    point, charge = state.point, state.charge
+    if not charge.open:
+        sweep.begin(charge, 1, point, settings.charge_grid_v)
+        crossings.begin(state.segments, settings.windows_v, point.voltage_v)
+        curve.begin(state.curve, scale_ah)
+        steps.begin(state.steps)
+        soc.begin(state.soc)
+    from_ah, to_ah = charge.charge_ah, point.odometer_ah - charge.odometer_ah
+    if to_ah < from_ah and charge.count:
+        return 0
+    to_ah = max(to_ah, 0.0)
+    state.rest.open = False
+    crossings.add(state.segments, charge.end_v, point.voltage_v, from_ah, to_ah)
+    curve.add(state.curve, charge.end_v, point.voltage_v, from_ah, to_ah, point.interval_s)
+    steps.add(state.steps, point, from_ah, to_ah, scale_ah)
+    soc.add(state.soc, point, to_ah, scale_ah)
+    sweep.add(charge, 1, point, to_ah, scale_ah)
+    return 1

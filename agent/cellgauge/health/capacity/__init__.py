@@ -1,0 +1,1 @@
+"""Capacity: counted, from the BMS's SOC or from a network, fused into one answer."""

@@ -1,0 +1,50 @@
+"""What one method can say about the capacity, from one sweep."""
+
+import math
+from dataclasses import dataclass
+
+from cellgauge.results import MethodEstimate
+
+Z90 = 1.6449  # a 90% band reaches this many standard deviations to each side
+
+
+@dataclass(frozen=True, slots=True)
+class Evidence:
+    method: str
+    capacity_ah: float
+    noise_ah: float
+    """Standard deviation of the error that is new with each sweep, and so averages out."""
+    bias_ah: float = 0.0
+    """Standard deviation of the error that stays with this battery."""
+    model: str | None = None
+
+    @property
+    def sd_ah(self) -> float:
+        return math.hypot(self.noise_ah, self.bias_ah)
+
+    def published(self) -> MethodEstimate:
+        low_ah, high_ah = band(self.capacity_ah, self.sd_ah)
+        return MethodEstimate(
+            method=self.method,
+            status="ok",
+            model=self.model,
+            capacity_ah=self.capacity_ah,
+            low_ah=low_ah,
+            high_ah=high_ah,
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Refusal:
+    method: str
+    reason: str
+    model: str | None = None
+
+    def published(self) -> MethodEstimate:
+        return MethodEstimate(
+            method=self.method, status="unknown", reason=self.reason, model=self.model
+        )
+
+
+def band(capacity_ah: float, sd_ah: float) -> tuple[float, float]:
+    return max(capacity_ah - Z90 * sd_ah, 0.0), capacity_ah + Z90 * sd_ah

@@ -1,0 +1,56 @@
+"""Puts readings that look misconfigured into words that name the setting to change."""
+
+from cellgauge.config.battery import Ratings
+from cellgauge.features.phases import Faults, Sweep
+
+OVERSIZED_SWEEP = "oversized_sweep"
+LARGEST_SWEEP_SHARE = 2.5  # of nominal
+USUAL_CELL_V = 3.7
+THOUSANDFOLD = 600.0  # beyond any number of cells in series
+
+
+def describe(faults: Faults, ratings: Ratings) -> dict[str, str | None]:
+    """A message for each alert code, or None where all is well."""
+    time_s, voltage_v = faults.absurd_time_s, faults.absurd_voltage_v
+    current_a = faults.absurd_current_a
+    messages: dict[str, str | None] = dict.fromkeys(
+        ("current_reversed", "time_unit", "voltage_unit", "current_unit")
+    )
+    if faults.reversed_current:
+        messages["current_reversed"] = (
+            "the current looks reversed, as the voltage moves against it. It must be positive on "
+            "charge: set current_sign for this source, or --current-sign for a file"
+        )
+    if time_s is not None:
+        messages["time_unit"] = f"a time of {time_s:.4g} looks like milliseconds: send seconds"
+    if voltage_v is not None:
+        messages["voltage_unit"] = _describe_voltage(voltage_v, ratings)
+    if current_a is not None:
+        messages["current_unit"] = (
+            f"a current of {current_a:.4g} looks like milliamperes (mA): send amperes, scale it "
+            "by 0.001, or correct nominal_ah and parallel"
+        )
+    return messages
+
+
+def describe_size(sweep: Sweep, ratings: Ratings) -> str | None:
+    if not ratings.nominal_ah or sweep.charge_ah <= LARGEST_SWEEP_SHARE * ratings.nominal_ah:
+        return None
+    return (
+        f"{sweep.charge_ah:.4g} Ah flowed in one go, in a battery rated {ratings.nominal_ah:g} Ah: "
+        "check nominal_ah and parallel, and that the current is not in milliamperes (mA)"
+    )
+
+
+def _describe_voltage(voltage_v: float, ratings: Ratings) -> str:
+    cell_v = ratings.v_max or USUAL_CELL_V
+    if voltage_v > THOUSANDFOLD * cell_v * ratings.series or (not ratings.v_max and voltage_v > 0):
+        return (
+            f"a voltage of {voltage_v:.5g} looks like millivolts (mV): send volts, or scale it "
+            "by 0.001"
+        )
+    cells = round(voltage_v / (0.92 * cell_v))
+    advice = f"it looks like {cells} in series: set series" if cells > 0 else "check the wiring"
+    return (
+        f"{voltage_v:.4g} V does not fit series = {ratings.series} and the cell's limits; {advice}"
+    )
