@@ -33,6 +33,13 @@ class FieldPath:
         """The value, or None if the path leads nowhere."""
         return self.find_with_parent(document)[0]
 
+    def is_in(self, document: Any) -> bool:
+        """Whether the path leads to anything, null included."""
+        value, parent = self.find_with_parent(document)
+        if value is not None:
+            return True
+        return type(parent) is dict and any(key == self._steps[-1] for key in parent)
+
     def find_with_parent(self, document: Any) -> tuple[Any, Any]:
         value, parent = document, None
         for step in self._steps:

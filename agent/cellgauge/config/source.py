@@ -35,6 +35,12 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
+def _sign_in_words(value: Any) -> Any:
+    if type(value) in (int, float):
+        return {1: "charge-positive", -1: "discharge-positive"}.get(value, value)
+    return value
+
+
 PathText = Annotated[str, AfterValidator(_path)]
 TopicText = Annotated[str, AfterValidator(_topic)]
 Paths = Annotated[tuple[PathText, ...], BeforeValidator(_listed)]
@@ -118,7 +124,7 @@ class SourceConfig(Section):
     preset: str | None = None
     format: Literal["mapped", "native"] = "mapped"
     topic: TopicText
-    where: dict[str, str | int] = {}
+    where: dict[str, str | int] = Field(default_factory=dict)
     """Fixed values for blanks in the topics."""
     battery: Annotated[tuple[str, ...], BeforeValidator(_listed)] = Field(
         ("{battery}",), min_length=1
@@ -126,8 +132,10 @@ class SourceConfig(Section):
     """The id. A blank is one of the topic's, or a path. Of several, the first that is complete."""
     match: str = "*"
     """The source applies only to ids that fit."""
-    current_sign: Literal[1, -1] = 1
-    """-1 for equipment that reports charging as negative."""
+    current_sign: Annotated[
+        Literal["charge-positive", "discharge-positive"], BeforeValidator(_sign_in_words)
+    ] = "charge-positive"
+    """Which way the equipment's current is positive."""
 
     records: Paths = ()
     """A list with one sample in each item. Other paths then start at the item."""
@@ -144,6 +152,10 @@ class SourceConfig(Section):
     heartbeat: TopicText | None = None
     status: Status | None = None
     keepalive: Keepalive | None = None
+
+    @property
+    def sign(self) -> int:
+        return 1 if self.current_sign == "charge-positive" else -1
 
     @property
     def readings(self) -> dict[str, Reading]:
@@ -183,11 +195,13 @@ class SourceConfig(Section):
         return self
 
     def _check_blanks(self) -> None:
+        if CELL in self.where:
+            raise ValueError(f"where.{CELL} cannot be fixed: it stands for every cell's number")
         for name, value in self.where.items():
             if not str(value).isprintable() or set("/+#{}") & set(str(value)):
                 raise ValueError(f"where.{name} must be one level of a topic, without + or #")
-        others = [self.heartbeat, self.status and self.status.topic]
-        others.append(self.keepalive and self.keepalive.announced_on)
+        others = [self.heartbeat, self.status.topic if self.status else None]
+        others.append(self.keepalive.announced_on if self.keepalive else None)
         patterns = [p for reading in self.readings.values() for p in self.patterns(reading)]
         known = {name for p in patterns + [self.pattern(b) for b in others] for name in p.names}
         needed = TopicPattern(self.keepalive.topic).names if self.keepalive else frozenset()
@@ -198,6 +212,8 @@ class SourceConfig(Section):
         if self.keepalive and set("+#") & set(self.keepalive.topic):
             raise ValueError("keepalive.topic is published to, so it cannot hold + or #")
         for template in self.battery:
+            if not template or set("/+#{}") & set(BLANK.sub("", template)):
+                raise ValueError(f"battery = {template!r} must be one level of a topic")
             for name in BLANK.findall(template):
                 FieldPath(name)
                 if name == CELL or (name not in known and self._payload_lacks(name)):

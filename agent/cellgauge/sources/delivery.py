@@ -1,11 +1,14 @@
 """What a message yields."""
 
 import struct
+from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from cellgauge.samples import ROW, Floats, Samples
+from cellgauge.sources.payload import PayloadError
 
 pack_row = struct.Struct("<5d").pack  # one ROW, at a tenth of numpy's cost
 
@@ -25,3 +28,20 @@ class Delivery:
     @property
     def samples(self) -> Samples:
         return Samples(np.frombuffer(bytearray(self.rows), ROW), self.cell_voltages_v)
+
+
+def gather(parts: Iterable[Callable[[], list[Delivery]]], counters: Counter[str]) -> list[Delivery]:
+    """What the parts of a message yield. A fault is counted, or raised if that is nothing."""
+    deliveries: list[Delivery] = []
+    causes: Counter[str] = Counter()
+    first_fault = None
+    for part in parts:
+        try:
+            deliveries += part()
+        except PayloadError as fault:
+            first_fault = first_fault or fault
+            causes[fault.cause] += 1
+    if first_fault and not deliveries:
+        raise first_fault
+    counters.update(causes)
+    return deliveries

@@ -39,10 +39,7 @@ class Keepalives:
     def heard(self, blanks: Mapping[str, str], now_s: float) -> None:
         if (target := self.know(blanks)) is None:
             return
-        answers_request = abs(now_s - target.sent_s) <= self._silence_s and target.needs_everything
-        if answers_request:
-            target.needs_everything = False
-        elif abs(now_s - target.heard_s) > self._silence_s:
+        if abs(now_s - target.heard_s) > self._silence_s:  # the last request may have been lost
             target.sent_s, target.needs_everything = -math.inf, True
         target.heard_s = now_s
 
@@ -55,8 +52,8 @@ class Keepalives:
         requests = []
         for topic, target in self._targets.items():
             if abs(now_s - target.sent_s) >= config.every_s:
-                target.sent_s = now_s
                 target.needs_everything |= abs(now_s - target.heard_s) > self._silence_s
                 payload = config.first_payload if target.needs_everything else config.payload
                 requests.append((topic, payload.encode()))
+                target.sent_s, target.needs_everything = now_s, False
         return requests

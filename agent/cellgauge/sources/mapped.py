@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fnmatch import fnmatchcase
 from functools import partial
 from typing import Any
@@ -13,11 +13,11 @@ from cellgauge.config.field_path import FieldPath, word
 from cellgauge.config.source import SourceConfig
 from cellgauge.config.topic_pattern import CELL, TopicPattern
 from cellgauge.samples import MAX_CELLS
-from cellgauge.sources.delivery import Delivery
+from cellgauge.sources.delivery import Delivery, gather
 from cellgauge.sources.join import PAIR, Join, Key
 from cellgauge.sources.keepalive import Keepalives
 from cellgauge.sources.native import check_battery_id
-from cellgauge.sources.payload import PayloadError, check_batch, decode, number, quote
+from cellgauge.sources.payload import PayloadError, check_batch, decode, quote
 from cellgauge.sources.values import IdReader, TimeReader, ValueReader, first_found, too_many_cells
 
 MAX_DEVICES = 10_000  # of one source, at one time
@@ -27,14 +27,16 @@ Handler = Callable[[bytes, bool, float], list[Delivery]]  # payload, retained, n
 
 
 class MappedSource:
-    def __init__(self, source: SourceConfig, counters: Counter[str]) -> None:
-        self._source, self._counters = source, counters
+    def __init__(
+        self, source: SourceConfig, counters: Counter[str], earlier: Sequence[MappedSource]
+    ) -> None:
+        self._source, self._counters, self._earlier = source, counters, earlier
         self.keepalives = Keepalives(source)
         self._battery = IdReader(source.battery)
         self._time = source.time and TimeReader(source.time)
         self._records = [FieldPath(path) for path in source.records]
         self._readers = {
-            name: ValueReader(name, reading, source.current_sign if name == "current_a" else 1)
+            name: ValueReader(name, reading, source.sign if name == "current_a" else 1)
             for name, reading in source.readings.items()
         }
         self._readings = [
@@ -58,7 +60,8 @@ class MappedSource:
 
     def handler(self, topic: str) -> Handler | None:
         """What to do with the messages of a topic, or None if it is not this source's."""
-        quantities, blanks = [], {}
+        quantities: list[str] = []
+        blanks: Blanks = {}
         for name, pattern in self._readings:
             if name not in quantities and (found := pattern.match(topic)) is not None:
                 quantities.append(name)
@@ -97,29 +100,22 @@ class MappedSource:
         if type(records) is not list:
             records = [document]
         check_batch(len(records))
-        done, faults = [], []
-        for record in records:
-            try:
-                done += self._on_record(quantities, blanks, record, document, retained, now_s)
-            except PayloadError as fault:
-                faults.append(fault.with_traceback(None))
-        if faults and not done:
-            raise faults[0]
-        self._counters.update(fault.cause for fault in faults)
-        return done
+        read = partial(self._on_record, quantities, blanks, document, retained, now_s)
+        return gather((partial(read, record) for record in records), self._counters)
 
     def _on_record(
         self,
         quantities: list[str],
         blanks: Blanks,
-        record: Any,
         document: Any,
         retained: bool,
         now_s: float,
+        record: Any,
     ) -> list[Delivery]:
         values: dict[Key, float] = {}
         for name in quantities:
-            values |= self._values(name, blanks, record)
+            if not (self._source.on_change and self._readers[name].is_left_out(record)):
+                values |= self._values(name, blanks, record)
         is_whole = all(key in values for key in PAIR)
         if is_whole and all(math.isnan(values[key]) for key in PAIR) and not self._source.on_change:
             self._counters["missing_value"] += 1  # also any other message on the same topic
@@ -131,6 +127,8 @@ class MappedSource:
         battery = self._battery(blanks, record, document)
         if not fnmatchcase(battery, self._source.match):
             return []
+        if any(battery in source._joins for source in self._earlier):
+            return []  # the first source that knows a battery is its only one
         join = self._join(battery, blanks, now_s)
         return join.put(values, now_s if time_s is None else time_s, now_s)
 
@@ -138,7 +136,7 @@ class MappedSource:
         reader, cells = self._readers[name], self._source.cell_voltages_v
         key: Key = name
         if name == "cell_voltages_v" and cells is not None and CELL in blanks:
-            key = int(number(blanks[CELL], "the cell's number")) - cells.first_cell
+            key = int(blanks[CELL]) - cells.first_cell
             if key >= MAX_CELLS:
                 raise too_many_cells(key + 1)
             if key < 0:

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
+from functools import partial
 
 from cellgauge.config.source import SourceConfig
-from cellgauge.sources.delivery import Delivery
+from cellgauge.sources.delivery import Delivery, gather
 from cellgauge.sources.mapped import Handler, MappedSource
 from cellgauge.sources.native import TOPIC_PREFIX, NativeReader
 from cellgauge.sources.payload import PayloadError
@@ -29,7 +30,10 @@ class Router:
         self.counters: Counter[str] = Counter()
         """What was ignored or dropped, by cause. A raised PayloadError is the caller's to count."""
         self._native = [(s, s.pattern()) for s in sources if s.format == "native"]
-        self._mapped = [MappedSource(s, self.counters) for s in sources if s.format == "mapped"]
+        self._mapped: list[MappedSource] = []
+        for source in sources:
+            if source.format == "mapped":
+                self._mapped.append(MappedSource(source, self.counters, tuple(self._mapped)))
         self._handlers: dict[str, Handler] = {}
         patterns = [pattern for _, pattern in self._native]
         patterns += [pattern for source in self._mapped for pattern in source.patterns]
@@ -71,7 +75,7 @@ class Router:
             if (blanks := pattern.match(topic)) is not None:
                 battery = IdReader(source.battery)(blanks)
                 if fnmatchcase(battery, source.match):
-                    return NativeReader(battery, source.current_sign, self.counters)
+                    return NativeReader(battery, source.sign, self.counters)
         handlers = [found for source in self._mapped if (found := source.handler(topic))]
         if len(handlers) > 1:
             return self._all_of(handlers)
@@ -85,18 +89,7 @@ class Router:
         """One message may serve several sources, such as two packs behind one controller."""
 
         def handle(payload: bytes, retained: bool, now_s: float) -> list[Delivery]:
-            deliveries, faults, taken = [], [], set[str]()
-            for handler in handlers:
-                try:
-                    found = handler(payload, retained, now_s)
-                except PayloadError as fault:
-                    faults.append(fault)
-                else:
-                    deliveries += [delivery for delivery in found if delivery.battery not in taken]
-                    taken.update(delivery.battery for delivery in found)
-            if faults and not deliveries:
-                raise faults[0]
-            self.counters.update(fault.cause for fault in faults)
-            return deliveries
+            attempts = (partial(handler, payload, retained, now_s) for handler in handlers)
+            return gather(attempts, self.counters)
 
         return handle

@@ -29,7 +29,7 @@ def overlap(first: str, second: str) -> bool:
 
 def _cover(first: str, second: str) -> str:
     ours, theirs = first.split("/"), second.split("/")
-    levels = []
+    levels: list[str] = []
     for one, other in zip(ours, theirs, strict=False):
         if "#" in (one, other):
             return "/".join([*levels, "#"])

@@ -51,6 +51,11 @@ class ValueReader:
                 value = -less if math.isnan(value) else value - less
         return self._sign * value if math.isfinite(value) else math.nan
 
+    def is_left_out(self, record: Any) -> bool:
+        """Whether a map says nothing of this value, not even null."""
+        paths = [*self._paths, *filter(None, [self._minus])]
+        return type(record) is dict and not any(path.is_in(record) for path in paths)
+
     def many(self, record: Any) -> list[float]:
         values, parent = self._find(record)
         if type(values) is not list:
