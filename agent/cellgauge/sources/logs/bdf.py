@@ -16,7 +16,7 @@ def write_bdf(chunks: Iterable[Samples], file: TextIO) -> int:
     file.write(HEADER)
     written, start_s = 0, 0.0
     for chunk in chunks:
-        whole = chunk[np.isfinite([chunk.time_s, chunk.voltage_v, chunk.current_a]).all(axis=0)]
+        whole = chunk[np.isfinite(chunk.time_s + chunk.voltage_v + chunk.current_a)]
         if not written and len(whole):
             start_s = whole.time_s[0]
         unix_s = np.where(whole.time_s >= EARLIEST_UNIX_S, whole.time_s, np.nan)

@@ -5,37 +5,169 @@ from pathlib import Path
 
 import numpy as np
 
-from cellgauge.samples import ROW, Samples
+from cellgauge.errors import InputError
+from cellgauge.samples import Floats, Samples
+from cellgauge.sources.logs.clock import Clock
+from cellgauge.sources.logs.columns import Columns, scaled
+from cellgauge.sources.logs.containers import naming, tables_in
+from cellgauge.sources.logs.headings import Role
+from cellgauge.sources.logs.layout import find_layout
+from cellgauge.sources.logs.notes import Notes
 from cellgauge.sources.logs.options import LogOptions
-from cellgauge.sources.logs.small_table import read_table
+from cellgauge.sources.logs.sign import WITNESSES, Directions, Sign, find_sign
+from cellgauge.sources.logs.table import Block
+from cellgauge.sources.logs.timescale import Timescale, find_timescale
+from cellgauge.sources.logs.vendors import NATIVE
 
-NAMES = ROW.names or ()
+MEASURED = (Role.VOLTAGE, Role.CURRENT, Role.TEMPERATURE, Role.SOC, Role.CELL_VOLTAGES)
 
 
 class Log:
-    def __init__(self, path: Path) -> None:
+    """Opening looks at the start of the file. Each iteration then streams the whole of it.
+
+    A log with our own column names is handed on as it stands, like the same samples over MQTT.
+    Any other has its clock and its sign mended, and `notes` says how.
+    """
+
+    def __init__(self, path: Path, options: LogOptions) -> None:
         self.path = path
-        with path.open("rb") as file:
-            self.format = "Parquet" if file.read(4) == b"PAR1" else "plain"
-        self.notes: list[str] = []
+        self._findings, self._repairs = Notes(), Notes()
+        with naming(path), np.errstate(all="ignore"):
+            self._layout = find_layout(tables_in(path, options), options, self._findings)
+            self._columns = Columns(self._layout, options)
+            self._timescale = find_timescale(self._columns, self._findings)
+            self._sign = find_sign(self._columns, self._findings)
+            self._roles = self._choose_roles()
+        self.format = f"{self._layout.vendor.name} ({self._layout.table.container})"
+        self.is_from_cycler = self._layout.vendor.is_cycler
         self.progress = 0.0
 
-    def __iter__(self) -> Iterator[Samples]:
-        if self.format == "Parquet":
-            import pyarrow.parquet
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed and repaired; complete after a whole pass."""
+        return self._findings.lines() + self._repairs.lines()
 
-            table = pyarrow.parquet.read_table(self.path)
-            columns = {n: table[n].to_numpy() for n in NAMES if n in table.column_names}
-        else:
-            rows = read_table(self.path, NAMES[:3], NAMES)
-            columns = {n: np.array([r[n] for r in rows], float) for n in NAMES if n in rows[0]}
+    @property
+    def headings(self) -> dict[str, str]:
+        """The heading of each column that is read, by what it holds."""
+        found = {role: self._layout.columns[role] for role in self._roles}
+        named = {
+            str(role): c.heading.strip() or f"column {c.position + 1}" for role, c in found.items()
+        }
+        if cells := self._layout.cells:
+            named[Role.CELL_VOLTAGES.value] = f"{cells[0].heading} to {cells[-1].heading}"
+        return named
+
+    def __iter__(self) -> Iterator[Samples]:
+        return self._pass() if self._layout.vendor is NATIVE else self.in_time_order()
+
+    def in_time_order(self) -> Iterator[Samples]:
+        """With time running forward even in a native log, for readers other than a Monitor."""
+        chunks = self._pass()
+        by_step = self._layout.clock is Role.STEP_TIME
+        return Clock(self._repairs, counts_by_step=by_step).mend(chunks)
+
+    def _choose_roles(self) -> list[Role]:
+        columns, notes = self._layout.columns, self._findings
+        roles = [self._layout.clock, *MEASURED, Role.BATTERY]
+        if self._timescale.day:
+            roles.append(Role.WALL_CLOCK)
+        if self._sign is Sign.UNSIGNED:
+            roles += WITNESSES
+        if Role.CHARGE_MOVED in columns and Role.CURRENT not in columns:
+            notes.say("there is no current column; current is the charge moved over the time taken")
+            roles.append(Role.CHARGE_MOVED)
+        elif Role.CURRENT not in columns:
+            notes.say("there is no current column; this was read as an open-circuit record")
+        if self._layout.vendor.is_cycler and Role.TEMPERATURE in columns:
+            sample = self._layout.sample_of(columns[Role.TEMPERATURE])
+            if not any(str(cell).strip("0., \t") for cell in sample) and any(sample):
+                notes.say("the temperature is 0, as with no sensor, and was left out")
+                roles.remove(Role.TEMPERATURE)
+        for role, unit in ((Role.VOLTAGE, "V"), (Role.CURRENT, "A")):
+            if (
+                role in columns
+                and not self._columns.unit(role)
+                and not self._layout.vendor.is_cycler
+            ):
+                heading = columns[role].heading.strip() or role.value
+                notes.say(f"{heading!r} states no unit and was read in {unit} (see --{role}-unit)")
+        return [role for role in roles if role in columns]
+
+    def _pass(self) -> Iterator[Samples]:
+        self._repairs, self.progress = Notes(), 0.0
+        return self._chunks(self._repairs)
+
+    def _chunks(self, notes: Notes) -> Iterator[Samples]:
+        converter = _Converter(self._columns, self._timescale, self._sign, notes)
+        has_samples = False
+        with naming(self.path):
+            for block in self._columns.blocks([*self._roles, Role.CELL_VOLTAGES], notes):
+                with np.errstate(all="ignore"):
+                    samples = converter.convert(block)
+                self.progress = self._layout.table.progress
+                if len(samples):
+                    has_samples = True
+                    yield samples
+            if not has_samples:
+                raise InputError(
+                    f"no row has a readable time and reading in {list(self.headings.values())}: "
+                    "check --time-column, --voltage-column and --current-column"
+                )
         self.progress = 1.0
-        yield Samples.of(**columns)
+
+
+class _Converter:
+    """Blocks of cells to Samples, with what must be kept from one block to the next."""
+
+    def __init__(self, columns: Columns, timescale: Timescale, sign: Sign, notes: Notes) -> None:
+        self.columns, self.timescale, self.sign, self.notes = columns, timescale, sign, notes
+        self.directions = Directions(columns)
+        self.batteries: set[str] = set()
+        self.last_s = np.nan
+
+    def convert(self, block: Block) -> Samples:
+        columns, time_s = self.columns, self.timescale.seconds(block)
+        samples = Samples.of(
+            time_s,
+            scaled(columns.numbers(block, Role.VOLTAGE), columns.unit(Role.VOLTAGE)),
+            self._current_a(block, time_s),
+            columns.values(block, Role.TEMPERATURE),
+            columns.values(block, Role.SOC),
+            columns.cell_voltages_v(block),
+        )
+        is_unread = np.isnan(time_s)
+        if columns.layout.vendor is not NATIVE:
+            is_unread |= np.isnan(samples.voltage_v) & np.isnan(samples.current_a)
+        self.notes.count("lines with no time or no reading, skipped", is_unread.sum())
+        if (names := columns.cells(block, Role.BATTERY)) is not None:
+            self._insist_on_one_battery(names[~is_unread].tolist())
+        return samples[~is_unread] if is_unread.any() else samples
+
+    def _current_a(self, block: Block, time_s: Floats) -> Floats:
+        current_a = self.columns.values(block, Role.CURRENT)
+        if current_a is None:
+            moved_ah = self.columns.values(block, Role.CHARGE_MOVED)
+            taken_s, self.last_s = np.diff(time_s, prepend=self.last_s), time_s[-1]
+            moved_as = 0.0 if moved_ah is None else moved_ah * 3600
+            current_a = np.where(taken_s > 0, moved_as / taken_s, 0.0)
+        if self.sign is Sign.UNSIGNED:
+            is_discharge = self.directions.of(block, len(time_s)) < 0
+            return np.where(is_discharge, 0.0 - current_a, current_a)
+        return 0.0 - current_a if self.sign is Sign.REVERSED else current_a
+
+    def _insist_on_one_battery(self, names: list[object]) -> None:
+        self.batteries |= {str(name).strip().casefold() for name in set(names)} - {""}
+        if len(self.batteries) > 1:
+            some = ", ".join(map(repr, sorted(self.batteries)[:3]))
+            raise InputError(f"it holds several batteries ({some}): give each its own file")
 
 
 def open_log(path: Path, options: LogOptions | None = None) -> Log:
-    return Log(Path(path))
+    """Recognise a log by its content. Raises InputError, now or while it is read."""
+    return Log(Path(path), options or LogOptions())
 
 
 def read_log(path: Path, options: LogOptions | None = None) -> Samples:
+    """The whole log at once."""
     return Samples.join(list(open_log(path, options)))

@@ -1,0 +1,84 @@
+"""A heading is a name and perhaps a unit. Case, spaces and punctuation do not count."""
+
+import re
+import unicodedata
+from enum import StrEnum
+from functools import lru_cache
+
+
+class Role(StrEnum):
+    """What a column is for."""
+
+    TIME = "time"
+    STEP_TIME = "step time"  # starts again at each step
+    WALL_CLOCK = "wall clock"
+    VOLTAGE = "voltage"
+    CURRENT = "current"
+    CHARGE_MOVED = "charge moved"  # since the row before
+    TEMPERATURE = "temperature"
+    SOC = "soc"
+    CELL_VOLTAGES = "cell voltages"
+    STATE = "state"
+    CHARGE_COUNTER = "charge counter"
+    DISCHARGE_COUNTER = "discharge counter"
+    BATTERY = "battery"
+
+
+def _spellings(**units: str) -> dict[str, str]:
+    return {word: unit for unit, words in units.items() for word in words.split()}
+
+
+_TIME = _spellings(
+    s="s sec secs second seconds hms hhmmss hhmmssms hmins hminsms hmsms dhms hoursinhhmmssxxx",
+    ms="ms msec millis millisecond milliseconds",
+    us="us microsecond microseconds",
+    ns="ns nanosecond nanoseconds",
+    min="m min mins minute minutes",
+    h="h hr hrs hour hours decimalhours",
+    d="d day days",
+)
+_VOLTAGE = _spellings(V="v volt volts", mV="mv mvolts millivolt millivolts", uV="uv")
+_CHARGE = _spellings(Ah="ah ahr amperehour", mAh="mah mahr", uAh="uah")
+
+UNITS: dict[Role, dict[str, str]] = {
+    Role.TIME: _TIME,
+    Role.STEP_TIME: _TIME,
+    Role.WALL_CLOCK: _TIME,
+    Role.VOLTAGE: _VOLTAGE,
+    Role.CELL_VOLTAGES: _VOLTAGE,
+    Role.CURRENT: _spellings(
+        A="a amp amps ampere amperes", mA="ma mamps milliamps milliampere", uA="ua uamps"
+    ),
+    Role.TEMPERATURE: _spellings(
+        C="c oc degc celsius degreecelsius", K="k kelvin", F="f degf fahrenheit"
+    ),
+    Role.SOC: _spellings(pct="pct percent"),
+    Role.CHARGE_MOVED: _CHARGE,
+    Role.CHARGE_COUNTER: _CHARGE,
+    Role.DISCHARGE_COUNTER: _CHARGE,
+    Role.STATE: {"1": ""},  # Battery Data Format gives a plain number the unit 1
+    Role.BATTERY: {},
+}
+
+# Factors to seconds, volts, amperes and ampere-hours.
+SCALES = {
+    "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0,
+    "mV": 1e-3, "uV": 1e-6, "mA": 1e-3, "uA": 1e-6, "mAh": 1e-3, "uAh": 1e-6,
+}  # fmt: skip
+
+# A micro sign is often garbled by a change of code page. Dropping it would turn uA into A.
+_MICRO = re.compile(r"\u03bc|(?<=[(\[/])\s*[^\x00-\x3e\x40-\x7f]+(?=[av]h?\b)")
+_IGNORED = re.compile(r"[^a-z0-9|\u4e00-\u9fff]")
+
+
+@lru_cache(maxsize=4096)
+def key(heading: str) -> str:
+    """`Test_Time (s)` and `test time/s` both give `testtimes`."""
+    return _IGNORED.sub("", _MICRO.sub("u", unicodedata.normalize("NFKC", heading).casefold()))
+
+
+def unit_at_end(heading: str, role: Role) -> str:
+    """The unit with which any heading ends, as in `Ubat [mV]`; "" if it has none."""
+    words = re.split(r"(?=[\s_(\[/])", heading.strip())
+    endings = (key("".join(words[start:])) for start in range(1, len(words)))
+    return next((UNITS[role][ending] for ending in endings if ending in UNITS[role]), "")

@@ -1,0 +1,105 @@
+"""The totals of a log, to hold against the cycler's own."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cellgauge.errors import InputError
+from cellgauge.samples import Floats, Samples
+from cellgauge.sources.logs.log import Log
+from cellgauge.sources.logs.notes import Notes
+
+# A full register, at the scales that BMSs use.
+PLACEHOLDERS = np.array([255, 655.35, 65.535, 1310.7, 3276.7, 3276.8, 6553.5, 32767, 32768, 65535])
+LARGEST_READING = 30_000.0  # volts, amperes, or either in thousandths
+STANDS_OUT = 1.5  # times the largest other reading
+HIGHEST_PACK_V = 1500.0
+GAP_INTERVALS = 30
+SHORTEST_GAP_S = 300.0
+SURE_GAP_S = 1800.0
+SHORTEST_CYCLER_GAP_S = 3000.0  # a cycler may log only when the voltage has moved
+
+
+@dataclass(frozen=True)
+class Summary:
+    format: str
+    columns: dict[str, str]
+    rows: int
+    duration_s: float
+    v_min: float
+    v_max: float
+    charge_ah: float
+    discharge_ah: float
+    notes: list[str]
+
+
+def summarise(log: Log, show_progress: Callable[[float], None] = lambda share: None) -> Summary:
+    """Over the rows that hold a measurement. Charge is the trapezoid sum, but not across gaps."""
+    notes, last = Notes(), Samples.join([])
+    rows, start_s, v_min, v_max, charge_ah, discharge_ah = 0, np.inf, np.inf, -np.inf, 0.0, 0.0
+    for chunk in log.in_time_order():
+        show_progress(log.progress)
+        joined = Samples.join([last, _measurements(Samples(chunk.rows), notes)])
+        if not log.is_from_cycler:
+            joined = _without_twins(joined, notes)
+        if len(joined) == len(last):
+            continue
+        rows, last = rows + len(joined) - len(last), joined[-1:]
+        start_s = min(start_s, joined.time_s[0])
+        v_min, v_max = min(v_min, joined.voltage_v.min()), max(v_max, joined.voltage_v.max())
+        moved_ah = _moved_ah(joined, log.is_from_cycler, notes)
+        charge_ah += moved_ah.clip(min=0).sum()
+        discharge_ah -= moved_ah.clip(max=0).sum()
+    if not rows:
+        raise InputError(
+            f"{log.path}: no row has both a voltage and a current: "
+            "check --voltage-column and --current-column"
+        )
+    if v_max > HIGHEST_PACK_V:
+        notes.say("the voltage looks like millivolts; if it is, give --voltage-unit mV")
+    totals = map(float, (last.time_s[0] - start_s, v_min, v_max, charge_ah, discharge_ah))
+    return Summary(log.format, log.headings, rows, *totals, notes=log.notes + notes.lines())  # type: ignore[arg-type, misc]
+
+
+def _measurements(samples: Samples, notes: Notes) -> Samples:
+    voltage_v, current_a = samples.voltage_v, samples.current_a
+    is_missing = np.isnan(voltage_v) | np.isnan(current_a)
+    is_dead = (voltage_v == 0) & (current_a == 0)
+    is_filler = ~is_missing & (is_dead | _is_placeholder(voltage_v) | _is_placeholder(current_a))
+    notes.count("rows with no voltage or no current, left out", is_missing.sum())
+    notes.count("placeholders such as 65535, or 0 V with 0 A, left out", is_filler.sum())
+    return samples[~(is_missing | is_filler)]
+
+
+def _is_placeholder(readings: Floats) -> NDArray[np.bool_]:
+    """255 A is a placeholder among 2 A readings, but a measurement among 250 A ones."""
+    sizes = abs(readings)
+    is_suspect = np.isin(sizes.astype(np.float32), PLACEHOLDERS.astype(np.float32))
+    others = sizes[~is_suspect & (sizes < LARGEST_READING)]
+    usual = others.max() if len(others) else PLACEHOLDERS[0]
+    return (is_suspect & (sizes > STANDS_OUT * usual)) | (sizes > 100 * LARGEST_READING)
+
+
+def _without_twins(samples: Samples, notes: Notes) -> Samples:
+    columns = np.array([samples.time_s, samples.voltage_v, samples.current_a])
+    is_new = np.count_nonzero(np.diff(columns, prepend=np.nan), axis=0) > 0
+    notes.count("rows written twice, counted once", (~is_new).sum())
+    return samples[is_new]
+
+
+def _moved_ah(samples: Samples, is_from_cycler: bool, notes: Notes) -> Floats:
+    intervals_s = np.diff(samples.time_s)
+    if not len(intervals_s):
+        return intervals_s
+    median_s = np.median(intervals_s)
+    limit_s = GAP_INTERVALS * np.maximum(median_s, np.r_[0, intervals_s[:-1]])
+    if is_from_cycler:
+        limit_s = limit_s.clip(min=SHORTEST_CYCLER_GAP_S)
+    else:
+        limit_s = limit_s.clip(SHORTEST_GAP_S, max(SURE_GAP_S, 2 * median_s))
+    moved_ah = (samples.current_a[1:] + samples.current_a[:-1]) / 2 * intervals_s / 3600
+    is_gap = (intervals_s > limit_s) & (moved_ah != 0)
+    notes.count("gaps, across which no charge was counted", is_gap.sum())
+    return moved_ah[~is_gap]

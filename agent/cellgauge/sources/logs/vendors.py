@@ -1,0 +1,153 @@
+"""The column names of each kind of log, spelt as `headings.key` gives them, best first.
+
+A name may be followed by a unit. `_` stands for a heading that is only a unit, such as `mAmps`.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from cellgauge.sources.logs.headings import Role, key
+
+COMMON = {
+    Role.TIME: "testtime totaltime elapsedtime runtime time elapsed 测试时间 总时间",
+    Role.STEP_TIME: "steptime",
+    Role.WALL_CLOCK: "datetime timestamp unixtime dateandtime date timestamputc timeutc epoch ts",
+    Role.VOLTAGE: "voltage packvoltage batteryvoltage totalvoltage terminalvoltage 电压",
+    Role.CURRENT: "current packcurrent batterycurrent 电流",
+    Role.TEMPERATURE: "temperature celltemperature batterytemperature temp temperature1 temp1 温度",
+    Role.SOC: "soc stateofcharge",
+    Role.CELL_VOLTAGES: "cellvoltages",
+    Role.STATE: "state status steptype stepname mode",
+    Role.CHARGE_COUNTER: "chargecapacity",
+    Role.DISCHARGE_COUNTER: "dischargecapacity",
+}
+
+
+@dataclass(frozen=True)
+class Vendor:
+    name: str
+    marks: str  # any of these headings tells the vendor; `a+b` needs both
+    columns: dict[Role, str] = field(default_factory=dict)
+    is_cycler: bool = True
+
+    def wrote(self, keys: set[str]) -> bool:
+        marks = (mark.split("+") for mark in self.marks.split())
+        return any(all(part in keys for part in mark) for mark in marks)
+
+    def names(self) -> list[tuple[Role, str]]:
+        """Its own names come first: to Neware, `Time` is the time in the step."""
+        entries = [*self.columns.items(), *COMMON.items()]
+        return [(role, name.strip("_")) for role, names in entries for name in names.split()]
+
+
+NATIVE_HEADINGS = {"time_s", "voltage_v", "current_a"}
+NATIVE = Vendor(
+    "plain",
+    "",
+    {
+        Role.TIME: "time",
+        Role.VOLTAGE: "voltage",
+        Role.CURRENT: "current",
+        Role.BATTERY: "batteryid cellid",
+    },
+    is_cycler=False,
+)
+UNKNOWN = Vendor(
+    "table",
+    "",
+    {
+        Role.TIME: "testtime totaltime elapsedtime time zeit",
+        Role.VOLTAGE: "voltage voltagemeasured potential spannung vbat volt u _",
+        Role.CURRENT: "current currentmeasured strom ibat i _",
+        Role.TEMPERATURE: "temperature temperaturemeasured temperatur",
+        Role.BATTERY: "batteryid cellid",
+    },
+    is_cycler=False,
+)
+BIOLOGIC = Vendor(
+    "BioLogic",
+    "ewev ecellv eweecev oxred nschanges",
+    {
+        Role.VOLTAGE: "ecell ewe eweece",
+        Role.CURRENT: "i",
+        Role.CHARGE_MOVED: "dq",
+        Role.CHARGE_COUNTER: "qcharge",
+        Role.DISCHARGE_COUNTER: "qdischarge",
+    },
+)
+VENDORS = (
+    Vendor(
+        "Maccor",
+        "dpttime rec+cyc rec+cyclec rec+cyclep amphr mamphr",
+        {
+            Role.TIME: "testtime test",
+            Role.WALL_CLOCK: "dpttime",
+            Role.VOLTAGE: "voltage _",
+            Role.CURRENT: "current _",
+            Role.TEMPERATURE: "temp1 logtemp001 evtemp",
+            Role.STATE: "state md",
+        },
+    ),
+    Vendor(
+        "Neware",
+        "datapoint+steptype datapoint+totaltime datapoint+date cumulativetime recordid recordindex"
+        " recordnumber timehminsms relativetimehminsms index+status+currentma 数据序号 记录序号",
+        {
+            Role.TIME: "totaltime cumulativetime testtime 总时间",
+            Role.STEP_TIME: "time relativetime timeinstep 时间 相对时间",
+            Role.WALL_CLOCK: "date realtime absolutetime 绝对时间",
+            Role.VOLTAGE: "voltage vol",
+            Role.CURRENT: "current cur",
+            Role.TEMPERATURE: "t1 auxchtu1t",
+            Role.STATE: "steptype status 工步类型 状态",
+            Role.CHARGE_COUNTER: "chgcap capacitancechg",
+            Role.DISCHARGE_COUNTER: "dchgcap capacitancedchg",
+        },
+    ),
+    BIOLOGIC,
+    Vendor(
+        "BaSyTec",
+        "dataset+line command+uv",
+        {Role.VOLTAGE: "u", Role.CURRENT: "i", Role.TEMPERATURE: "t1", Role.STATE: "command"},
+    ),
+    Vendor("Novonix", "runtimeh+potentialv", {Role.VOLTAGE: "potential"}),
+    Vendor(
+        "PEC",
+        "rack+shelf reasoncode positionstarttime",
+        {
+            Role.WALL_CLOCK: "realtime",
+            Role.TEMPERATURE: "cellsurfacetemperature",
+            Role.STATE: "instructionname",
+            Role.BATTERY: "cell",
+        },
+    ),
+    Vendor(
+        "Landt",
+        "datetimeisostring systime record+testtime record+testtimesec record+testtimes",
+        {Role.WALL_CLOCK: "datetimeisostring systime 系统时间", Role.VOLTAGE: "voltage volt"},
+    ),
+    Vendor("Battery Archive", "environmenttemperaturec+celltemperaturec+cycleindex"),
+    Vendor(
+        "Arbin",
+        "datapoint stepindex+cycleindex+datetime",
+        {Role.TEMPERATURE: "auxtemperature1 auxtemperature"},
+    ),
+    Vendor(
+        "Battery Data Format",
+        "voltagevolt+currentampere cyclecount1 unixtimes+testtimes testtimes+voltagev+currenta",
+        {
+            Role.TEMPERATURE: "surfacetemperaturet1 temperaturet1 surfacetemperature"
+            " ambienttemperature",
+            Role.CHARGE_COUNTER: "chargingcapacity",
+            Role.DISCHARGE_COUNTER: "dischargingcapacity",
+        },
+    ),
+)
+
+
+def authors_of(header: Sequence[str]) -> list[Vendor]:
+    """Who may have written a header, the likeliest first."""
+    if {heading.strip().lower() for heading in header} >= NATIVE_HEADINGS:
+        return [NATIVE]
+    keys = set(map(key, header))
+    return [*(vendor for vendor in VENDORS if vendor.wrote(keys)), UNKNOWN]
