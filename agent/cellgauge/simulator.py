@@ -101,7 +101,7 @@ class SimulatedCycle:
 
 
 class SimulatedLife:
-    """One cell of a population. It fades steadily, then through a knee, and its resistance grows."""
+    """One cell of a population: a steady fade, then a knee, and growing resistance."""
 
     def __init__(self, seed: int, life_cycles: float | None = None) -> None:
         self._random = random = np.random.default_rng(seed)

@@ -167,7 +167,8 @@ def _has_lasted(step: Record, duration_s: float) -> bool:
 
 @part
 def _is_firm(step: Record, scale_ah: float) -> bool:
-    return step.abrupt and step.sum_a >= HELD_LOWEST_C * scale_ah * step.count
+    at_once = step.abrupt and step.skipped <= TRANSITION_SAMPLES
+    return at_once and step.sum_a >= HELD_LOWEST_C * scale_ah * step.count
 
 
 @part

@@ -31,6 +31,7 @@ RELAXATION_V = 0.02
 DRIFT_PER_HOUR = 0.0003  # a current sensor's offset, between the sweeps of one count
 LONGEST_COUNT_H = 168.0
 WHOLE_SHARE = 0.97
+LAST_CROSSING_SHARE = 0.8
 
 
 class Anchor(State):
@@ -93,8 +94,10 @@ class Counter:
             anchor.noise = self._noise_short_of_full(highest_v)
         if not self._reaches(discharge.end_v - self._v_min, discharge.next_v - self._v_min):
             return Refusal(COUNTED_DISCHARGE, "the discharge stopped short of empty"), anchor
-        to_v_min_ah = float(discharge.q_ah[0])  # what flows below v_min is not capacity
-        drawn_ah = discharge.charge_ah if math.isnan(to_v_min_ah) else to_v_min_ah
+        # What flows below v_min is not capacity. An early dip below it was a peak of load.
+        to_v_min_ah = float(discharge.q_ah[0])
+        near_end = to_v_min_ah >= LAST_CROSSING_SHARE * discharge.charge_ah
+        drawn_ah = to_v_min_ah if near_end else discharge.charge_ah
         empty = _anchor("empty", discharge, discharge.odometer_ah - drawn_ah, discharge.end_s)
         if not _holds(anchor, "full", discharge):
             return Refusal(COUNTED_DISCHARGE, "the discharge did not start from full"), empty
