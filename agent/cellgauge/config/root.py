@@ -1,0 +1,84 @@
+"""The whole config."""
+
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field, ValidationError, ValidationInfo, field_validator
+
+from cellgauge.config.base import Section
+from cellgauge.config.battery import BatteryConfig
+from cellgauge.config.broker import BrokerConfig
+from cellgauge.config.file import DEFAULT_STATE_DIR, read_toml, resolve
+from cellgauge.config.paths import ConfigPath, config_folder
+from cellgauge.config.service import MetricsConfig, ServiceConfig, StorageConfig
+from cellgauge.config.source import SourceConfig
+from cellgauge.errors import InputError, explain
+
+MAX_GATEWAY_LENGTH = 64
+
+
+class Config(Section):
+    gateway: str = "local"
+    state_dir: ConfigPath = Field(Path(DEFAULT_STATE_DIR), validate_default=True)
+    broker: BrokerConfig = Field(default_factory=lambda: BrokerConfig(embedded=True))
+    results_broker: BrokerConfig | None = None
+    battery: list[BatteryConfig] = Field(default_factory=list)
+    source: list[SourceConfig] = Field(default_factory=list)
+    service: ServiceConfig = Field(default_factory=ServiceConfig)
+    storage: StorageConfig = Field(default_factory=StorageConfig)
+    metrics: MetricsConfig | None = None
+
+    def battery_config(self, battery: str) -> BatteryConfig:
+        """The first `[[battery]]` that matches the id, or else one that knows nothing."""
+        matches = (entry for entry in self.battery if fnmatchcase(battery, entry.match))
+        return next(matches, None) or BatteryConfig()
+
+    @field_validator("gateway")
+    @classmethod
+    def _is_one_topic_level(cls, gateway: str) -> str:
+        fits = 0 < len(gateway) <= MAX_GATEWAY_LENGTH and gateway.isprintable()
+        if not fits or gateway != gateway.strip() or any(mark in gateway for mark in "/+#"):
+            raise ValueError(
+                f"must be 1 to {MAX_GATEWAY_LENGTH} printable characters, "
+                "without / + # or a space at either end"
+            )
+        return gateway
+
+    @field_validator("results_broker")
+    @classmethod
+    def _is_not_embedded(cls, broker: BrokerConfig | None) -> BrokerConfig | None:
+        if broker and broker.embedded:
+            raise ValueError("only [broker] can be embedded")
+        return broker
+
+    @field_validator("battery", "source", mode="before")
+    @classmethod
+    def _has_double_brackets(cls, tables: Any, info: ValidationInfo) -> Any:
+        if isinstance(tables, dict):
+            raise ValueError(f"write [[{info.field_name}]], with double brackets")
+        return tables
+
+    @field_validator("battery")
+    @classmethod
+    def _with_bundle_folders(
+        cls, entries: list[BatteryConfig], info: ValidationInfo
+    ) -> list[BatteryConfig]:
+        def located(entry: BatteryConfig) -> BatteryConfig:
+            if not entry.profile:
+                return entry
+            folder = resolve(config_folder(info), entry.profile)
+            is_folder = "/" in entry.profile or folder.is_dir()
+            return entry.model_copy(update={"profile": str(folder)}) if is_folder else entry
+
+        return [located(entry) for entry in entries]
+
+
+def load_config(path: Path | None) -> Config:
+    """The config in a TOML file, or with no file the defaults."""
+    if path is None:
+        return Config()
+    try:
+        return Config.model_validate(read_toml(path), context={"folder": path.absolute().parent})
+    except ValidationError as error:
+        raise InputError(f"{path}: {explain(error)}") from None  # the cause would quote values

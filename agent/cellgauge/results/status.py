@@ -1,0 +1,55 @@
+"""The gateway's retained status message."""
+
+from typing import Literal
+
+from pydantic import Field, JsonValue
+
+from cellgauge.results.base import SCHEMA, Part
+
+
+class Problem(Part):
+    """Something wrong with the gateway right now."""
+
+    code: str
+    """`no_data`, `broker_unreachable`, `results_broker_unreachable`, `subscription_refused`,
+    `results_refused`, `storage_failing`, `state_set_aside` or `too_many_batteries`."""
+    message: str
+
+
+class Gap(Part):
+    """Samples of one battery that never came after the agent had been away."""
+
+    battery: str
+    from_s: float
+    to_s: float
+
+
+class Status(Part):
+    """The last will holds only `schema`, `state`, `gateway` and `version`."""
+
+    schema_version: int = Field(default=SCHEMA, alias="schema")
+    state: Literal["online", "offline"]
+    gateway: str
+    version: str
+    time_s: float | None = None
+    """Unix time of this message, by the gateway's clock."""
+    started_s: float | None = None
+    last_sample_s: float | None = None
+    """When the latest sample arrived."""
+    batteries: int | None = None
+    outbox: int | None = None
+    """Results that the broker has yet to confirm."""
+    counters: dict[str, int] = Field(default_factory=dict)
+    """Messages, samples, results and losses, since the state folder was made."""
+    rejected: dict[str, int] = Field(default_factory=dict)
+    """Messages that could not be used, by cause."""
+    ignored: dict[str, int] = Field(default_factory=dict)
+    """Messages and values that were passed over, by cause."""
+    readings: dict[str, int] = Field(default_factory=dict)
+    """Samples that were dropped or repaired, by cause, over all batteries."""
+    last_gap: Gap | None = None
+    problems: list[Problem] = Field(default_factory=list)
+    models: dict[str, str] = Field(default_factory=dict)
+    """The bundle in use for each configured profile."""
+    addons: dict[str, JsonValue] = Field(default_factory=dict)
+    """What optional parts, such as model updates, have to report."""

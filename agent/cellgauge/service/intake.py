@@ -1,0 +1,151 @@
+"""Telemetry from the broker to the fleet. A message is acknowledged only after its commit."""
+
+import math
+import time
+
+from paho.mqtt.client import MQTTMessage
+
+from cellgauge.config import Config
+from cellgauge.results.status import Gap
+from cellgauge.samples import ROW
+from cellgauge.service.battery import first_time_s
+from cellgauge.service.client import Connection
+from cellgauge.service.fleet import Fleet
+from cellgauge.service.link import Link
+from cellgauge.service.pacing import Pacer
+from cellgauge.service.receipts import Receipts
+from cellgauge.service.tally import Tally
+from cellgauge.sources.router import Delivery, PayloadError, Router
+
+# What we hold unacknowledged counts against the broker's queue if we die: 1,000 in Mosquitto.
+MAX_HELD_MESSAGES = 250
+COMMIT_BYTES = 2 * 2**20
+MAX_BACKLOG_BYTES = 16 * 2**20  # reached only while commits fail
+CATCH_UP_S = 60.0  # a full broker drops the newest, so the gap shows after its backlog
+GAP_STEPS = 5  # a jump of more sample spacings than this is a gap
+
+
+class Intake:
+    def __init__(
+        self, config: Config, link: Link, fleet: Fleet, tally: Tally, receipts: Receipts
+    ) -> None:
+        self.router = Router(config.source)
+        self.receipts = receipts
+        self.sample_at = -math.inf
+        """When the latest sample came, on the monotonic clock."""
+        self.listening_since = math.inf
+        self._config, self._link, self._fleet, self._tally = config, link, fleet, tally
+        self._counters = tally.counters
+        self._pacer = Pacer()
+        self._held: list[int] = []
+        self._paced = 0
+        self._pending_since = math.inf
+        self._deferring = False
+        self._watched: set[str] = set()
+        """Batteries that may have lost samples while we were away."""
+
+    @property
+    def has_wide_window(self) -> bool:
+        return self._pacer.mark >= MAX_HELD_MESSAGES
+
+    def commit_due_at(self, *, drained: bool) -> float:
+        if len(self._held) >= MAX_HELD_MESSAGES or self._fleet.backlog_bytes >= COMMIT_BYTES:
+            return -math.inf
+        by_interval = self._pending_since + self._config.storage.commit_interval_s
+        return min(by_interval, self._pacer.due_at()) if drained else by_interval
+
+    def connected(self, connection: Connection) -> None:
+        self._held, self._paced, self._deferring = [], 0, False
+        self._pacer = Pacer(connection.round_trip_s)
+        self.listening_since = time.monotonic()
+        self._watched = {name for name, known in self._fleet.batteries.items() if not known.ended}
+        if not connection.session_present:
+            self.receipts = Receipts()
+
+    def receive(self, message: MQTTMessage) -> None:
+        counters = self._counters
+        if self._deferring or self._fleet.backlog_bytes > MAX_BACKLOG_BYTES:
+            # Left unacknowledged, a QoS 1 message stays with the broker.
+            self._deferring |= message.qos > 0
+            counters["messages_deferred" if message.qos else "messages_dropped"] += 1
+            return
+        topic, now_s = "", time.time()
+        if message.qos:
+            self._held.append(message.mid)
+        try:
+            topic, payload = message.topic, bytes(message.payload)
+            if message.qos and not self.receipts.is_new(
+                message.mid, topic, payload, dup=message.dup
+            ):
+                counters["redelivered"] += 1
+                return
+            counters["messages"] += 1
+            deliveries = self.router.route(topic, payload, retained=message.retain, now_s=now_s)
+        except PayloadError as error:
+            self._tally.reject(topic, error.cause, error)
+        except Exception as error:  # whatever one message does, the next is served
+            self._tally.reject(topic, "unreadable", error)
+        else:
+            for delivery in deliveries:
+                self._deliver(topic, delivery, now_s)
+
+    def hold(self, message: MQTTMessage) -> None:
+        """Acknowledge another's message along with ours: MQTT wants them in order."""
+        if message.qos and not self._deferring:
+            self._held.append(message.mid)
+
+    def after_reading(self, now: float) -> None:
+        if len(self._held) > self._paced:
+            self._pacer.received(len(self._held) - self._paced, now)
+            self._paced = len(self._held)
+        if self._held or self._fleet.backlog_bytes:
+            self._pending_since = min(self._pending_since, now)
+        self._fleet.feed()
+
+    def tick(self, now: float) -> None:
+        """Time counts as silence only while we could have heard something."""
+        if not self._link.ready or self._fleet.backlog_bytes > MAX_BACKLOG_BYTES:
+            self.listening_since = now
+            return
+        now_s = time.time()
+        for delivery in self.router.tick(now_s):
+            self._deliver(delivery.battery, delivery, now_s)
+        for topic, payload in self.router.keepalives(now_s):
+            self._link.publish_once(topic, payload)
+        self.after_reading(now)
+        if now - self.listening_since > CATCH_UP_S:
+            self._watched &= self._not_heard_since_backlog()
+        if (heard_before := now - self._config.service.silence_s) > self.listening_since:
+            self._fleet.end_silent(heard_before)
+
+    def committed(self) -> None:
+        self._link.acknowledge(self._held)
+        self._link.write()
+        self._pacer.acknowledged(time.monotonic())
+        self._held, self._paced, self._pending_since = [], 0, math.inf
+        self.receipts.pending.clear()
+        if self._deferring:
+            self._link.say_goodbye()
+
+    def _deliver(self, topic: str, delivery: Delivery, now_s: float) -> None:
+        if delivery.battery in self._watched and delivery.rows:
+            self._look_for_gap(delivery)
+        try:
+            self._fleet.take(delivery, now_s)
+        except PayloadError as error:
+            self._tally.reject(topic, error.cause, error)
+        else:
+            if delivery.rows:
+                self._counters["samples"] += len(delivery.rows) // ROW.itemsize
+                self._tally.last_sample_s, self.sample_at = now_s, time.monotonic()
+
+    def _look_for_gap(self, delivery: Delivery) -> None:
+        battery, to_s = self._fleet.batteries[delivery.battery], first_time_s(delivery)
+        from_s, step_s = battery.time_s, battery.step_s
+        if from_s is not None and step_s and to_s - from_s > GAP_STEPS * step_s:
+            self._tally.gap(Gap(battery=battery.name, from_s=from_s, to_s=to_s))
+            self._watched.remove(battery.name)
+
+    def _not_heard_since_backlog(self) -> set[str]:
+        caught_up_at = self.listening_since + CATCH_UP_S / 2
+        return {b for b in self._watched if self._fleet.batteries[b].heard_at < caught_up_at}

@@ -1,0 +1,41 @@
+"""The bundle in use for each configured profile, and monitors made to the config."""
+
+from cellgauge.config import Config
+from cellgauge.config.battery import Ratings
+from cellgauge.errors import BundleError
+from cellgauge.models.bundle import Bundle, load_bundle
+from cellgauge.monitor import Monitor
+from cellgauge.service.store import Settings
+
+
+class Profiles:
+    def __init__(self, config: Config) -> None:
+        """Loads and self-tests every bundle, so that a bad one stops the start, not the stream."""
+        self._config = config
+        self.bundles: dict[str, Bundle] = {}
+        """By the value of `profile` in the config."""
+        for number, entry in enumerate(config.battery):
+            if entry.profile is not None and entry.profile not in self.bundles:
+                try:
+                    self.use(entry.profile, load_bundle(entry.profile))
+                except BundleError as error:
+                    raise BundleError(f"battery[{number}].profile: {error}") from error
+
+    def use(self, profile: str, bundle: Bundle) -> None:
+        """Raises BundleError, and changes nothing, if the bundle is unfit."""
+        bundle.self_test()
+        for entry in self._config.battery:
+            if entry.profile == profile:
+                bundle.complete(entry)
+        self.bundles[profile] = bundle
+
+    def new_monitor(self, battery: str, snapshot: bytes | None) -> Monitor:
+        entry = self._config.battery_config(battery)
+        bundle = self.bundles.get(entry.profile or "")
+        return Monitor(battery, entry, bundle, gateway=self._config.gateway, snapshot=snapshot)
+
+    def settings(self, battery: str, monitor: Monitor) -> Settings:
+        profile = self._config.battery_config(battery).profile
+        model = self.bundles[profile].label if profile else None
+        ratings = monitor.ratings.model_dump_json(include=set(Ratings.model_fields))
+        return Settings(battery, profile, model, ratings)

@@ -1,0 +1,15 @@
+"""The topic grammar."""
+
+GATEWAY_ITSELF = "@gateway"  # stands for the battery in the gateway's own alerts
+
+
+def telemetry_topic(battery: str) -> str:
+    return f"cellgauge/telemetry/{battery}"
+
+
+def result_topic(gateway: str, battery: str, kind: str) -> str:
+    return f"cellgauge/v1/{gateway}/{battery}/{kind}"
+
+
+def status_topic(gateway: str) -> str:
+    return f"cellgauge/v1/{gateway}/status"
