@@ -1,5 +1,10 @@
-"""When will this battery reach end of life."""
+"""When will this battery reach end of life.
 
-from cellgauge.health.trajectory.tracker import TrajectoryState, TrajectoryTracker
+`history` and `fade` forecast from capacities alone. `drift`, `chain` and `early` add opinions
+where a profile has their models, `forecast` blends them, and `tracker` publishes the result.
+"""
+
+from cellgauge.health.trajectory.state import TrajectoryState
+from cellgauge.health.trajectory.tracker import TrajectoryTracker
 
 __all__ = ["TrajectoryState", "TrajectoryTracker"]
