@@ -10,9 +10,11 @@ from cellgauge.config.base import Section
 from cellgauge.config.battery import BatteryConfig
 from cellgauge.config.broker import BrokerConfig
 from cellgauge.config.file import DEFAULT_STATE_DIR, read_toml, resolve
+from cellgauge.config.home_assistant import HomeAssistantConfig
 from cellgauge.config.paths import ConfigPath, config_folder
 from cellgauge.config.service import MetricsConfig, ServiceConfig, StorageConfig
 from cellgauge.config.source import SourceConfig
+from cellgauge.config.updates import UpdatesConfig
 from cellgauge.errors import InputError, explain
 
 MAX_GATEWAY_LENGTH = 64
@@ -28,6 +30,8 @@ class Config(Section):
     service: ServiceConfig = Field(default_factory=ServiceConfig)
     storage: StorageConfig = Field(default_factory=StorageConfig)
     metrics: MetricsConfig | None = None
+    updates: UpdatesConfig = Field(default_factory=UpdatesConfig)
+    home_assistant: HomeAssistantConfig | None = None
 
     def battery_config(self, battery: str) -> BatteryConfig:
         """The first `[[battery]]` that matches the id, or else one that knows nothing."""

@@ -115,4 +115,12 @@ def configured_addons(config: Config) -> list[Addon]:
         from cellgauge.service.metrics import Metrics
 
         addons.append(Metrics(config.metrics))
+    if any(entry.profile for entry in config.battery):
+        from cellgauge.service.updates import Updates
+
+        addons.append(Updates(config))
+    if config.home_assistant:
+        from cellgauge.service.discovery import Discovery
+
+        addons.append(Discovery(config))
     return addons

@@ -3,7 +3,8 @@
 from cellgauge.config import Config
 from cellgauge.config.battery import Ratings
 from cellgauge.errors import BundleError
-from cellgauge.models.bundle import Bundle, load_bundle
+from cellgauge.models.bundle import Bundle
+from cellgauge.models.installed import load_profile
 from cellgauge.monitor import Monitor
 from cellgauge.service.store import Settings
 
@@ -17,7 +18,7 @@ class Profiles:
         for number, entry in enumerate(config.battery):
             if entry.profile is not None and entry.profile not in self.bundles:
                 try:
-                    self.use(entry.profile, load_bundle(entry.profile))
+                    self.use(entry.profile, load_profile(entry.profile, config.state_dir))
                 except BundleError as error:
                     raise BundleError(f"battery[{number}].profile: {error}") from error
 
