@@ -95,6 +95,11 @@ def test_past_the_limit_on_batteries_new_ones_wait_until_others_fall_silent(monk
     assert [d.battery for d in bench.deliveries] == ["a", "b"]
 
 
+def test_too_many_records_are_refused():
+    with pytest.raises(PayloadError, match="limit is 10,000"):
+        Bench(PLAIN | {"records": "rows"}).send("plant/a", {"rows": [{}] * 10_001})
+
+
 def test_an_override_keeps_the_rest_of_the_presets_table():
     overrides = {"current_a": {"scale": 2}, "keepalive": False}
     source = SourceConfig.model_validate({"preset": "victron"} | overrides)

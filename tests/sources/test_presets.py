@@ -7,10 +7,9 @@ from paho.mqtt.client import topic_matches_sub
 
 from cellgauge.config.source import preset_names
 from cellgauge.sources.recognise import suggest_preset
-from tests.support.equipment import EQUIPMENT, START_S, messages
+from tests.support.equipment import EQUIPMENT, START_S, TIMED, messages
 from tests.support.routing import Bench
 
-TIMED = {"everest", "ocpp-1.6", "ocpp-2.0.1", "thin-edge", "telegraf"}
 WITH_CELLS = {"esphome-jk", "batmon", "diybms", "battery-emulator"}
 WITHOUT_TEMPERATURE = {"everest", "ocpp-2.0.1"}
 ALL = [{"preset": preset} for preset in EQUIPMENT]

@@ -4,6 +4,7 @@ import json
 from datetime import UTC, datetime
 
 START_S = 1_790_000_000
+TIMED = {"everest", "ocpp-1.6", "ocpp-2.0.1", "thin-edge", "telegraf"}  # these send a time
 
 
 def iso(time_s):

@@ -21,6 +21,7 @@ from cellgauge.sources.payload import PayloadError, check_batch, decode, quote
 from cellgauge.sources.values import IdReader, TimeReader, ValueReader, first_found, too_many_cells
 
 MAX_DEVICES = 10_000  # of one source, at one time
+MAX_RECORDS = 10_000  # in one message: each costs far more than a row of a native batch
 
 Blanks = dict[str, str]
 Handler = Callable[[bytes, bool, float], list[Delivery]]  # payload, retained, now_s
@@ -99,7 +100,7 @@ class MappedSource:
         records = first_found(self._records, document)
         if type(records) is not list:
             records = [document]
-        check_batch(len(records))
+        check_batch(len(records), MAX_RECORDS)
         read = partial(self._on_record, quantities, blanks, document, retained, now_s)
         return gather((partial(read, record) for record in records), self._counters)
 

@@ -80,11 +80,11 @@ def check_time(time_s: float) -> float:
     return time_s
 
 
-def check_batch(length: int) -> None:
-    if length > MAX_BATCH:
+def check_batch(length: int, limit: int = MAX_BATCH) -> None:
+    if length > limit:
         raise PayloadError(
             "batch_too_long",
-            f"the batch has {length:,} samples, and the limit is {MAX_BATCH:,}: split it",
+            f"the batch has {length:,} samples, and the limit is {limit:,}: split it",
         )
 
 

@@ -68,7 +68,7 @@ class Router:
                 f"the topic has {len(topic):,} characters, and the limit is {MAX_TOPIC_CHARACTERS}",
             )
         if topic.startswith(_OWN_TOPICS):
-            return self._ignore
+            return lambda *_: []  # counting our own status would prompt the next
         if topic == TOPIC_PREFIX:
             return NativeReader("", 1, self.counters)  # refuses the empty id
         for source, pattern in self._native:
