@@ -54,6 +54,12 @@ def test_an_unsigned_bundle_is_installed_only_when_asked_for():
     assert states() == {1: "in use"}
 
 
+def test_an_install_says_when_the_config_will_not_use_it(tmp_path):
+    (tmp_path / "pinned.toml").write_text(f'[[battery]]\nprofile = "{PROFILE}"')
+    for config, words in (("gw.toml", "set profile"), ("pinned.toml", "uses the folder")):
+        assert words in run(AGENT, f"models install {PROFILE} -c {config} --unsigned").stdout
+
+
 def test_a_bundle_changed_after_signing_is_not_packed(tmp_path):
     run(TRAINER, f"sign {PROFILE} --key fleet.key")
     (tmp_path / PROFILE / "MODEL_CARD.md").write_text("Better than ever.")

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from cellgauge.models.installed import InstalledBundles
 
 PUSH_TIMEOUT_S = 120.0
+HEADINGS = ("profile", "version", "state", "origin", "cell", "models")
 
 BundleArgument = Annotated[
     Path, typer.Argument(exists=True, help="A bundle's archive, or its folder.")
@@ -56,7 +57,7 @@ def list_bundles(config: ConfigFlag = None, as_json: JsonFlag = False) -> None:
 
     Example: cellgauge models list --json
     """
-    from rich.table import Table
+    from rich.table import Column, Table
 
     from cellgauge.config.file import find_state_dir
     from cellgauge.models.installed import InstalledBundles
@@ -66,7 +67,7 @@ def list_bundles(config: ConfigFlag = None, as_json: JsonFlag = False) -> None:
     if as_json:
         print(json.dumps(rows))
         return
-    table = Table("profile", "version", "state", "origin", "cell", "models", box=None)
+    table = Table(*(Column(heading, overflow="fold") for heading in HEADINGS), box=None)
     for row in rows:
         contents = row["fault"] or ", ".join(row["models"])
         texts = (row["profile"], row["version"], row["state"], row["origin"], row["cell"], contents)
@@ -125,9 +126,7 @@ def install(
         )
     label = f"{manifest.profile}@{manifest.version}"
     text = f"installed {label} in {settings.state_dir}" if changed else f"{label} is already in use"
-    if all(entry.profile != manifest.profile for entry in settings.battery):
-        text += f'; set profile = "{manifest.profile}" in a [[battery]] to apply it'
-    _done(as_json, text, model=label, changed=changed)
+    _done(as_json, text + _if_unused(manifest.profile, settings), model=label, changed=changed)
 
 
 @command.command()
@@ -217,6 +216,15 @@ def _authentic(path: Path, config: "Config", keys: list[str] | None, unsigned: b
     if not unsigned:
         signing.verify(files, trusted)
     return files
+
+
+def _if_unused(profile: str, config: "Config") -> str:
+    configured = [entry.profile for entry in config.battery if entry.profile]
+    if profile in configured:
+        return ""
+    if folder := next((path for path in configured if Path(path).name == profile), None):
+        return f", but the config uses the folder {folder}: move that away to use the name"
+    return f'; set profile = "{profile}" in a [[battery]] to apply it'
 
 
 def _describe(bundles: "InstalledBundles", profile: str) -> Iterator[dict[str, Any]]:

@@ -16,6 +16,7 @@ from cellgauge.sources.payload import (
     MAX_PAYLOAD_BYTES,
     MAX_TIME_S,
     PayloadError,
+    as_number,
     check_batch,
     check_time,
     decode,
@@ -103,11 +104,7 @@ class NativeReader:
         return self._read(message, retained, now_s)
 
     def _bare(self, value: Any) -> list[Delivery]:
-        try:
-            missing = math.isnan(number(value, "the payload"))
-        except PayloadError:
-            missing = False
-        if not missing:
+        if (reading := as_number(value)) is None or not math.isnan(reading):
             raise PayloadError(
                 "malformed",
                 f"the payload is {quote(value)}: send a map with voltage_v and current_a",
@@ -203,8 +200,7 @@ class NativeReader:
         """One bad value must not cost the good ones beside it."""
         if type(value) is float and math.isfinite(value):
             return value
-        try:
-            return number(value, "")
-        except PayloadError:
+        if (reading := as_number(value)) is None:
             self._counters["not_a_number"] += 1
             return _NAN
+        return reading

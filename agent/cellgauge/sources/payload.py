@@ -56,18 +56,24 @@ def decode(payload: bytes) -> Any:
 
 def number(value: Any, name: str) -> float:
     """A finite number, or NaN for every spelling of a missing value."""
+    if (reading := as_number(value)) is None:
+        raise PayloadError("not_a_number", f"{name} is {quote(value)}: send a number, or null")
+    return reading
+
+
+def as_number(value: Any) -> float | None:
+    """As `number`, but None for what is neither a number nor missing."""
     if value is None or (type(value) is str and value.strip().lower() in MISSING_WORDS):
         return math.nan
-    if type(value) in (float, int, str):
-        try:
-            reading = float(value)
-        except OverflowError:
-            return math.nan
-        except ValueError:
-            pass
-        else:
-            return reading if math.isfinite(reading) else math.nan
-    raise PayloadError("not_a_number", f"{name} is {quote(value)}: send a number, or null")
+    if type(value) not in (float, int, str):
+        return None
+    try:
+        reading = float(value)
+    except OverflowError:
+        return math.nan
+    except ValueError:
+        return None
+    return reading if math.isfinite(reading) else math.nan
 
 
 def check_time(time_s: float) -> float:

@@ -12,7 +12,7 @@ from cellgauge.config.field_path import FieldPath, word
 from cellgauge.config.source import Reading, Time
 from cellgauge.config.topic_pattern import BLANK
 from cellgauge.samples import MAX_CELLS
-from cellgauge.sources.payload import MAX_TIME_S, PayloadError, check_time, number, quote
+from cellgauge.sources.payload import MAX_TIME_S, PayloadError, as_number, check_time, number, quote
 
 _VOLTS = {"V": (1.0, 0.0), "mV": (1e-3, 0.0), "kV": (1e3, 0.0)}
 _UNITS = {  # by quantity and name: a scale, then an offset
@@ -106,14 +106,9 @@ class TimeReader:
     def _seconds(self, stamp: Any) -> float:
         if self._format in _PER_SECOND:
             return number(stamp, "the time") / _PER_SECOND[self._format]
-        if self._format == "auto":
-            try:
-                count = number(stamp, "the time")
-            except PayloadError:
-                pass
-            else:
-                times_s = (count / per_second for per_second in _PER_SECOND.values())
-                return next((time_s for time_s in times_s if abs(time_s) < MAX_TIME_S), count)
+        if self._format == "auto" and (count := as_number(stamp)) is not None:
+            times_s = (count / per_second for per_second in _PER_SECOND.values())
+            return next((time_s for time_s in times_s if abs(time_s) < MAX_TIME_S), count)
         if "%" in self._format:
             moment = datetime.strptime(word(stamp), self._format)
         else:
