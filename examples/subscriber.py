@@ -10,6 +10,10 @@ from paho.mqtt.enums import CallbackAPIVersion
 last_seq: dict[str, int] = {}
 
 
+def on_connect(client: Client, *_: object) -> None:
+    client.subscribe("cellgauge/v1/+/+/capacity", qos=1)
+
+
 def on_message(_client: Client, _data: object, message: MQTTMessage) -> None:
     if not message.payload:  # a retained result was cleared
         return
@@ -29,8 +33,7 @@ host = sys.argv[1] if len(sys.argv) > 1 else "127.0.0.1"
 port = int(sys.argv[2]) if len(sys.argv) > 2 else 1883
 # With a fixed id and a kept session, the broker holds results while this program is away.
 client = Client(CallbackAPIVersion.VERSION2, "capacity-printer", clean_session=False)
-client.on_connect = lambda *_: client.subscribe("cellgauge/v1/+/+/capacity", qos=1)
-client.on_message = on_message
+client.on_connect, client.on_message = on_connect, on_message
 client.connect(host, port)
 with suppress(KeyboardInterrupt):
     client.loop_forever()
