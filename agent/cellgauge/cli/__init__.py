@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from cellgauge.cli.app import build, execute
 
 COMMANDS = (
-    "demo", "run", "replay", "analyze", "inspect", "report",
+    "demo", "run", "replay", "analyze", "inspect", "grade", "report",
     "status", "watch", "doctor", "export", "models", "schema",
 )  # fmt: skip
 

@@ -9,11 +9,13 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from cellgauge.health.observation import Observation
+from cellgauge.health.state import State
 from cellgauge.samples import Floats
 
 Direction = Literal["discharge", "charge"]
 
 CHECKPOINTS = (5, 20, 50, 100)
+LANDMARKS = (10, 20, 50)
 REFERENCE_CYCLE = 2  # cycle 1 starts from storage, and is unlike the rest
 EARLY_CURVES = CHECKPOINTS[0] - REFERENCE_CYCLE + 1
 BANDS = 12  # means over so many stretches of a curve average a logger's noise away
@@ -24,6 +26,14 @@ GRID_TOLERANCE_V = 1e-6
 def last_chance(checkpoint: int) -> int:
     """The last cycle that may stand in for a checkpoint whose own cycle was unusable."""
     return checkpoint + max(2, checkpoint // 10)
+
+
+def stands_for(checkpoint: int, cycle: int) -> bool:
+    return checkpoint <= cycle <= last_chance(checkpoint)
+
+
+def outline(curve: Floats) -> Floats:
+    return np.array([band.mean() for band in np.array_split(curve, BANDS)])
 
 
 class Window(BaseModel):
@@ -37,6 +47,8 @@ class Window(BaseModel):
     points: int = Field(ge=BANDS, le=4096)
     whole_sweeps: bool = False
     """Whether capacity is the charge of a whole sweep, or only that across the window."""
+    landmarks: tuple[int, ...] = LANDMARKS
+    """The later cycles whose curves are kept for comparison."""
 
     @model_validator(mode="after")
     def _rises(self) -> Self:
@@ -81,28 +93,29 @@ class Window(BaseModel):
         return float(np.interp(share * curve[-1], np.maximum.accumulate(curve), self.voltages_v))
 
 
-class History(BaseModel):
+class History(State):
     window: Window
-    reference: list[float] = []
+    reference: list[float] = Field(default_factory=list)
     """The first curve, which later ones are compared with."""
-    early_bands: list[list[float]] = []
-    """The first EARLY_CURVES curves, coarsely."""
-    cycles: list[int] = []
-    capacities: list[float] = []
+    outlines: list[tuple[int, list[float]]] = Field(default_factory=list)
+    """Cycle and coarse curve: of the first EARLY_CURVES cycles, then of each landmark."""
+    cycles: list[int] = Field(default_factory=list)
+    capacities: list[float] = Field(default_factory=list)
 
     def add(self, cycle: int, capacity: float, curve: Floats | None) -> None:
-        """Record a cycle. Only the early ones need their curve."""
+        """Record a cycle. Only the early ones and the landmarks need their curve."""
         self.cycles.append(cycle)
         self.capacities.append(round(capacity, 7))
-        if curve is not None and not self.has_early_curves:
+        if curve is not None and self._wants_outline(cycle):
             self.reference = self.reference or curve.round(7).tolist()
-            bands = np.array_split(curve, BANDS)
-            self.early_bands.append([round(float(band.mean()), 7) for band in bands])
-
-    @property
-    def has_early_curves(self) -> bool:
-        return len(self.early_bands) >= EARLY_CURVES
+            self.outlines.append((cycle, outline(curve).round(7).tolist()))
 
     def reaches(self, checkpoint: int) -> bool:
         """Whether the cycle added last can be graded as that checkpoint."""
-        return self.has_early_curves and checkpoint <= self.cycles[-1] <= last_chance(checkpoint)
+        needed = EARLY_CURVES + sum(landmark < checkpoint for landmark in self.window.landmarks)
+        return len(self.outlines) >= needed and stands_for(checkpoint, self.cycles[-1])
+
+    def _wants_outline(self, cycle: int) -> bool:
+        if (passed := len(self.outlines) - EARLY_CURVES) < 0:
+            return True
+        return any(stands_for(landmark, cycle) for landmark in self.window.landmarks[passed:][:1])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from cellgauge.health.grade.history import History
+from cellgauge.health.grade.history import EARLY_CURVES, History, outline
 from cellgauge.samples import Floats
 
 RESOLUTION = 1e-7  # of nominal: differences under it are rounding
@@ -38,6 +38,11 @@ class Indicators(NamedTuple):
     middle_v: float
     closing_v: float
     log_irregularity: float
+    # The log variance of ΔQ(V) since the last three landmarks, which leaves out the break-in:
+    # since cycles 2, 3 and 4 at cycle 5, and since 10, 20 and 50 at cycle 100.
+    long_log_variance: float
+    medium_log_variance: float
+    recent_log_variance: float
 
 
 def indicators(history: History, curve: Floats) -> Indicators:
@@ -49,7 +54,10 @@ def indicators(history: History, curve: Floats) -> Indicators:
     delta = reference - curve
     sd = max(float(delta.std()), RESOLUTION)
     standardised = (delta - delta.mean()) / sd
-    irregularity = np.diff(history.early_bands, n=2, axis=0).std(axis=1).mean()
+    early = [bands for _, bands in history.outlines[:EARLY_CURVES]]
+    irregularity = np.diff(early, n=2, axis=0).std(axis=1).mean()
+    before = [bands for cycle, bands in history.outlines if cycle < cycles[-1]][-3:]
+    long, medium, recent = 2 * np.log10(np.maximum((before - outline(curve)).std(1), RESOLUTION))
     return Indicators(
         first_capacity=capacities[0],
         middle_capacity=capacities[middle],
@@ -72,6 +80,9 @@ def indicators(history: History, curve: Floats) -> Indicators:
         middle_v=window.voltage_at(reference, 0.5),
         closing_v=window.voltage_at(reference, 0.95),
         log_irregularity=np.log10(max(irregularity, RESOLUTION)),
+        long_log_variance=long,
+        medium_log_variance=medium,
+        recent_log_variance=recent,
     )
 
 

@@ -8,7 +8,7 @@
 from typing import get_args
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import Field
 
 from cellgauge.config.battery import Ratings
 from cellgauge.features.phases import Charge
@@ -23,6 +23,7 @@ from cellgauge.health.grade.history import (
 from cellgauge.health.grade.indicators import indicators
 from cellgauge.health.grade.settings import GraderSettings, model_name
 from cellgauge.health.observation import Observation
+from cellgauge.health.state import State
 from cellgauge.models.bundle import Bundle
 from cellgauge.results import GradeResult, Result
 from cellgauge.results.grade import GRADES
@@ -34,7 +35,7 @@ DISCHARGE_LAG_CYCLES = 2  # how far behind the charges the discharges are still 
 END_OF_LIFE_SOH = 0.8  # the graders' lives are to this share of nominal
 
 
-class Count(BaseModel):
+class Count(State):
     """A laboratory's cycle number. Each direction has its own, as a log may hold only one."""
 
     sweeps: int = 0
@@ -58,13 +59,15 @@ class Track(Count):
     """To the last sweep that was refused."""
 
 
-class GradeState(BaseModel):
-    tracks: dict[Direction, Track] = {}
+class GradeState(State):
+    tracks: dict[Direction, Track] = Field(default_factory=dict)
     direction: Direction | None = None
     """Set by the first grade."""
     checkpoint: int | None = FIRST
     """The next one due. None when all is said."""
     said_unknown: bool = False
+    cycles_at_start: float | None = None
+    """Of a replacement battery, to which the age in the ratings does not apply."""
 
 
 class GradeTracker:
@@ -79,7 +82,8 @@ class GradeTracker:
         state = self._state
         if state.checkpoint is None:
             return []
-        cycles_at_start = self._ratings.cycles_at_start or 0.0
+        if (cycles_at_start := state.cycles_at_start) is None:
+            cycles_at_start = self._ratings.cycles_at_start or 0.0
         if cycles_at_start > REFERENCE_CYCLE - 1:
             self._move_past(CHECKPOINTS[-1])
             return self._unknown(observation, objections.not_new(cycles_at_start))
