@@ -6,8 +6,8 @@ event is a vote.
 
 from cellgauge.jit import Record, part, record
 
-JUMP_V = 0.002
-DRIFT_V = 0.03
+JUMP_SHARE = 0.0006  # of the voltage, so that a pack with no `series` is judged like a cell
+DRIFT_SHARE = 0.008
 STEADY_SHARE = 0.05
 VOTES_TO_DECIDE = 5
 VOTES_KEPT = 10
@@ -19,10 +19,10 @@ POLARITY = record(against="i8", reversed="?", mark_v="f8", mark_a="f8")
 def add(polarity: Record, point: Record, jumped: bool) -> None:
     jump_v, drift_v = point.voltage_v - point.previous_v, point.voltage_v - polarity.mark_v
     steady = abs(point.current_a - polarity.mark_a) <= STEADY_SHARE * abs(point.current_a)
-    if jumped and abs(jump_v) > JUMP_V:
+    if jumped and abs(jump_v) > JUMP_SHARE * point.voltage_v:
         _vote(polarity, jump_v * (point.current_a - point.previous_a) < 0)
     elif steady and point.joined and point.direction:
-        if abs(drift_v) < DRIFT_V:
+        if abs(drift_v) < DRIFT_SHARE * point.voltage_v:
             return
         _vote(polarity, drift_v * point.direction < 0)
     polarity.mark_v, polarity.mark_a = point.voltage_v, point.current_a

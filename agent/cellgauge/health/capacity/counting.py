@@ -21,6 +21,7 @@ LFP_FULL_AT_REST_V = 3.42
 # A cell springs back from v_min. With a graphite anode it is still empty below these voltages.
 LFP_EMPTY_V, LAYERED_EMPTY_V = 2.95, 3.15
 LAYERED_V_MAX = (4.0, 4.5)
+LOADED_C, LOADED_V = 0.8, 0.16  # under this much charging current, it reads this much higher
 
 # Standard deviations, as shares of the count.
 DISCHARGE_NOISE = 0.002
@@ -53,6 +54,7 @@ class Counter:
         self._empty_v = max(v_min + TOLERANCE_V, spring_back_v)
         self._full_at_rest_v = min(v_max - TOLERANCE_V, LFP_FULL_AT_REST_V if lfp else v_max)
         self._lfp = lfp
+        self._loaded_a = nominal_ah * LOADED_C if spring_back_v > v_min else math.inf
         self._tapered_a = nominal_ah * (TAPERED_LFP_C if lfp else TAPERED_C)
 
     def ends_full(self, charge: Charge) -> bool:
@@ -68,7 +70,9 @@ class Counter:
 
     def _count_charge(self, charge: Charge, anchor: Anchor) -> tuple[Evidence | Refusal, Anchor]:
         lowest_v = min(charge.start_v, charge.before_v or math.inf)
-        if not _holds(anchor, "empty", charge) and lowest_v <= self._empty_v:
+        loaded = charge.before_v is None and charge.mean_current_a >= self._loaded_a
+        empty_v = self._empty_v + (LOADED_V if loaded else 0.0)
+        if not _holds(anchor, "empty", charge) and lowest_v <= empty_v:
             anchor = _anchor("empty", charge, charge.odometer_ah, charge.start_s)
         if not self.ends_full(charge):
             reason = (
