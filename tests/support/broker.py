@@ -70,6 +70,9 @@ class Mosquitto:
         self.stop()
         self.start()
 
+    def reload(self):
+        self.process.send_signal(signal.SIGHUP)
+
     def _listens(self):
         assert self.process.poll() is None, f"Mosquitto did not start with {self._file}"
         with socket.socket() as probe:

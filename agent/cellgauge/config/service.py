@@ -24,4 +24,4 @@ class StorageConfig(Section):
 
 class MetricsConfig(Section):
     host: str = LOOPBACK
-    port: int = Field(9464, ge=1, le=65535)
+    port: int = Field(9464, ge=1, le=65535, strict=True)

@@ -8,13 +8,13 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, Any
 
-from paho.mqtt.client import MQTTMessage
 from paho.mqtt.matcher import MQTTMatcher
 from pydantic import JsonValue
 
 from cellgauge.config import Config
 from cellgauge.results import Result
 from cellgauge.results.status import Status
+from cellgauge.service.fast_client import Message
 
 if TYPE_CHECKING:
     from cellgauge.service.service import Service
@@ -74,13 +74,13 @@ class Addons:
     def stop(self) -> None:
         self._started.close()
 
-    def offer(self, message: MQTTMessage) -> bool:
+    def offer(self, message: Message) -> bool:
         """True if an add-on subscribed to the message."""
         takers = set[Addon]()
-        with suppress(UnicodeDecodeError, RecursionError):  # a topic that nobody can have meant
+        with suppress(RecursionError):  # a topic that nobody can have meant
             takers.update(*self._by_topic.iter_match(message.topic))
         for addon in takers:
-            self._call(addon.on_message, message.topic, bytes(message.payload), message.retain)
+            self._call(addon.on_message, message.topic, message.payload, message.retained)
         return bool(takers)
 
     def on_connect(self) -> None:

@@ -14,10 +14,12 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from cellgauge.config.broker import BrokerConfig
 from cellgauge.errors import InputError
+from cellgauge.service.fast_client import FastClient
 
 V5, V311 = MQTTProtocolVersion.MQTTv5, MQTTProtocolVersion.MQTTv311
 PROTOCOLS = {"auto": (V5, V311), "5": (V5,), "3.1.1": (V311,)}
 CONNECT_TIMEOUT_S = 10.0
+TRIAL_TIMEOUT_S = 3.0  # some brokers of MQTT 3.1.1 meet version 5 with silence
 SESSION_EXPIRY_S = 30 * 86_400
 RECEIVE_MAXIMUM = 10_000  # MQTT 5: messages that the broker may send ahead of our acknowledgement
 SEND_WINDOW = 20  # messages that we send ahead of the broker's: Mosquitto's default
@@ -33,7 +35,7 @@ class _OtherProtocol(BrokerError):
 
 @dataclass(frozen=True)
 class Session:
-    """A session that the broker keeps while we are away. Its messages are acknowledged by hand."""
+    """A session that the broker keeps while we are away. Its client is a `FastClient`."""
 
     client_id: str
     will_topic: str
@@ -58,10 +60,10 @@ def open_connection(broker: BrokerConfig, session: Session | None = None) -> Con
     *preferred, last = (V311,) if broker.embedded else PROTOCOLS[broker.protocol]
     for protocol in preferred:
         try:
-            return _handshake(broker, protocol, session)
+            return _handshake(broker, protocol, session, TRIAL_TIMEOUT_S)
         except _OtherProtocol:
             continue
-    return _handshake(broker, last, session)
+    return _handshake(broker, last, session, CONNECT_TIMEOUT_S)
 
 
 def check_credentials(broker: BrokerConfig) -> None:
@@ -71,7 +73,7 @@ def check_credentials(broker: BrokerConfig) -> None:
 
 
 def _handshake(
-    broker: BrokerConfig, protocol: MQTTProtocolVersion, session: Session | None
+    broker: BrokerConfig, protocol: MQTTProtocolVersion, session: Session | None, timeout_s: float
 ) -> Connection:
     client = _new_client(broker, protocol, session)
     answers: list[tuple[ConnectFlags, ReasonCode, Properties]] = []
@@ -92,7 +94,7 @@ def _handshake(
         ) from error
     asked = time.monotonic()
     outcome = MQTTErrorCode.MQTT_ERR_SUCCESS
-    while not (answers or outcome) and time.monotonic() - asked < CONNECT_TIMEOUT_S:
+    while not (answers or outcome) and time.monotonic() - asked < timeout_s:
         outcome = client.loop(0.1)
     client.on_connect = None
     if answers and not answers[0][1].is_failure:
@@ -120,12 +122,11 @@ def _refusal(broker: BrokerConfig, reason: ReasonCode | None) -> BrokerError:
 def _new_client(
     broker: BrokerConfig, protocol: MQTTProtocolVersion, session: Session | None
 ) -> Client:
-    client = Client(
+    client = (FastClient if session else Client)(
         CallbackAPIVersion.VERSION2,
         client_id=session.client_id if session else "",
         clean_session=None if protocol == V5 else session is None,
         protocol=protocol,
-        manual_ack=session is not None,
     )
     client.connect_timeout = CONNECT_TIMEOUT_S
     if broker.username is not None:
@@ -138,13 +139,11 @@ def _new_client(
 
 
 def _options(protocol: MQTTProtocolVersion, session: Session | None) -> dict[str, Any]:
-    if protocol != V5:
+    if protocol != V5 or session is None:
         return {}
     properties = Properties(PacketTypes.CONNECT)
-    properties.ReceiveMaximum = RECEIVE_MAXIMUM
-    if session:
-        properties.SessionExpiryInterval = SESSION_EXPIRY_S
-    return {"clean_start": session is None, "properties": properties}
+    properties.ReceiveMaximum, properties.SessionExpiryInterval = RECEIVE_MAXIMUM, SESSION_EXPIRY_S
+    return {"clean_start": False, "properties": properties}
 
 
 def _tls_context(broker: BrokerConfig) -> ssl.SSLContext | None:

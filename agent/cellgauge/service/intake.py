@@ -3,13 +3,12 @@
 import math
 import time
 
-from paho.mqtt.client import MQTTMessage
-
 from cellgauge.config import Config
 from cellgauge.results.status import Gap
 from cellgauge.samples import ROW
 from cellgauge.service.battery import first_time_s
 from cellgauge.service.client import Connection
+from cellgauge.service.fast_client import Message
 from cellgauge.service.fleet import Fleet
 from cellgauge.service.link import Link
 from cellgauge.service.pacing import Pacer
@@ -62,25 +61,23 @@ class Intake:
         if not connection.session_present:
             self.receipts = Receipts()
 
-    def receive(self, message: MQTTMessage) -> None:
+    def receive(self, message: Message) -> None:
+        topic, payload, packet_id, dup, retained = message
         counters = self._counters
         if self._deferring or self._fleet.backlog_bytes > MAX_BACKLOG_BYTES:
             # Left unacknowledged, a QoS 1 message stays with the broker.
-            self._deferring |= message.qos > 0
-            counters["messages_deferred" if message.qos else "messages_dropped"] += 1
+            self._deferring |= packet_id > 0
+            counters["messages_deferred" if packet_id else "messages_dropped"] += 1
             return
-        topic, now_s = "", time.time()
-        if message.qos:
-            self._held.append(message.mid)
-        try:
-            topic, payload = message.topic, bytes(message.payload)
-            if message.qos and not self.receipts.is_new(
-                message.mid, topic, payload, dup=message.dup
-            ):
+        if packet_id:
+            self._held.append(packet_id)
+            if not self.receipts.is_new(packet_id, topic, payload, dup=dup):
                 counters["redelivered"] += 1
                 return
-            counters["messages"] += 1
-            deliveries = self.router.route(topic, payload, retained=message.retain, now_s=now_s)
+        counters["messages"] += 1
+        now_s = time.time()
+        try:
+            deliveries = self.router.route(topic, payload, retained=retained, now_s=now_s)
         except PayloadError as error:
             self._tally.reject(topic, error.cause, error)
         except Exception as error:  # whatever one message does, the next is served
@@ -89,10 +86,10 @@ class Intake:
             for delivery in deliveries:
                 self._deliver(topic, delivery, now_s)
 
-    def hold(self, message: MQTTMessage) -> None:
+    def hold(self, message: Message) -> None:
         """Acknowledge another's message along with ours: MQTT wants them in order."""
-        if message.qos and not self._deferring:
-            self._held.append(message.mid)
+        if message.packet_id and not self._deferring:
+            self._held.append(message.packet_id)
 
     def after_reading(self, now: float) -> None:
         if len(self._held) > self._paced:

@@ -13,14 +13,15 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
-from typing import Any
+from typing import Any, cast
 
-from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.client import Client
 from paho.mqtt.reasoncodes import ReasonCode
 
 from cellgauge.config.broker import BrokerConfig
 from cellgauge.errors import InputError
 from cellgauge.service.client import Connection, Session, open_connection
+from cellgauge.service.fast_client import FastClient, Message
 
 log = logging.getLogger(__name__)
 
@@ -39,13 +40,14 @@ class Link:
         self.stale_subscriptions: list[str] = []
         self.on_connect: Callable[[Connection], None] = lambda _: None
         self.on_ready: Callable[[], None] = lambda: None
-        self.on_message: Callable[[MQTTMessage], None] = lambda _: None
+        self.on_message: Callable[[Message], None] = lambda _: None
         self.ready = False
         """Connected, and the broker has answered the subscriptions."""
         self.failure: str | None = None
+        self.attempts = 0
         self.refused_subscriptions: list[str] = []
         self._session, self._wake = session, wake
-        self._client: Client | None = None
+        self._client: FastClient | None = None
         self._attempt: Future[Connection] | None = None
         self._retry_s, self._retry_at, self._connected_at = FIRST_RETRY_S, 0.0, 0.0
         self._window = self._packets = 0
@@ -62,8 +64,7 @@ class Link:
 
     @property
     def has_buffered_input(self) -> bool:
-        """Decrypted bytes, which `select` cannot see."""
-        return self.broker.tls and self.socket is not None and self.socket.pending() > 0
+        return self._client is not None and self._client.has_buffered_input
 
     @property
     def room(self) -> int:
@@ -86,6 +87,7 @@ class Link:
         elif self._attempt is None:
             if now >= self._retry_at:
                 self._attempt = Future()
+                self.attempts += 1
                 threading.Thread(target=self._connect, args=[self._attempt], daemon=True).start()
         elif self._attempt.done():
             attempt, self._attempt = self._attempt, None
@@ -104,7 +106,7 @@ class Link:
         while time.monotonic() < until:
             before = self._packets
             client.loop_read()
-            if self._packets == before:
+            if self._packets == before and not (client.socket() and client.has_buffered_input):
                 # A broker with Nagle's algorithm holds its next message until TCP confirms this.
                 self._set_option("TCP_QUICKACK", True)
                 return True
@@ -129,10 +131,9 @@ class Link:
         if self._client and self.ready:
             self._client.publish(topic, payload)
 
-    def acknowledge(self, message_ids: Sequence[int]) -> None:
-        if client := self._client:
-            for message_id in message_ids:
-                client.ack(message_id, 1)
+    def acknowledge(self, packet_ids: Sequence[int]) -> None:
+        if self._client:
+            self._client.acknowledge(packet_ids)
 
     def say_goodbye(self) -> None:
         """`maintain` connects again, and the broker repeats what we did not acknowledge."""
@@ -164,11 +165,11 @@ class Link:
         self._retry_s = min(2 * self._retry_s, LAST_RETRY_S)
 
     def _adopt(self, connection: Connection, now: float) -> None:
-        self._client = client = connection.client
+        self._client = client = cast(FastClient, connection.client)
         self._connected_at, self._window = now, connection.send_window
         self._in_flight.clear()
         self._waiting.clear()
-        client.on_message = self._handle_message
+        client.deliver = self._handle_message
         client.on_publish = self._handle_confirmation
         client.on_subscribe = self._handle_subscribed
         client.on_socket_register_write = lambda *_: None  # makes paho leave writing to `write`
@@ -190,7 +191,7 @@ class Link:
         self.refused_subscriptions = [topic for topic, code in answers if code.is_failure]
         self._become_ready()
 
-    def _handle_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
+    def _handle_message(self, message: Message) -> None:
         self._packets += 1
         self.on_message(message)
 

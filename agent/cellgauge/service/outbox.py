@@ -40,7 +40,10 @@ class Outbox:
             self._restored = 0
 
     def send(self, now: float) -> None:
-        if (room := self._link.room) <= 0 or now < self._paused_until:
+        room = self._link.room
+        if self.refusal:  # one at a time, or a later one could overtake when the refusal ends
+            room = min(room, 1 - len(self._in_flight))
+        if room <= 0 or now < self._paused_until:
             return
         if self._restored is not None:
             for result in (latest := self._store.confirmed_latest_after(self._restored, room)):

@@ -48,6 +48,6 @@ class Pacer:
         # After a long silence below the mark, the window may have shrunk.
         if self._held and (self._held >= self.mark or now - self._last_at > MAX_PATIENCE_S):
             self._release = now, self._held
-            if now - self._last_at >= PROBE_S:
+            if now >= self._last_at + PROBE_S:
                 self._probe_at = now + PROBE_EVERY_S
         self._held = 0

@@ -9,8 +9,6 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Literal
 
-from paho.mqtt.client import MQTTMessage
-
 from cellgauge import __version__
 from cellgauge.config import Config
 from cellgauge.config.broker import BrokerConfig
@@ -22,6 +20,7 @@ from cellgauge.service.addon import Addon, Addons
 from cellgauge.service.alarm import Alarm
 from cellgauge.service.client import Connection, Session
 from cellgauge.service.database import is_damage
+from cellgauge.service.fast_client import Message
 from cellgauge.service.fleet import Fleet
 from cellgauge.service.intake import Intake
 from cellgauge.service.link import Link
@@ -226,10 +225,10 @@ class Service:
             if link is sink:
                 self._addons.on_connect()
 
-        def for_addons(message: MQTTMessage) -> None:
+        def for_addons(message: Message) -> None:
             taken = self._addons.offer(message)
             if sink is not source:
-                sink.acknowledge([message.mid] if message.qos else [])
+                sink.acknowledge([message.packet_id] if message.packet_id else [])
             elif taken:
                 intake.hold(message)
             else:
