@@ -18,7 +18,6 @@ from cellgauge.samples import Floats
 
 FEATURES_MODEL, CAPACITY_MODEL = "trajectory-chain-features", "trajectory-chain-capacity"
 HORIZON_POINTS = 48
-RATE_KNOWN_CYCLES = 150.0  # before that the features have barely moved, and Arrhenius stands in
 
 Network = Callable[[Floats], Floats]
 
@@ -26,6 +25,8 @@ Network = Callable[[Floats], Floats]
 class ChainSettings(LifeSettings, frozen=True):
     sources_c: list[float] = Field(min_length=1)
     activation_ev: float
+    rate_known_cycles: float
+    """Before this age the features have barely moved, and Arrhenius gives the scores."""
     horizon_cycles: float = Field(gt=0)
 
 
@@ -59,7 +60,7 @@ def life(
     cycles = np.linspace(cycle, settings.horizon_cycles, HORIZON_POINTS)
     predicted = to_features(feature_inputs(fingerprint_v, np.append(new_cycle, cycles)))
     by_source = predicted.reshape(-1, len(sources_c), len(FEATURES)).swapaxes(0, 1)
-    if cycle >= RATE_KNOWN_CYCLES:
+    if cycle >= settings.rate_known_cycles:
         scores = transfer.measured_scores(now - new, by_source[:, 1] - by_source[:, 0])
     else:
         scores = transfer.arrhenius_scores(temperature_c, sources_c, settings.activation_ev)

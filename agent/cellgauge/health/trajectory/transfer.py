@@ -10,7 +10,7 @@ from cellgauge.samples import Floats
 
 BOLTZMANN_EV_PER_K = 8.617333e-5
 ZERO_C_K = 273.15
-SCORE_LIMITS = (0.25, 4.0)  # a feature that barely moves gives a ratio of noise
+SCORE_LIMITS = (1 / 3, 3.0)  # a feature that barely moves gives a ratio of noise
 NEAREST_TO_ONE = 1e-3
 
 

@@ -1,0 +1,145 @@
+"""`cellgauge-train trajectory`: train and score the forecast of end of life."""
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cellgauge.cli.terminal import printable
+
+if TYPE_CHECKING:
+    from cellgauge_trainer.trajectory.tables import Table
+    from cellgauge_trainer.trajectory.training import Outcome
+
+command = typer.Typer(help="Train and score the forecast of end of life.", no_args_is_help=True)
+
+Folder = Annotated[
+    Path, typer.Argument(exists=True, file_okay=False, help="Logs, or per-cycle records.")
+]
+Output = Annotated[
+    Path, typer.Option("--output", "-o", file_okay=False, help="The bundle, new or existing.")
+]
+Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="The same seed, the same models.")]
+Effort = Annotated[float, typer.Option(min=0.01, max=20, help="Scales the length of training.")]
+Credit = Annotated[str, typer.Option(help="Whose data it is, for the model card.")]
+Jobs = Annotated[int | None, typer.Option(min=1, help="Processes. One per core unless given.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+@command.command()
+def fit(
+    folder: Folder,
+    output: Output,
+    seed: Seed = 0,
+    effort: Effort = 1.0,
+    credit: Credit = "",
+    jobs: Jobs = None,
+    as_json: Json = False,
+) -> None:
+    """Add to a bundle each trajectory model that the data can support.
+
+    Example: cellgauge-train trajectory fit my-cells -o my-cell
+    """
+    from cellgauge_trainer.parallel import Workers
+    from cellgauge_trainer.trajectory.training import Options, train_folder
+
+    options = Options(seed, effort, credit, Workers(jobs))
+    _print_outcome(train_folder(folder, output, options), as_json)
+
+
+@command.command()
+def any_cell(
+    folders: Annotated[
+        list[Path], typer.Argument(exists=True, file_okay=False, help="One for each cell type.")
+    ],
+    output: Output,
+    leave_out: Annotated[
+        list[str] | None, typer.Option(metavar="PATTERN", help="Cells not to train on.")
+    ] = None,
+    seed: Seed = 0,
+    effort: Effort = 1.0,
+    credit: Credit = "",
+    as_json: Json = False,
+) -> None:
+    """Train the forecaster for batteries that have no profile.
+
+    Example: cellgauge-train trajectory any-cell lfp-cells ncm-cells -o any-cell
+    """
+    from cellgauge_trainer.trajectory.training import Options, train_any_cell
+
+    options = Options(seed, effort, credit)
+    _print_outcome(train_any_cell(folders, output, leave_out or [], options), as_json)
+
+
+@command.command()
+def score(
+    folder: Folder,
+    profile: Annotated[str | None, typer.Option(help="A shipped profile, or a bundle.")] = None,
+    all_cells: Annotated[
+        bool,
+        typer.Option("--all-cells", help="Not only the test cells: for data never trained on."),
+    ] = False,
+    of_first: Annotated[
+        bool, typer.Option("--of-first", help="Life ends at 80% of the first capacity.")
+    ] = False,
+    plots: Annotated[
+        Path | None, typer.Option(file_okay=False, help="Draw the forecasts into this folder.")
+    ] = None,
+    jobs: Jobs = None,
+    as_json: Json = False,
+) -> None:
+    """Score the agent's forecasts at 25, 50 and 75% of life, beside plain baselines.
+
+    Example: cellgauge-train trajectory score my-cells --profile my-cell --plots plots
+    """
+    from cellgauge_trainer.parallel import Workers
+    from cellgauge_trainer.trajectory import runs
+
+    table = runs.score(
+        folder, profile, all_cells=all_cells, of_first=of_first, plots=plots, workers=Workers(jobs)
+    )
+    _print_table(table, as_json)
+
+
+@command.command()
+def transfer(
+    folder: Annotated[
+        Path, typer.Argument(exists=True, file_okay=False, help="Per-cycle records.")
+    ],
+    source: Annotated[
+        list[float], typer.Option(metavar="CELSIUS", help="A temperature whose lives are known.")
+    ],
+    seen: Annotated[int, typer.Option(min=40, help="Cycles seen at the other ones.")] = 200,
+    as_json: Json = False,
+) -> None:
+    """Score the transfer of fade curves from some temperatures to the others.
+
+    Example: cellgauge-train trajectory transfer my-cells --source 25 --source 55
+    """
+    from cellgauge_trainer.life_data import read_life_data
+    from cellgauge_trainer.trajectory.temperatures import score_transfer
+
+    data = read_life_data(folder, curves=False)
+    _print_table(score_transfer(data, sorted(set(source)), seen), as_json)
+
+
+def _print_table(table: "Table", as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(table.as_json()))
+    else:
+        print(*map(printable, table.markdown().split("\n")), sep="\n")
+
+
+def _print_outcome(outcome: "Outcome", as_json: bool) -> None:
+    if as_json:
+        tables = [table.as_json() for table in outcome.tables]
+        print(json.dumps({"models": outcome.models, "skipped": outcome.skipped, "tables": tables}))
+        return
+    for note in outcome.skipped:
+        print(f"skipped: {note}", file=sys.stderr)
+    print("trained", ", ".join(outcome.models))
+    for table in outcome.tables:
+        print()
+        _print_table(table, as_json=False)

@@ -1,0 +1,123 @@
+"""What the agent's own kernels and signature make of a cell's whole log."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cellgauge.features.extractor import Extractor
+from cellgauge.features.phases import Charge, Discharge
+from cellgauge.health.capacity.tracker import CapacityState, CapacityTracker
+from cellgauge.health.trajectory.blend import LifeSettings
+from cellgauge.health.trajectory.drift import circumstances
+from cellgauge.health.trajectory.duty import Duty, DutyRange
+from cellgauge.health.trajectory.signature import NAMES, Signature, step_features
+from cellgauge.samples import Floats
+from cellgauge_trainer.datasets import CellLog
+from cellgauge_trainer.trajectory.curves import FadeCurve
+
+LOOKS = 20  # signatures taken in a cell's life, evenly
+ERROR_STEPS = 5
+LEAST_LOG_ERROR = 0.01
+RANGE_MARGIN = 0.5  # of the training range, on each side
+LEAST_MARGIN = 0.01  # volts or C
+
+
+@dataclass(frozen=True)
+class Look:
+    cycle: float
+    signature: Floats
+
+
+@dataclass(frozen=True)
+class CellRecord:
+    name: str
+    life_cycles: float | None
+    duty: Duty
+    looks: list[Look]
+    features: Floats
+    """A row of NAMES for each whole charge."""
+    soh: Floats
+    """The true capacity at each of those."""
+
+
+def record(job: tuple[CellLog, FadeCurve]) -> CellRecord:
+    cell, curve = job
+    life, nominal_ah = curve.life(), cell.ratings.nominal_ah or 1.0
+    extractor = Extractor(cell.ratings)
+    capacity = CapacityTracker(cell.ratings, None, CapacityState())
+    signature, duty, looks, rows = Signature(), Duty(), [], []
+    due = [life * look / LOOKS for look in range(1, LOOKS)] if life else []
+    for sweep in extractor.feed(cell.samples()) + extractor.finish():
+        if not isinstance(sweep, Charge | Discharge):
+            continue
+        observation = capacity.update(sweep, None).observation
+        cycle = observation.cycles
+        if not life or cycle <= life / 2:
+            duty.add(observation, nominal_ah)
+        values = step_features(sweep, cycle, nominal_ah) if isinstance(sweep, Charge) else None
+        if values and observation.whole:
+            rows.append(values)
+            if signature.wants(cycle):
+                signature.add(cycle, values)
+        if due and cycle >= due[0]:
+            due.pop(0)
+            if (means := signature.read(cycle)) is not None:
+                looks.append(Look(cycle, means))
+    features = np.reshape(rows, (-1, len(NAMES)))
+    soh = np.interp(features[:, -1], curve.cycles, curve.steady_soh)
+    return CellRecord(cell.name, life, duty, looks, features, soh)
+
+
+@dataclass(frozen=True)
+class Looks:
+    """The looks of many cells, as columns."""
+
+    cells: np.ndarray
+    cycles: Floats
+    lives: Floats
+    signatures: Floats
+
+    @classmethod
+    def of(cls, records: Sequence[CellRecord]) -> "Looks":
+        rows = [
+            (index, look.cycle, cell.life_cycles, look.signature)
+            for index, cell in enumerate(records)
+            for look in cell.looks
+        ]
+        return cls(*(np.array(column) for column in zip(*rows, strict=True)))
+
+    def settings(self, unseen_lives: Floats) -> LifeSettings:
+        """`unseen_lives` were predicted without the cell in training. NaN stands for no answer."""
+        low, high = widened_range(np.array([circumstances(row) for row in self.signatures]))
+        answered = unseen_lives > self.cycles
+        errors = np.log(unseen_lives / self.lives)[answered]
+        position = (self.cycles / unseen_lives)[answered] * ERROR_STEPS - 0.5
+        nearness = np.exp(-2 * (position - np.arange(ERROR_STEPS)[:, np.newaxis]) ** 2) + 1e-9
+        few_cells = 1 + 2 / len(set(self.cells))  # their scatter is itself only an estimate
+        sd = np.sqrt(few_cells * nearness @ errors**2 / nearness.sum(axis=1))
+        log_errors = np.maximum(sd, LEAST_LOG_ERROR).round(4).tolist()
+        return LifeSettings(log_errors=log_errors, low=low, high=high)
+
+    def errors_pct(self, lives: Floats, shares: Sequence[float]) -> list[float]:
+        """The mean life error at these shares of life, where there is an answer."""
+        errors = 100 * np.abs(lives / self.lives - 1)
+        at = [np.abs(self.cycles / self.lives - share) < 0.5 / LOOKS for share in shares]
+        known = [errors[rows & np.isfinite(errors)] for rows in at]
+        return [float(found.mean()) if found.size else np.nan for found in known]
+
+
+def widened_range(rows: Floats) -> tuple[list[float], list[float]]:
+    margin = np.maximum(RANGE_MARGIN * np.ptp(rows, axis=0), LEAST_MARGIN)
+    low, high = rows.min(axis=0) - margin, rows.max(axis=0) + margin
+    return low.round(4).tolist(), high.round(4).tolist()
+
+
+def duty_range(
+    rates_c: Sequence[float | None], temperatures_c: Sequence[float | None]
+) -> DutyRange:
+    def ends(values: Sequence[float | None]) -> tuple[float, float] | None:
+        known = [round(value, 2) for value in values if value is not None and np.isfinite(value)]
+        return (min(known), max(known)) if known else None
+
+    return DutyRange(charge_rate_c=ends(rates_c), temperature_c=ends(temperatures_c))
