@@ -1,4 +1,4 @@
-"""Plain forecasts to compare with. Each sees the true curve up to `cycle`, and other cells whole."""
+"""Forecasts to compare with. Each sees the true curve up to `cycle`, and other cells whole."""
 
 from collections.abc import Sequence
 

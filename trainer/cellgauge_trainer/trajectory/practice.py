@@ -7,6 +7,7 @@ perhaps from mid-life on. Simulated curves add shapes that no laboratory supplie
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from numpy.random import Generator
@@ -31,6 +32,7 @@ class Shape:
     life_cycles: float
 
 
+Item = TypeVar("Item")
 Source = Callable[[Generator], Shape]
 
 
@@ -58,17 +60,16 @@ def shapes_of(curves: Sequence[FadeCurve]) -> list[Shape]:
 
 
 def unchanged(shapes: Sequence[Shape]) -> Source:
-    return lambda random: shapes[random.integers(len(shapes))]
+    return lambda random: _pick(random, shapes)
 
 
 def same_type(shapes: Sequence[Shape]) -> Source:
     """Cells like these: mostly as alike as one batch, and now and then further off."""
 
     def draw(random: Generator) -> Shape:
-        index = random.integers(len(shapes))
-        apart = np.abs(np.log([shape.life_cycles / shapes[index].life_cycles for shape in shapes]))
-        other = shapes[random.choice(np.flatnonzero(apart < 0.4))]
-        shape = _mixed(shapes[index], other, random.uniform(0, 0.5))
+        one = _pick(random, shapes)
+        alike = [other for other in shapes if 2 / 3 < other.life_cycles / one.life_cycles < 1.5]
+        shape = _mixed(one, _pick(random, alike), random.uniform(0, 0.5))
         spread = 0.05 if random.random() < 0.85 else 0.25
         soh = _varied(random, shape.soh, 0.05) + random.normal(0, 0.006)
         return Shape(soh, shape.life_cycles * random.lognormal(0, spread))
@@ -82,8 +83,7 @@ def any_type(families: Sequence[Sequence[Shape]]) -> Source:
     def one(random: Generator) -> Shape:
         if random.random() < 0.3:
             return simulated(random)
-        family = families[random.integers(len(families))]
-        return family[random.integers(len(family))]
+        return _pick(random, _pick(random, families))
 
     def draw(random: Generator) -> Shape:
         shape = one(random)
@@ -165,6 +165,10 @@ def _reached(shape: Shape, share: float, levels_soh: Floats) -> Floats:
     shares = np.concatenate([[share], SHARES[later]])
     soh = np.concatenate([[np.interp(share, SHARES, shape.soh)], shape.soh[later]])
     return np.interp(-levels_soh, -np.minimum.accumulate(soh), shares)
+
+
+def _pick(random: Generator, items: Sequence[Item]) -> Item:
+    return items[int(random.integers(len(items)))]
 
 
 def _mixed(shape: Shape, other: Shape, share: float) -> Shape:

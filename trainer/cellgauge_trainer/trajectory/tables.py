@@ -1,6 +1,7 @@
 """Figures as a Markdown table, or as JSON."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 Value = str | float | None
@@ -13,7 +14,7 @@ class Table:
     rows: list[list[Value]]
 
     def markdown(self) -> str:
-        rows = [self.columns, ["---"] * len(self.columns), *self.rows]
+        rows: list[Sequence[Value]] = [self.columns, ["---"] * len(self.columns), *self.rows]
         lines = ["| " + " | ".join(map(_text, row)) + " |" for row in rows]
         return "\n".join([self.title, "", *lines])
 

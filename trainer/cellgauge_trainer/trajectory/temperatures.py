@@ -23,7 +23,7 @@ def score_transfer(data: LifeData, sources_c: Sequence[float], seen_cycles: int)
     means = {t: np.mean([_on(cycles, c) for c in curves], axis=0) for t, curves in groups.items()}
     sources = np.array([means[t] for t in sources_c])
     changes = (sources - _level(sources, seen_cycles)[:, np.newaxis])[:, :, np.newaxis]
-    lives = np.array([np.mean([c.life() for c in groups[t]]) for t in sources_c])
+    lives = np.array([np.mean([c.life() or 0.0 for c in groups[t]]) for t in sources_c], float)
     activation = activation_ev(np.array(sources_c), 1 / lives)
 
     def measured(target: Floats, start: int) -> Floats:
@@ -52,7 +52,7 @@ def score_transfer(data: LifeData, sources_c: Sequence[float], seen_cycles: int)
                 errors.setdefault(name, {}).setdefault(target_c, []).append(error)
 
     rows: list[list[Value]] = [
-        [name, *(float(np.mean(part)) for part in (sum(by.values(), []), *by.values()))]
+        [name, *(float(np.mean(part)) for part in (np.concatenate([*by.values()]), *by.values()))]
         for name, by in errors.items()
     ]
     title = f"Capacity MAPE in % on {data.name}, from cycle {seen_cycles + 1} to end of life."
