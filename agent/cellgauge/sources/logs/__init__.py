@@ -1,5 +1,9 @@
 """Log files, recognised by content, as Samples.
 
+A file is opened as tables (containers), in which a header is sought (layout, vendors). Its start
+settles the unit of time (timescale) and the sign of the current (sign). Blocks of cells then
+become Samples (columns, converter), whose time is made to run forward (clock).
+
 The names below load on first use, so that a command's flags can be built without numpy.
 """
 

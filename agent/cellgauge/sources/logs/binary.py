@@ -1,11 +1,13 @@
 """Parquet, xlsx and Neware's nda and ndax as tables, through the extra `formats`."""
 
+import io
 import logging
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
-from datetime import date, time, timedelta
+from contextlib import contextmanager
+from copy import copy
+from datetime import date, datetime, time, timedelta
 from importlib import import_module
 from itertools import islice
 from pathlib import Path
@@ -51,7 +53,9 @@ class Parquet(Table):
     def _open(self) -> Iterator[Any]:
         parquet = _library("pyarrow.parquet", self.container)
         with _damage(self.container), parquet.ParquetFile(self.path) as file:
-            if file.metadata.num_rows > MAX_PARQUET_ROWS_PER_BYTE * self.path.stat().st_size:
+            size, groups = self.path.stat().st_size, range(file.num_row_groups)
+            limit_expansion(sum(file.metadata.row_group(n).total_byte_size for n in groups), size)
+            if file.metadata.num_rows > MAX_PARQUET_ROWS_PER_BYTE * size:
                 raise InputError(
                     f"it claims over {MAX_PARQUET_ROWS_PER_BYTE} rows a byte, which is the limit"
                 )
@@ -77,13 +81,13 @@ class Sheets(Table):
 
     container = "xlsx"
 
-    def __init__(self, path: Path, names: Sequence[str]) -> None:
-        self.path, self.names, self.name = path, names, names[0]
+    def __init__(self, book: Any, names: Sequence[str]) -> None:
+        self.book, self.names, self.name = book, names, names[0]
 
     def rows(self) -> Iterator[Row]:
-        with _workbook(self.path) as book:
+        with _damage(self.container):
             for done, name in enumerate(self.names):
-                sheet = book[name]
+                sheet = copy(self.book[name])
                 length = sheet.max_row or MAX_SHEET_ROWS
                 sheet.reset_dimensions()  # cyclers often state them wrongly
                 for number, row in enumerate(sheet.iter_rows(values_only=True)):
@@ -96,38 +100,32 @@ class Sheets(Table):
                     yield list(map(_cell, row))
 
     def continued_by(self, others: Sequence[Table], notes: Notes) -> Table:
-        stem = self.name[:-2] if self.name.count("_") == 2 and self.name[-2:] == "_1" else self.name
+        """Arbin's `Channel_7_1` goes on in `Channel_7_2`, Neware's `record` in `record_1`."""
+        stem = self.name.removesuffix("_1") if self.name.count("_") == 2 else self.name
         names = [self.name]
         for other in others:
             if other.name.startswith(f"{stem}_"):
                 names.append(other.name)
             elif not _is_digest(other.name):
                 notes.say(f"sheet {other.name!r} also holds a log: read it with --sheet")
-        return Sheets(self.path, names)
+        return Sheets(self.book, names)
 
 
 def sheets_of(path: Path, chosen: str | None) -> list[Table]:
-    with _workbook(path) as book:
-        names = [sheet.title for sheet in book.worksheets]
+    openpyxl = _library("openpyxl", "xlsx")
+    with _damage("xlsx"), warnings.catch_warnings(action="ignore"):  # about styles
+        packed = io.BytesIO(path.read_bytes())
+        book = openpyxl.load_workbook(packed, read_only=True, data_only=True, keep_links=False)
+    names = [sheet.title for sheet in book.worksheets]
     wanted = [name for name in names if chosen is None or name.lower() == chosen.lower()]
     if not wanted:
         raise InputError(f"--sheet must be one of {', '.join(map(repr, names))}")
-    return [Sheets(path, [name]) for name in sorted(wanted, key=_is_digest)]
+    return [Sheets(book, [name]) for name in sorted(wanted, key=_is_digest)]
 
 
 def _is_digest(sheet: str) -> bool:
     """Such a sheet has the headings of a log, but a row per step or cycle."""
     return sheet.lower().startswith(("statis", "step", "cycle"))
-
-
-@contextmanager
-def _workbook(path: Path) -> Iterator[Any]:
-    openpyxl = _library("openpyxl", "xlsx")
-    with _damage("xlsx"), path.open("rb") as file:
-        with warnings.catch_warnings(action="ignore"):  # about styles, which we do not use
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-        with closing(book):
-            yield book
 
 
 class NewareFile(Table):
@@ -154,13 +152,12 @@ class NewareFile(Table):
         for start in range(0, len(self.frame), BLOCK_ROWS):
             part = self.frame.iloc[start : start + BLOCK_ROWS]
             self.progress = (start + len(part)) / len(self.frame)
-            columns = {column: part.iloc[:, column] for column in request.columns}
-            yield {
-                column: cells.to_numpy()
-                if cells.dtype.kind in "fiu"
-                else cells.to_numpy(str).astype(object)
-                for column, cells in columns.items()
-            }
+            yield {column: _pandas_array(part.iloc[:, column]) for column in request.columns}
+
+
+def _pandas_array(column: Any) -> NDArray[Any]:
+    is_numeric = column.dtype.kind in "fiu"
+    return column.to_numpy() if is_numeric else column.astype(str).to_numpy(object)
 
 
 def members_of(path: Path) -> list[str]:
@@ -174,6 +171,8 @@ def _cell(value: object) -> str | float:
     """A number, or the text that a CSV export would hold."""
     if value is None:
         return ""
+    if isinstance(value, datetime) and value.year in (1900, 1901):  # a duration of over a day
+        value -= datetime(1899, 12, 31 if value < datetime(1900, 3, 1) else 30)
     if isinstance(value, timedelta):
         minutes, seconds = divmod(value.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"

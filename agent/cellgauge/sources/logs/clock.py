@@ -25,7 +25,7 @@ STRAYS = "stray rows out of time order, left out"
 class Clock:
     def __init__(self, notes: Notes, *, counts_by_step: bool = False) -> None:
         self._notes, self._counts_by_step = notes, counts_by_step
-        self._offset_s = 0.0
+        self._offset_s, self._latest_s = 0.0, -np.inf
         self._last_s = self._before_last_s = -np.inf  # as written in the file
         self._memory = np.empty((3, 2 * REMEMBERED_ROWS))  # time, voltage, current of this run
         self._remembered = 0
@@ -60,7 +60,9 @@ class Clock:
                 at = end
         is_kept = ~np.isnan(mended_s[:at])
         mended = samples[:at] if is_kept.all() else samples[:at][is_kept]
-        mended.rows["time_s"] = mended_s[:at][is_kept]
+        # Rounding at a join must not step back either.
+        rising_s = np.maximum.accumulate(np.r_[self._latest_s, mended_s[:at][is_kept]])
+        mended.rows["time_s"], self._latest_s = rising_s[1:], rising_s[-1]
         return mended, samples[at:]
 
     def _step_back(self, written: Floats, mended_s: Floats) -> int:

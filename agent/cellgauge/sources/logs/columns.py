@@ -38,10 +38,10 @@ class Columns:
             column.position for role, column in numeric if self._is_plain(role, column)
         )
         read = [*wanted.values(), *(column for _, column in numeric)]
-        positions = sorted({*range(layout.indent), *(column.position for column in read)})
+        positions = sorted({*layout.margin, *(column.position for column in read)})
         request = Request(layout.header, layout.first_row, layout.width, positions, plain)
         for block in layout.table.blocks(request, notes):
-            for outer in range(layout.indent):
+            for outer in layout.margin:
                 is_record = np.array([not str(cell).strip() for cell in block[outer]], bool)
                 block = {position: cells[is_record] for position, cells in block.items()}
             if len(block[positions[0]]):
@@ -121,6 +121,8 @@ def _unpack(lists: NDArray[Any]) -> Floats:
     width = max(map(len, rows))
     if width > MAX_CELLS:
         raise InputError(f"a row has {width} cell voltages; the limit is {MAX_CELLS}")
-    padded = np.array([row + [""] * (width - len(row)) for row in rows], object).ravel()
-    mark: Decimal = "comma" if any("," in cell for cell in padded[:width]) else "point"
-    return Numbers(mark)(padded).reshape(len(rows), width)
+    cells = np.array([cell for row in rows for cell in row], object)
+    mark: Decimal = "comma" if any("," in cell for cell in cells[:width]) else "point"
+    table = np.full((len(rows), width), np.nan)
+    table[np.arange(width) < np.array([[len(row)] for row in rows])] = Numbers(mark)(cells)
+    return table

@@ -39,11 +39,11 @@ class Delimited(Table):
             if not block.endswith("\n") and self._is_cut(lines[0], before, request):
                 notes.say("the last line is cut off and was left out")
                 continue
-            before = lines[-LAST_LINES:]
+            before = (before + lines[-LAST_LINES:])[-LAST_LINES:]
             yield self._regular(lines, picker) or picker.pick(self._split(lines))
 
     def _lines(self, block: str) -> list[str]:
-        return list(filter(None, block.split("\n")))
+        return list(filter(None, block.strip("\n").split("\n")))
 
     def _split(self, lines: list[str]) -> Iterator[Row]:
         return chain.from_iterable(map(self._cells, _records(lines)))
@@ -120,7 +120,7 @@ class Spaced(Delimited):
     def _lines(self, block: str) -> list[str]:
         if "datetime" in block.lower():  # one heading, though its cells hold a space
             self._gaps = _SPACES_OUTSIDE_DATES
-        lines = filter(None, map(str.strip, block.split("\n")))
+        lines = filter(None, map(str.strip, block.strip("\n").split("\n")))
         return [self._gaps.sub(self.separator, line) for line in lines]
 
 

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import filterfalse, islice
 
 from cellgauge.errors import InputError
 from cellgauge.samples import MAX_CELLS
@@ -13,7 +13,15 @@ from cellgauge.sources.logs.notes import Notes
 from cellgauge.sources.logs.numbers import is_number
 from cellgauge.sources.logs.options import LogOptions
 from cellgauge.sources.logs.table import Row, Table, is_blank
-from cellgauge.sources.logs.vendors import BIOLOGIC, NATIVE, UNKNOWN, Vendor, authors_of
+from cellgauge.sources.logs.vendors import (
+    BIOLOGIC,
+    NATIVE,
+    NEWARE,
+    UNKNOWN,
+    VOLTAGE_KEYS,
+    Vendor,
+    authors_of,
+)
 
 MAX_TITLE_ROWS = 10_000
 MAX_TITLE_CELLS = 200_000
@@ -41,7 +49,7 @@ class Layout:
     columns: dict[Role, Column]
     cells: list[Column]  # numbered cell voltages
     sample: list[Row]  # the first rows of data
-    indent: int = 0  # leading cells that a record leaves empty and a step's summary fills
+    margin: Sequence[int] = ()  # cells that a record leaves empty and a step's summary fills
 
     @property
     def clock(self) -> Role:
@@ -63,7 +71,7 @@ def find_layout(tables: Sequence[Table], options: LogOptions, notes: Notes) -> L
         raise InputError(_what_is_missing(tables, options))
     if layout.table.name:
         layout = replace(layout, table=layout.table.continued_by([x.table for x in found], notes))
-    if layout.indent:
+    if layout.margin:
         notes.say("the rows that sum up a cycle or a step were skipped")
     for column in layout.columns.values():
         if column.heading and layout.header.count(column.heading) > 1:
@@ -93,19 +101,24 @@ def _find_in(table: Table, options: LogOptions) -> Layout | None:
             continue
         header = list(map(str, row))
         if _is_data_by_position(row, options):
-            header, sample = [""] * len(row), [row, *islice(rows, SAMPLE_ROWS)]
+            header, sample = [""] * len(row), [row, *_sample(rows)]
             columns = _columns(header, UNKNOWN, options)
             return Layout(table, UNKNOWN, header, number, columns, [], sample)
-        if sum(map(is_number, row[:8])) > len(row[:8]) / 2 or is_blank(row):
-            continue
         keys = list(map(key, header))
+        flag = options.voltage_column
+        if _position(flag, header) is None if flag else VOLTAGE_KEYS.isdisjoint(keys):
+            continue
         for vendor in authors_of(header):
             columns = _columns(header, vendor, options)
             if not _missing(columns, vendor, keys, options):
-                sample = list(islice(rows, SAMPLE_ROWS))
+                sample = _sample(rows)
                 layout = Layout(table, vendor, header, number + 1, columns, _cells(header), sample)
-                return _with_indent(_with_units_row(layout))
+                return _with_margin(_with_units_row(layout))
     return None
+
+
+def _sample(rows: Iterator[Row]) -> list[Row]:
+    return list(islice(filterfalse(is_blank, title_rows(rows)), SAMPLE_ROWS))
 
 
 def _is_data_by_position(row: Row, options: LogOptions) -> bool:
@@ -189,13 +202,15 @@ def _with_units_row(layout: Layout) -> Layout:
     )
 
 
-def _with_indent(layout: Layout) -> Layout:
+def _with_margin(layout: Layout) -> Layout:
     """Neware nests records under steps, and steps under cycles, each one cell further in."""
-    indent = next(at for at, heading in enumerate(layout.header) if heading.strip())
-    records = [row for row in layout.sample if is_blank(row[:indent]) and not is_blank(row)]
-    if not indent or not records or not any(not is_blank(row[:indent]) for row in layout.sample):
+    header = layout.header
+    unheaded = [at for at, heading in enumerate(header) if not heading.strip()]
+    margin = [at for at in unheaded if is_blank(header[:at]) or is_blank(header[at:])]
+    records = [row for row in layout.sample if all(is_blank(row[at : at + 1]) for at in margin)]
+    if layout.vendor is not NEWARE or len(records) in (0, len(layout.sample)):
         return layout
-    return replace(layout, indent=indent, sample=records)
+    return replace(layout, margin=margin, sample=records)
 
 
 def _what_is_missing(tables: Sequence[Table], options: LogOptions) -> str:
@@ -214,6 +229,8 @@ def _what_is_missing(tables: Sequence[Table], options: LogOptions) -> str:
         return sum(cell.strip()[:1].isalpha() and "," not in cell for cell in header)
 
     header = min(sorted(headers, key=words, reverse=True)[:20], key=lambda h: len(lacks(h)))
+    if not all(" ".join(cell.split()).isprintable() for cell in header):
+        return "it is no log in a known format: export it as CSV, or give --encoding"
     missing = lacks(header) or list(NEEDED)
     shown = ", ".join(repr(cell.strip()[:40]) for cell in header[:30])
     flags = ", ".join(f"--{role}-column" for role in missing)

@@ -6,17 +6,18 @@ from pathlib import Path
 import numpy as np
 
 from cellgauge.errors import InputError
-from cellgauge.samples import Floats, Samples
+from cellgauge.samples import Samples
 from cellgauge.sources.logs.clock import Clock
-from cellgauge.sources.logs.columns import Columns, scaled
+from cellgauge.sources.logs.columns import Columns
 from cellgauge.sources.logs.containers import naming, tables_in
+from cellgauge.sources.logs.converter import Converter
 from cellgauge.sources.logs.headings import Role
 from cellgauge.sources.logs.layout import find_layout
 from cellgauge.sources.logs.notes import Notes
+from cellgauge.sources.logs.numbers import is_number
 from cellgauge.sources.logs.options import LogOptions
-from cellgauge.sources.logs.sign import WITNESSES, Directions, Sign, find_sign
-from cellgauge.sources.logs.table import Block
-from cellgauge.sources.logs.timescale import Timescale, find_timescale
+from cellgauge.sources.logs.sign import WITNESSES, Sign, find_sign
+from cellgauge.sources.logs.timescale import find_timescale
 from cellgauge.sources.logs.vendors import NATIVE
 
 MEASURED = (Role.VOLTAGE, Role.CURRENT, Role.TEMPERATURE, Role.SOC, Role.CELL_VOLTAGES)
@@ -81,7 +82,7 @@ class Log:
             notes.say("there is no current column; this was read as an open-circuit record")
         if self._layout.vendor.is_cycler and Role.TEMPERATURE in columns:
             sample = self._layout.sample_of(columns[Role.TEMPERATURE])
-            if not any(str(cell).strip("0., \t") for cell in sample) and any(sample):
+            if all(is_number(cell) and not str(cell).strip("0., \t") for cell in sample):
                 notes.say("the temperature is 0, as with no sensor, and was left out")
                 roles.remove(Role.TEMPERATURE)
         for role, unit in ((Role.VOLTAGE, "V"), (Role.CURRENT, "A")):
@@ -99,7 +100,7 @@ class Log:
         return self._chunks(self._repairs)
 
     def _chunks(self, notes: Notes) -> Iterator[Samples]:
-        converter = _Converter(self._columns, self._timescale, self._sign, notes)
+        converter = Converter(self._columns, self._timescale, self._sign, notes)
         has_samples = False
         with naming(self.path):
             for block in self._columns.blocks([*self._roles, Role.CELL_VOLTAGES], notes):
@@ -115,52 +116,6 @@ class Log:
                     "check --time-column, --voltage-column and --current-column"
                 )
         self.progress = 1.0
-
-
-class _Converter:
-    """Blocks of cells to Samples, with what must be kept from one block to the next."""
-
-    def __init__(self, columns: Columns, timescale: Timescale, sign: Sign, notes: Notes) -> None:
-        self.columns, self.timescale, self.sign, self.notes = columns, timescale, sign, notes
-        self.directions = Directions(columns)
-        self.batteries: set[str] = set()
-        self.last_s = np.nan
-
-    def convert(self, block: Block) -> Samples:
-        columns, time_s = self.columns, self.timescale.seconds(block)
-        samples = Samples.of(
-            time_s,
-            scaled(columns.numbers(block, Role.VOLTAGE), columns.unit(Role.VOLTAGE)),
-            self._current_a(block, time_s),
-            columns.values(block, Role.TEMPERATURE),
-            columns.values(block, Role.SOC),
-            columns.cell_voltages_v(block),
-        )
-        is_unread = np.isnan(time_s)
-        if columns.layout.vendor is not NATIVE:
-            is_unread |= np.isnan(samples.voltage_v) & np.isnan(samples.current_a)
-        self.notes.count("lines with no time or no reading, skipped", is_unread.sum())
-        if (names := columns.cells(block, Role.BATTERY)) is not None:
-            self._insist_on_one_battery(names[~is_unread].tolist())
-        return samples[~is_unread] if is_unread.any() else samples
-
-    def _current_a(self, block: Block, time_s: Floats) -> Floats:
-        current_a = self.columns.values(block, Role.CURRENT)
-        if current_a is None:
-            moved_ah = self.columns.values(block, Role.CHARGE_MOVED)
-            taken_s, self.last_s = np.diff(time_s, prepend=self.last_s), time_s[-1]
-            moved_as = 0.0 if moved_ah is None else moved_ah * 3600
-            current_a = np.where(taken_s > 0, moved_as / taken_s, 0.0)
-        if self.sign is Sign.UNSIGNED:
-            is_discharge = self.directions.of(block, len(time_s)) < 0
-            return np.where(is_discharge, 0.0 - current_a, current_a)
-        return 0.0 - current_a if self.sign is Sign.REVERSED else current_a
-
-    def _insist_on_one_battery(self, names: list[object]) -> None:
-        self.batteries |= {str(name).strip().casefold() for name in set(names)} - {""}
-        if len(self.batteries) > 1:
-            some = ", ".join(map(repr, sorted(self.batteries)[:3]))
-            raise InputError(f"it holds several batteries ({some}): give each its own file")
 
 
 def open_log(path: Path, options: LogOptions | None = None) -> Log:

@@ -38,14 +38,15 @@ class Sign(Enum):
 
 
 class Directions:
-    """Row by row, what the file says: 1 on charge, -1 on discharge, else 0."""
+    """Row by row, what the file says: 1 on charge, -1 on discharge, 0 at rest."""
 
     def __init__(self, columns: Columns) -> None:
         self.columns = columns
         self._last = 0.0
         self._counts = np.full((2, 1), np.nan)
 
-    def of(self, block: Block, length: int) -> Floats:
+    def stated(self, block: Block, length: int) -> Floats:
+        """NaN where a row does not say."""
         said = np.full(length, np.nan)
         if (states := self.columns.cells(block, Role.STATE)) is not None:
             said = np.array([_direction(state) for state in states.tolist()])
@@ -56,8 +57,11 @@ class Directions:
             charged, discharged = np.diff(counts) > 0
             counted = np.where(charged == discharged, np.nan, np.where(charged, 1.0, -1.0))
             said = np.where(np.isnan(said), counted, said)
-        # A row that says nothing, such as Maccor's last of a step, goes on as before.
-        said = np.r_[self._last, said]
+        return said
+
+    def held(self, block: Block, length: int) -> Floats:
+        """A row that does not say, such as Maccor's last of a step, goes on as before."""
+        said = np.r_[self._last, self.stated(block, length)]
         said = said[np.maximum.accumulate(np.where(np.isnan(said), 0, np.arange(len(said))))]
         self._last = said[-1]
         return said[1:]
@@ -68,17 +72,19 @@ def find_sign(columns: Columns, notes: Notes) -> Sign:
         return Sign.REVERSED if flag == "discharge-positive" else Sign.AS_WRITTEN
     said, seen = _hear_witnesses(columns)
     (charge_up, charge_down), (discharge_up, discharge_down) = said
-    if _most(charge_down, charge_up) and discharge_up >= discharge_down:
+    (rises_up, rises_down), (falls_up, falls_down) = seen
+    # A BMS may say "charge enabled" all day long, so the voltage must not object.
+    is_reversed = _most(charge_down, charge_up) and rises_down >= falls_down
+    if is_reversed and discharge_up >= discharge_down:
         notes.say("current was negative on charge, as the file's steps show, and was reversed")
         return Sign.REVERSED
-    if _most(discharge_up, discharge_down):
+    if _most(discharge_up, discharge_down) and (falls_up or charge_up or not rises_up):
         notes.say(
             "current was positive on discharge, as the file's steps show, and was negated there"
         )
         return Sign.UNSIGNED
     if said.any():
         return Sign.AS_WRITTEN
-    (rises_up, rises_down), (falls_up, falls_down) = seen
     if _most(rises_down + falls_up, rises_up + falls_down):
         if columns.layout.vendor.is_cycler and rises_down and falls_up:
             notes.say("current was reversed, as the voltage shows (see --current-sign)")
@@ -106,7 +112,7 @@ def _hear_witnesses(columns: Columns) -> tuple[Floats, Floats]:
             break
         current_a = np.nan_to_num(current_a)
         current_a[abs(current_a) < IDLE_SHARE * np.quantile(abs(current_a), 0.99)] = 0
-        said += _tally(directions.of(block, len(current_a)), current_a)
+        said += _tally(directions.stated(block, len(current_a)), current_a)
         seen += _tally(_voltage_trend(voltage_v, current_a), current_a)
         rows += len(current_a)
         is_signed = said[:, 1].max() >= ENOUGH_ROWS

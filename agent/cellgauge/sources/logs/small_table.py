@@ -19,10 +19,11 @@ Record = dict[str, str | float | None]
 
 MAX_ROWS = 2_000_000
 MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
+CURRENCIES = "$€£¥ "
 UNIT_WORDS = ("ah", "v", "a", "s", "c", "wh", "kwh", "h", "pct")
 
 # What another code page looks like when it is read as a Western one.
-_GARBLED = re.compile("\ufffd|[\xa1-\xff\u0192\u2020-\u2022]{4}")
+_GARBLED = re.compile("\ufffd|[\xa1-\xff\u0192\u2020-\u2022]{4}|\u0192.\u0192")
 
 
 def read_table(path: Path, required: Sequence[str], numeric: Sequence[str] = ()) -> list[Record]:
@@ -116,7 +117,9 @@ def _value(cell: object, spelling: Numbers | None, name: str, row: int) -> str |
         return text or None
     if text.lower() in MISSING:
         return None
-    if math.isnan(number := spelling.one(cell)):
+    if math.isnan(
+        number := spelling.one(text.strip(CURRENCIES) if isinstance(cell, str) else cell)
+    ):
         raise InputError(
             f"{name} is {text[:40]!r} in row {row} below the header: give a number or nothing"
         )

@@ -11,10 +11,9 @@ from cellgauge.samples import Floats, Samples
 from cellgauge.sources.logs.log import Log
 from cellgauge.sources.logs.notes import Notes
 
-# A full register, at the scales that BMSs use.
-PLACEHOLDERS = np.array([255, 655.35, 65.535, 1310.7, 3276.7, 3276.8, 6553.5, 32767, 32768, 65535])
-LARGEST_READING = 30_000.0  # volts, amperes, or either in thousandths
-STANDS_OUT = 1.5  # times the largest other reading
+FULL_WORD = 65.535  # any multiple of it is an all-ones register, as for the Monitor
+FULL_BYTE = 255.0
+LARGEST_READING = 1e7
 HIGHEST_PACK_V = 1500.0
 GAP_INTERVALS = 30
 SHORTEST_GAP_S = 300.0
@@ -59,8 +58,17 @@ def summarise(log: Log, show_progress: Callable[[float], None] = lambda share: N
         )
     if v_max > HIGHEST_PACK_V:
         notes.say("the voltage looks like millivolts; if it is, give --voltage-unit mV")
-    totals = map(float, (last.time_s[0] - start_s, v_min, v_max, charge_ah, discharge_ah))
-    return Summary(log.format, log.headings, rows, *totals, notes=log.notes + notes.lines())  # type: ignore[arg-type, misc]
+    return Summary(
+        format=log.format,
+        columns=log.headings,
+        rows=rows,
+        duration_s=float(last.time_s[0] - start_s),
+        v_min=float(v_min),
+        v_max=float(v_max),
+        charge_ah=float(charge_ah),
+        discharge_ah=float(discharge_ah),
+        notes=log.notes + notes.lines(),
+    )
 
 
 def _measurements(samples: Samples, notes: Notes) -> Samples:
@@ -74,12 +82,13 @@ def _measurements(samples: Samples, notes: Notes) -> Samples:
 
 
 def _is_placeholder(readings: Floats) -> NDArray[np.bool_]:
-    """255 A is a placeholder among 2 A readings, but a measurement among 250 A ones."""
-    sizes = abs(readings)
-    is_suspect = np.isin(sizes.astype(np.float32), PLACEHOLDERS.astype(np.float32))
-    others = sizes[~is_suspect & (sizes < LARGEST_READING)]
-    usual = others.max() if len(others) else PLACEHOLDERS[0]
-    return (is_suspect & (sizes > STANDS_OUT * usual)) | (sizes > 100 * LARGEST_READING)
+    """255 is a placeholder unless the readings around it pass through that value."""
+    sizes = abs(readings).clip(max=2 * LARGEST_READING)
+    words = sizes / FULL_WORD
+    is_full_word = (words > 0.5) & (abs(words - np.rint(words)) < 1e-7 * words)
+    is_full_byte = sizes == FULL_BYTE
+    is_passed = (abs(sizes[~is_full_byte] - FULL_BYTE) < FULL_BYTE / 4).any()
+    return is_full_word | (is_full_byte & ~is_passed) | (sizes > LARGEST_READING)
 
 
 def _without_twins(samples: Samples, notes: Notes) -> Samples:

@@ -5,12 +5,14 @@ import gzip
 import io
 import re
 import zlib
+from collections import deque
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 
 from cellgauge.errors import InputError
 from cellgauge.sources.logs.notes import Notes
-from cellgauge.sources.logs.table import limit_expansion
+from cellgauge.sources.logs.table import FREE_EXPANSION_BYTES, limit_expansion
 
 BLOCK_BYTES = 1 << 20
 MAX_LINE_CHARACTERS = 1 << 16
@@ -31,7 +33,10 @@ class Text:
     def __init__(self, path: Path, encoding: str | None) -> None:
         self.path = path
         self.progress = 0.0
-        start = next(self._bytes(Notes()), b"")
+        blocks = self._bytes(Notes())
+        start = next(blocks, b"")
+        # Unpacking is far quicker than parsing, so a gzip bomb is best met here.
+        deque(islice(blocks, FREE_EXPANSION_BYTES // BLOCK_BYTES + 1), maxlen=0)
         self.encoding = _checked(encoding) if encoding else _detect_encoding(start)
 
     def blocks(self, notes: Notes) -> Iterator[str]:

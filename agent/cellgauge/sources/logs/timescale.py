@@ -90,7 +90,7 @@ def find_timescale(columns: Columns, notes: Notes) -> Timescale:
             notes.say(f"{heading!r} was read in {scale.unit}, as {witness} shows (see --time-unit)")
         elif not stated and not measured:
             notes.say(f"{heading!r} states no unit and was read in s (see --time-unit)")
-        if not measured and not layout.vendor.is_cycler and _are_serial(scale.seconds(first)):
+        if not measured and not layout.vendor.is_cycler and _may_be_serial(scale.seconds(first)):
             raise InputError(
                 f"{heading!r} may hold a spreadsheet's serial dates: give --time-unit d or s"
             )
@@ -136,6 +136,11 @@ def _are_serial(numbers: Floats, longest_step_days: float = LONGEST_SERIAL_STEP_
     if not len(steps) or np.median(abs(steps)) >= longest_step_days:
         return False
     return bool(SERIAL_DAYS[0] < np.nanmin(numbers) and np.nanmax(numbers) < SERIAL_DAYS[1])
+
+
+def _may_be_serial(times_s: Floats) -> bool:
+    """Seconds from a fast logger have few decimals; shares of a day have many."""
+    return _are_serial(times_s) and bool(np.nanmax(abs(times_s - times_s.round(4))) > 1e-7)
 
 
 def _is_time_of_day(scale: Timescale, wall: Timescale, first: Block) -> bool:
@@ -185,7 +190,7 @@ def _with_date_order(scale: Timescale, notes: Notes) -> Timescale:
         if not both.size:
             continue
         steps_s = np.diff(both)[:, np.diff(both[0] // DAY_S) != 0]
-        runs_on = np.array([((0 < row) & (row <= least_s)).any() for row in steps_s])
+        runs_on = np.array([((row > 0) & (row <= least_s)).any() for row in steps_s])
         if runs_on[0] != runs_on[1]:
             return options[int(runs_on.argmax())]
         last, is_one_day = both[:, -1:], is_one_day and not steps_s.size

@@ -6,7 +6,7 @@ A name may be followed by a unit. `_` stands for a heading that is only a unit, 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from cellgauge.sources.logs.headings import Role, key
+from cellgauge.sources.logs.headings import UNITS, Role, key
 
 COMMON = {
     Role.TIME: "testtime totaltime elapsedtime runtime time elapsed 测试时间 总时间",
@@ -75,6 +75,23 @@ BIOLOGIC = Vendor(
         Role.DISCHARGE_COUNTER: "qdischarge",
     },
 )
+NEWARE = Vendor(
+    "Neware",
+    "datapoint+steptype dchgcapah dchgcapmah datapoint+totaltime datapoint+date cumulativetime"
+    " recordid recordindex recordnumber timehminsms relativetimehminsms"
+    " index+status+currentma 数据序号 记录序号",
+    {
+        Role.TIME: "totaltime cumulativetime testtime 总时间",
+        Role.STEP_TIME: "time relativetime timeinstep 时间 相对时间",
+        Role.WALL_CLOCK: "date realtime absolutetime 绝对时间",
+        Role.VOLTAGE: "voltage vol",
+        Role.CURRENT: "current cur",
+        Role.TEMPERATURE: "t1 auxchtu1t",
+        Role.STATE: "steptype status 工步类型 状态",
+        Role.CHARGE_COUNTER: "chgcap capacitancechg",
+        Role.DISCHARGE_COUNTER: "dchgcap capacitancedchg",
+    },
+)
 VENDORS = (
     Vendor(
         "Maccor",
@@ -88,22 +105,7 @@ VENDORS = (
             Role.STATE: "state md",
         },
     ),
-    Vendor(
-        "Neware",
-        "datapoint+steptype datapoint+totaltime datapoint+date cumulativetime recordid recordindex"
-        " recordnumber timehminsms relativetimehminsms index+status+currentma 数据序号 记录序号",
-        {
-            Role.TIME: "totaltime cumulativetime testtime 总时间",
-            Role.STEP_TIME: "time relativetime timeinstep 时间 相对时间",
-            Role.WALL_CLOCK: "date realtime absolutetime 绝对时间",
-            Role.VOLTAGE: "voltage vol",
-            Role.CURRENT: "current cur",
-            Role.TEMPERATURE: "t1 auxchtu1t",
-            Role.STATE: "steptype status 工步类型 状态",
-            Role.CHARGE_COUNTER: "chgcap capacitancechg",
-            Role.DISCHARGE_COUNTER: "dchgcap capacitancedchg",
-        },
-    ),
+    NEWARE,
     BIOLOGIC,
     Vendor(
         "BaSyTec",
@@ -143,6 +145,13 @@ VENDORS = (
         },
     ),
 )
+VOLTAGE_KEYS = {
+    name + unit
+    for vendor in (*VENDORS, UNKNOWN)
+    for role, name in vendor.names()
+    for unit in ("", *UNITS[role])
+    if role is Role.VOLTAGE
+} - {""}
 
 
 def authors_of(header: Sequence[str]) -> list[Vendor]:
