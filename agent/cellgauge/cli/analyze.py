@@ -1,36 +1,84 @@
 """`cellgauge analyze`: a log through the same monitor that the service runs."""
 
+from __future__ import annotations
+
+import sys
+from contextlib import nullcontext
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from cellgauge.cli.battery_flags import with_battery_flags
 from cellgauge.cli.log_flags import with_log_flags
+from cellgauge.cli.terminal import console, printable, progress
+
+if TYPE_CHECKING:
+    from cellgauge.analysis.run import Run
+    from cellgauge.summary.history import History
+    from cellgauge.summary.standing import Standing
 
 
 @with_log_flags
 @with_battery_flags
 def command(
-    log: Annotated[Path, typer.Argument(help="The log file.")],
-    battery: Annotated[str | None, typer.Option(help="The battery's id in the results.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="One result a line.")] = False,
+    log: Annotated[Path, typer.Argument(metavar="LOG", help="A cycler export or a plain log.")],
+    battery: Annotated[
+        str | None, typer.Option(metavar="ID", help="The battery's id; by default the file's name.")
+    ] = None,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="One result a line, as the service publishes them.")
+    ] = False,
     *,
     battery_config: Any,
     log_options: Any,
 ) -> None:
-    """Capacity, grade and forecast from a log.
+    """Say from a log whether a battery is good, and why.
 
-    Example: cellgauge analyze cell.csv --profile lfp-1100mah
+    Give a profile, or the ratings. With neither, it infers what the log proves, and says so.
+
+    \b
+    Examples:
+      cellgauge analyze cell.csv --profile lfp-1100mah
+      cellgauge analyze pack.csv --nominal-ah 100 --series 16 --v-min 2.5 \\
+          --v-max 3.65 --json
     """
-    from cellgauge.models.bundle import load_bundle
-    from cellgauge.monitor import Monitor
+    from cellgauge.analysis.run import Passes, Run, battery_id, needs_inference
     from cellgauge.sources.logs import open_log
 
-    bundle = load_bundle(battery_config.profile) if battery_config.profile else None
-    monitor = Monitor(battery or log.stem, battery_config, bundle)
-    for samples in open_log(log, log_options):
-        for result in monitor.feed(samples):
-            print(result.model_dump_json())
-    for result in monitor.finish():
-        print(result.model_dump_json())
+    source, unrated = open_log(log, log_options), needs_inference(battery_config)
+    # Results that scroll up a terminal are their own progress, and would tear a bar.
+    scrolling = as_json and sys.stdout.isatty()
+    with nullcontext(lambda _: None) if scrolling else progress(f"Reading {log.name}") as advance:
+        run = Run(Passes(source, 1 + unrated, advance), battery or battery_id(log), battery_config)
+        if as_json:
+            sys.stdout.buffer.writelines(f"{each.model_dump_json()}\n".encode() for each in run)
+            sys.stdout.buffer.flush()
+        else:
+            standing, history = run.summarise(run)
+    if not as_json:
+        _explain(run, standing, history, source.notes)
+        return
+    messages = [f"note: {note}" for note in source.notes]
+    if unrated:
+        messages += [f"inferred: {note}" for note in run.inference.notes or ["nothing"]]
+        messages += [f"to learn more: {line}" for line in run.advice()]
+    for message in messages:
+        typer.echo(printable(message), err=True)
+
+
+def _explain(run: Run, standing: Standing, history: History, notes: list[str]) -> None:
+    from cellgauge.cli.views.battery import charge_view, evidence_view, verdict_view
+    from cellgauge.cli.views.layout import section, show
+    from cellgauge.summary.quality import describe_quality, describe_ratings
+
+    width = console().width
+    data = describe_quality(run.monitor.counters, standing.latest.get("usage"))
+    show(
+        verdict_view(standing, width)
+        + section("Inferred, as no ratings were given", run.inference.notes, width)
+        + evidence_view(standing, history, width)
+        + charge_view(standing.latest.get("charge"), width)
+        + section("Data", [describe_ratings(standing.ratings), *data, *notes], width)
+        + section("To learn more", run.advice(), width)
+    )

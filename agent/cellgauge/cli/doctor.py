@@ -1,0 +1,89 @@
+"""`cellgauge doctor`: what is wrong with this gateway, and what to do."""
+
+from __future__ import annotations
+
+import json
+from collections import Counter
+from contextlib import ExitStack
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cellgauge.cli.config_flag import ConfigFlag
+from cellgauge.cli.terminal import console, printable, progress
+from cellgauge.errors import InputError
+
+if TYPE_CHECKING:
+    from cellgauge.doctor.finding import Finding
+
+LONGEST_LISTEN_S = 3600
+STYLES = {"ok": "green", "warn": "bold yellow", "fail": "bold red", "skip": "dim"}
+
+
+def command(
+    config: ConfigFlag = None,
+    listen: Annotated[
+        float, typer.Option(metavar="SECONDS", help="How long to listen for telemetry; 0 skips it.")
+    ] = 15,
+    archive: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.zip", help="Write a support archive, with secrets removed."),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Check the setup, then listen and say what arrives.
+
+    Checks config, clock, disk, store, bundles, broker, TLS and credentials. Exits with 1 if a
+    check fails. It may run beside the service.
+
+    \b
+    Example:
+      cellgauge doctor --config cellgauge.toml --archive support.zip
+    """
+    from cellgauge.doctor.archive import write_archive
+    from cellgauge.doctor.examine import examine
+    from cellgauge.output import new_file
+
+    if not 0 <= listen <= LONGEST_LISTEN_S:
+        raise InputError(f"--listen must be 0 to {LONGEST_LISTEN_S} seconds")
+    findings = []
+    with ExitStack() as files, ExitStack() as bar:
+        draft = archive and files.enter_context(new_file(archive, filter(None, [config])))
+        bars = []
+
+        def advance(share: float) -> None:
+            """The bar stands only while it listens, between two findings."""
+            if not bars:
+                bars.append(bar.enter_context(progress("Listening")))
+            bars[0](share)
+
+        for finding in examine(config, listen, advance):
+            bar.close()
+            bars.clear()
+            findings.append(finding)
+            if not as_json:
+                _show(finding)
+        if draft:
+            write_archive(draft, config, findings)
+    outcomes = Counter(finding.outcome for finding in findings)
+    if as_json:
+        print(json.dumps({"ok": not outcomes["fail"], "findings": list(map(asdict, findings))}))
+    else:
+        print(f"\n{outcomes['fail']} failed, {outcomes['warn']} to look at, {outcomes['ok']} ok")
+    if archive:
+        typer.echo(printable(f"Wrote {archive}"), err=True)
+    if outcomes["fail"]:
+        raise typer.Exit(1)
+
+
+def _show(finding: Finding) -> None:
+    from rich.text import Text
+
+    from cellgauge.cli.views.layout import paragraph, plain, show
+
+    mark = finding.outcome.upper() if finding.outcome == "fail" else finding.outcome
+    lead = Text.assemble((f"{mark:<5}", STYLES[finding.outcome]), f"{finding.check:<12}")
+    table = [plain(" " * (len(lead) + 2) + line) for line in (finding.config or "").splitlines()]
+    show(paragraph(finding.message, console().width, lead) + table)

@@ -1,0 +1,246 @@
+"""`cellgauge export`: results, samples or a data set, from the store or from logs."""
+
+from __future__ import annotations
+
+import io
+import json
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TextIO
+
+import typer
+
+from cellgauge.cli.battery_flags import with_battery_flags
+from cellgauge.cli.config_flag import ConfigFlag
+from cellgauge.cli.log_flags import with_log_flags
+from cellgauge.cli.source_flags import refuse_without_log
+from cellgauge.cli.terminal import printable, progress
+from cellgauge.errors import InputError
+from cellgauge.summary.words import count
+
+if TYPE_CHECKING:
+    from cellgauge.export.recordings import Progress, Recording
+    from cellgauge.summary.standing import Message
+
+command = typer.Typer(
+    no_args_is_help=True,
+    help="""Write results, samples or a data set, from the store or from logs.
+
+    \b
+    Example:
+      cellgauge export results --kind capacity -o capacity.csv
+    """,
+)
+
+Logs = Annotated[
+    list[Path] | None,
+    typer.Argument(metavar="[LOG]...", help="Logs, one a battery. With none, the store."),
+]
+Batteries = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--battery", metavar="ID", help="From the store, only this id or pattern. May be repeated."
+    ),
+]
+Output = Annotated[
+    Path | None,
+    typer.Option("--output", "-o", metavar="FILE", help="By default, standard output."),
+]
+
+
+@command.command()
+@with_log_flags
+@with_battery_flags
+def results(
+    logs: Logs = None,
+    output: Output = None,
+    batteries: Batteries = None,
+    kinds: Annotated[
+        list[str] | None,
+        typer.Option("--kind", metavar="KIND", help="Only this kind. May be repeated."),
+    ] = None,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="JSON Lines, as for a file that ends in .jsonl.")
+    ] = False,
+    config: ConfigFlag = None,
+    *,
+    battery_config: Any,
+    log_options: Any,
+) -> None:
+    """Write results as CSV or JSON Lines.
+
+    \b
+    Examples:
+      cellgauge export results --battery 'rack-*' --kind capacity -o capacity.csv
+      cellgauge export results cell7.csv --profile lfp-1100mah --json
+    """
+    from cellgauge.export.results import of_logs, of_store
+    from cellgauge.export.tables import write_csv, write_json_lines
+    from cellgauge.results import KINDS
+
+    if strangers := set(kinds or ()) - set(KINDS):
+        raise InputError(f"--kind {min(strangers)}: give one of {', '.join(KINDS)}")
+    kinds = kinds or list(KINDS)
+    _check_source(logs, batteries, battery_config.model_dump(exclude_unset=True), log_options)
+    with _text_output(output, logs, config) as file, _progress(output) as advance:
+        found: Iterator[Message]
+        if logs:
+            found = of_logs(logs, log_options, battery_config, kinds, advance)
+        else:
+            found = of_store(_state_dir(config), batteries or (), kinds, advance)
+        if as_json or (output and output.suffix.lower() in (".jsonl", ".ndjson", ".json")):
+            written = write_json_lines(found, file)
+        else:
+            written = write_csv(found, kinds, file)
+    _say(f"Wrote {count(written, 'result')}" + (f" to {output}" if output else ""))
+
+
+@command.command()
+@with_log_flags
+def samples(
+    log: Annotated[
+        Path | None, typer.Argument(metavar="[LOG]", help="A log. Without one, the store.")
+    ] = None,
+    output: Output = None,
+    battery: Annotated[str | None, typer.Option(metavar="ID", help="The stored battery.")] = None,
+    config: ConfigFlag = None,
+    *,
+    log_options: Any,
+) -> None:
+    """Write one battery's samples in the Battery Data Format, as CSV.
+
+    \b
+    Example:
+      cellgauge export samples --battery rack-07 -o rack-07.bdf.csv
+    """
+    from cellgauge.sources.logs import write_bdf
+
+    logs, batteries = [log] if log else [], [battery] if battery else []
+    _check_source(logs, batteries, {}, log_options)
+    with _recordings(logs, batteries, config, log_options) as recordings:
+        if len(recordings) > 1:
+            raise InputError(
+                f"a file holds one battery, not {len(recordings):,}: give --battery ID"
+            )
+        with _text_output(output, logs, config) as file, _progress(output) as advance:
+            if not (written := write_bdf(recordings[0].read(advance), file)):
+                raise InputError(f"no samples of {recordings[0].battery} are kept any longer")
+    _say(f"Wrote {count(written, 'sample')}" + (f" to {output}" if output else ""))
+
+
+@command.command()
+@with_log_flags
+@with_battery_flags
+def dataset(
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FOLDER", help="A new folder.")],
+    logs: Logs = None,
+    batteries: Batteries = None,
+    chemistry: Annotated[
+        str, typer.Option(metavar="NAME", help="Such as LFP, for the model's card.")
+    ] = "",
+    as_json: Annotated[bool, typer.Option("--json", help="Print one object a cell.")] = False,
+    config: ConfigFlag = None,
+    *,
+    battery_config: Any,
+    log_options: Any,
+) -> None:
+    """Write a data set folder for cellgauge-train.
+
+    Counted cycles become the labels; the other charges stay unlabelled.
+
+    \b
+    Examples:
+      cellgauge export dataset --battery 'rack-*' -o my-data
+      cellgauge export dataset logs/*.csv -o my-data --nominal-ah 1.1 \\
+          --v-min 2.7 --v-max 4.2
+    """
+    from cellgauge.export.dataset import write_dataset
+    from cellgauge.models.bundle import load_bundle
+
+    _check_source(logs, batteries, {}, log_options)
+    given = battery_config.model_dump(exclude_unset=True, exclude={"profile"})
+    if battery_config.profile:
+        bundle = load_bundle(battery_config.profile)
+        rated = {"nominal_ah", "v_min", "v_max"}
+        given |= bundle.complete(battery_config).model_dump(include=rated, exclude_none=True)
+        chemistry = chemistry or (bundle.manifest.cell.chemistry if bundle.manifest.cell else "")
+    with (
+        _recordings(logs, batteries, config, log_options) as recordings,
+        progress("Counting cycles") as advance,
+    ):
+        cells = write_dataset(recordings, output, given, chemistry, advance)
+    for cell in cells:
+        if as_json:
+            counts = {"charges": cell.charges, "labelled": len(cell.labels), "fault": cell.fault}
+            print(json.dumps({"cell": cell.cell, "battery": cell.battery} | counts))
+        elif cell.charges:
+            print(f"{cell.cell}: {count(cell.charges, 'charge')}, {len(cell.labels):,} labelled")
+        if cell.fault or not cell.charges:
+            _say(f"note: {cell.battery}: {cell.fault or 'left out, as it has no charge'}")
+    if not any(cell.labels for cell in cells):
+        _say("note: training needs labels: run some full cycles, or check --v-min and --v-max")
+    _say(f"Wrote {output}")
+
+
+def _check_source(
+    logs: Sequence[Path] | None, ids: Sequence[str] | None, flags: dict[str, Any], log_options: Any
+) -> None:
+    if logs and ids:
+        raise InputError("--battery chooses from the store: give that or logs, not both")
+    if not logs:
+        refuse_without_log(flags | asdict(log_options))
+
+
+@contextmanager
+def _recordings(
+    logs: Sequence[Path] | None, ids: Sequence[str] | None, config: Path | None, log_options: Any
+) -> Iterator[list[Recording]]:
+    from cellgauge.export.recordings import from_logs, from_store
+    from cellgauge.service.reader import StateReader
+
+    if logs:
+        yield from_logs(logs, log_options)
+        return
+    with StateReader(_state_dir(config)) as reader:
+        if not (recordings := from_store(reader, ids or ())):
+            raise InputError(f"{reader.folder} holds no battery yet")
+        yield recordings
+
+
+@contextmanager
+def _text_output(
+    path: Path | None, logs: Sequence[Path] | None, config: Path | None
+) -> Iterator[TextIO]:
+    from cellgauge.output import new_file
+    from cellgauge.service.folder import DATABASE
+
+    if path is None or str(path) == "-":
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8", newline="")
+        yield sys.stdout
+        sys.stdout.flush()
+        return
+    sources = logs or [_state_dir(config) / DATABASE, *filter(None, [config])]
+    with new_file(path, sources) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        yield file
+
+
+@contextmanager
+def _progress(output: Path | None) -> Iterator[Progress]:
+    """Rows that scroll up a terminal would tear a bar."""
+    scrolling = output is None and sys.stdout.isatty()
+    with nullcontext(lambda _: None) if scrolling else progress("Exporting") as advance:
+        yield advance
+
+
+def _state_dir(config: Path | None) -> Path:
+    from cellgauge.config.file import find_state_dir
+
+    return find_state_dir(config)
+
+
+def _say(message: str) -> None:
+    typer.echo(printable(message), err=True)

@@ -1,0 +1,105 @@
+"""`cellgauge status`: the gateway and its batteries, from the store."""
+
+from __future__ import annotations
+
+import json
+import sys
+import time
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cellgauge.cli.config_flag import ConfigFlag
+from cellgauge.cli.terminal import console
+
+if TYPE_CHECKING:
+    from cellgauge.service.reader import StateReader
+
+ROWS_ON_A_TERMINAL = 30
+
+
+def command(
+    battery: Annotated[
+        str | None, typer.Argument(metavar="[BATTERY]", help="Show this one in full.")
+    ] = None,
+    config: ConfigFlag = None,
+    everything: Annotated[
+        bool, typer.Option("--all", help=f"On a terminal too, list over {ROWS_ON_A_TERMINAL}.")
+    ] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Show the gateway and its batteries, worst first.
+
+    It reads the store, whether the service runs or not. Brackets hold 90% bands.
+
+    \b
+    Examples:
+      cellgauge status --config /etc/cellgauge/cellgauge.toml
+      cellgauge status rack-07
+    """
+    from cellgauge.config.file import find_state_dir
+    from cellgauge.service.reader import StateReader
+
+    with StateReader(find_state_dir(config)) as reader:
+        if battery is not None:
+            _one(reader, battery, as_json)
+        else:
+            _all(
+                reader,
+                None if everything or not sys.stdout.isatty() else ROWS_ON_A_TERMINAL,
+                as_json,
+            )
+
+
+def _all(reader: StateReader, most: int | None, as_json: bool) -> None:
+    from cellgauge.summary.fleet import as_data, worst_first
+    from cellgauge.summary.stored import read_fleet
+
+    status, standings = reader.status(), read_fleet(reader)
+    if as_json:
+        batteries = [as_data(standing) for standing in worst_first(standings)]
+        print(json.dumps({"gateway": status, "batteries": batteries}))
+        return
+
+    from cellgauge.cli.views.fleet import fleet_view, gateway_view
+    from cellgauge.cli.views.layout import show
+
+    now_s, width = time.time(), console().width
+    gateway = gateway_view(status, now_s, width) if status else []
+    show(gateway + fleet_view(standings, now_s, width, most=most))
+
+
+def _one(reader: StateReader, battery: str, as_json: bool) -> None:
+    from cellgauge.summary.fleet import as_data
+    from cellgauge.summary.stored import find_battery, read_battery
+
+    stored = find_battery(reader, battery)
+    standing, history = read_battery(reader, stored)
+    charge, usage = standing.latest.get("charge"), standing.latest.get("usage")
+    if as_json:
+        points = [dict(zip(_POINT_KEYS, point, strict=True)) for point in history.capacities]
+        more = {"charge": charge, "usage": usage, "counters": stored.counters, "history": points}
+        print(json.dumps(as_data(standing) | more))
+        return
+
+    from cellgauge.cli.views.battery import charge_view, evidence_view, verdict_view
+    from cellgauge.cli.views.layout import section, show
+    from cellgauge.summary.quality import describe_quality, describe_ratings
+    from cellgauge.summary.words import ago
+
+    width = console().width
+    data = [
+        f"last seen {ago(stored.last_seen_s, time.time())}; "
+        f"the service is {'running' if reader.running else 'not running'}",
+        describe_ratings(stored.ratings) + (f", profile {stored.model}" if stored.model else ""),
+        *describe_quality(stored.counters, None),
+    ]
+    show(
+        verdict_view(standing, width)
+        + evidence_view(standing, history, width)
+        + charge_view(charge, width)
+        + section("Data", data, width)
+    )
+
+
+_POINT_KEYS = ("cycles", "capacity_ah", "low_ah", "high_ah")

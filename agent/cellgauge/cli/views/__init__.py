@@ -1,0 +1,1 @@
+"""What `analyze`, `status`, `watch` and `doctor` draw in a terminal. Built for 80 columns."""

@@ -1,0 +1,5 @@
+"""Why a gateway gives no results, or wrong ones.
+
+`examine` runs the checks in order: `machine` (clock, disk, store, bundles), `brokers`, and then
+`listening`, with `readings` to judge each battery's samples. `archive` packs what was found.
+"""

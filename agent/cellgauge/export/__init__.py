@@ -1,0 +1,1 @@
+"""Results and samples, written for other programs: tables, and a data set for the trainer."""

@@ -1,0 +1,1 @@
+"""Listening to a broker, for `watch` and `doctor`. `tap` brings messages; `board` reads results."""

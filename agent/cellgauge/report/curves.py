@@ -1,0 +1,66 @@
+"""A few charges from across a recording, and their curves."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from cellgauge.config.battery import Ratings
+from cellgauge.features.extractor import Extractor
+from cellgauge.features.phases import Charge, Phase
+from cellgauge.samples import Floats, Samples
+
+SHOWN = 5
+MOST_KEPT = 64
+VOLTAGE_POINTS = 120
+SLICES = 600
+SMOOTHING_SHARE = 0.015  # of the voltage range
+HELD_V = 0.01  # this near its end, a charge is at constant voltage
+
+
+def pick_charges(chunks: Iterable[Samples], ratings: Ratings) -> list[Charge]:
+    """Evenly from first to last, each the largest among its neighbours. Memory is bounded."""
+    kept: list[Charge] = []
+    stride = 1
+    charges = (phase for phase in _phases(chunks, ratings) if isinstance(phase, Charge))
+    for number, charge in enumerate(charges):
+        if number == MOST_KEPT * stride:
+            kept, stride = list(map(_larger, kept[::2], kept[1::2])), 2 * stride
+        kept.append(_larger(kept.pop(), charge) if number % stride else charge)
+    if len(kept) <= SHOWN:
+        return kept
+    reach = len(kept) // (4 * SHOWN)
+    places = np.linspace(0, len(kept) - 1, SHOWN).round().astype(int)
+    return [_larger(*kept[max(place - reach, 0) : place + reach + 1]) for place in places]
+
+
+def voltage_curve(charge: Charge) -> tuple[Floats, Floats]:
+    """Charge passed, and the voltage there."""
+    edges_ah = np.unique(charge.curve.charge_ah)
+    return (edges_ah[1:] + edges_ah[:-1]) / 2, charge.curve.resample(edges_ah)[0]
+
+
+def incremental_capacity(charge: Charge) -> tuple[Floats, Floats] | None:
+    """dQ/dV, as the density of charge over voltage: it needs no derivative of a noisy signal."""
+    charge_ah, voltage_v = voltage_curve(charge)
+    voltage_v = np.interp(np.linspace(0, charge.charge_ah, SLICES), charge_ah, voltage_v)
+    top_v = charge.end_v - HELD_V if charge.features.cv_s else voltage_v.max()
+    voltage_v = voltage_v[voltage_v <= top_v]
+    if not len(voltage_v) or (span_v := np.ptp(voltage_v)) < 2 * HELD_V:
+        return None
+    grid_v = np.linspace(voltage_v.min(), voltage_v.max(), VOLTAGE_POINTS)
+    width_v = SMOOTHING_SHARE * span_v
+    # Mirrored at both ends, or the smoothing would halve the curve there.
+    mirrored_v = np.r_[voltage_v, 2 * grid_v[0] - voltage_v, 2 * grid_v[-1] - voltage_v]
+    bells = np.exp(-0.5 * ((grid_v[:, np.newaxis] - mirrored_v) / width_v) ** 2)
+    return grid_v, bells.sum(axis=1) * charge.charge_ah / SLICES / (width_v * np.sqrt(2 * np.pi))
+
+
+def _phases(chunks: Iterable[Samples], ratings: Ratings) -> Iterator[Phase]:
+    extractor = Extractor(ratings)
+    for samples in chunks:
+        yield from extractor.feed(samples)
+    yield from extractor.finish()
+
+
+def _larger(*charges: Charge) -> Charge:
+    return max(charges, key=lambda charge: charge.charge_ah)

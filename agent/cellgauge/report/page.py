@@ -1,0 +1,57 @@
+"""Material in, HTML out."""
+
+import time
+from dataclasses import dataclass, field
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from cellgauge import __version__
+from cellgauge.cli.terminal import printable
+from cellgauge.features.phases import Charge
+from cellgauge.report.charts import capacity_chart, detail_charts
+from cellgauge.summary import evidence, words
+from cellgauge.summary.history import History
+from cellgauge.summary.quality import describe_ratings
+from cellgauge.summary.standing import NOTICES, Standing
+from cellgauge.summary.verdict import judge
+
+
+@dataclass(frozen=True)
+class Material:
+    standing: Standing
+    history: History
+    charges: list[Charge]
+    source: str
+    quality: list[str]
+    model: str | None
+    inferred: list[str] = field(default_factory=list)
+    note: str | None = None
+
+
+def render(material: Material) -> str:
+    standing, history = material.standing, material.history
+    charge = standing.latest.get("charge")
+    templates = Environment(
+        loader=PackageLoader(__package__, "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters["sentence"] = words.sentence
+    return templates.get_template("page.html").render(
+        material=material,
+        battery=standing.battery,
+        ratings=describe_ratings(standing.ratings),
+        verdict=judge(standing),
+        facts=evidence.facts(standing, history),
+        events=[alert["message"] for code, alert in standing.alerts.items() if code in NOTICES],
+        capacity=capacity_chart(standing, history),
+        charts=detail_charts(standing, history, material.charges),
+        last_charge=charge and evidence.describe_charge(charge),
+        step_headings=evidence.STEP_HEADINGS,
+        steps=charge and evidence.step_rows(charge),
+        written=words.moment(time.time()),
+        version=__version__,
+    )

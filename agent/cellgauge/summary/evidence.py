@@ -1,0 +1,168 @@
+"""Each figure behind a verdict, with what it rests on."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from cellgauge.summary.history import History
+from cellgauge.summary.standing import Message, Standing
+from cellgauge.summary.words import amp_hours, count, duration, figure, moment, ohms, sentence
+
+METHODS = {
+    "counted_discharge": "a discharge counted from full to empty",
+    "counted_charge": "a charge counted from empty to full",
+    "fragment": "a model's reading of part of a charge",
+    "tail": "a model's reading of the end of a charge",
+    "bms_soc": "a charge, set against the rise in the BMS's state of charge",
+    "history": "earlier readings, carried forward",
+}
+STEP_HEADINGS = ("Step", "Current A", "Time", "Charge Ah", "Ends at V", "Lumped mOhm", "Ohmic mOhm")
+
+
+class Fact(NamedTuple):
+    label: str
+    value: str
+    basis: str = ""
+
+
+def facts(standing: Standing, history: History) -> list[Fact]:
+    return [
+        _capacity(standing, history),
+        _forecast(standing),
+        _grade(standing),
+        *_age(standing),
+        *_usage(standing.latest.get("usage")),
+        *_cells(standing.latest.get("charge")),
+    ]
+
+
+def describe_charge(charge: Message) -> str:
+    text = (
+        f"{amp_hours(charge['charge_ah'])} in {duration(charge['end_s'] - charge['start_s'])}, "
+        f"from {charge['start_v']:.3f} to {charge['end_v']:.3f} V, "
+        f"ending {moment(charge['end_s'])}."
+    )
+    if charge["r_t"] is not None:
+        text += f" It closed with {duration(charge['cv_s'])} at constant voltage"
+        text += f" (R_t {charge['r_t']:.3f})."
+    if charge["steps_omitted"]:
+        text += f" Left out before the last: {count(charge['steps_omitted'], 'step')}."
+    return text
+
+
+def step_rows(charge: Message) -> list[tuple[str, ...]]:
+    """Under STEP_HEADINGS."""
+    return [
+        (
+            str(number),
+            figure(step["current_a"]),
+            duration(step["duration_s"]),
+            figure(step["charge_ah"]),
+            f"{step['cutoff_v']:.3f}",
+            figure(1000 * step["lumped_ohm"]),
+            "-" if step["ohmic_ohm"] is None else figure(1000 * step["ohmic_ohm"]),
+        )
+        for number, step in enumerate(charge["steps"], 1)
+    ]
+
+
+def _capacity(standing: Standing, history: History) -> Fact:
+    if not (capacity := standing.known("capacity")):
+        basis = sentence(standing.why_unknown("capacity"))
+        if history.capacities:
+            last = history.capacities[-1]
+            basis += f" Last known: {amp_hours(last.capacity_ah)} at cycle {last.age:,.0f}."
+        return Fact("Capacity", "unknown", basis)
+    band = amp_hours(capacity["low_ah"], capacity["high_ah"])
+    methods = " and ".join(METHODS.get(m, m) for m in (capacity["method"] or "").split("+"))
+    basis = f"As of {moment(capacity['time_s'])}, from {methods}{_by(capacity)}."
+    readings = {name: n for name, n in history.methods.most_common() if name != "history"}
+    if sum(readings.values()) > 1:
+        basis += f" Readings so far: {', '.join(f'{n:,} by {m}' for m, n in readings.items())}."
+    most_ah = max((point.capacity_ah for point in history.capacities), default=0)
+    if not capacity["nominal_ah"] and most_ah > capacity["high_ah"]:
+        basis += f" That is {capacity['capacity_ah'] / most_ah:.0%} of the most it held here."
+    return Fact("Capacity", f"{amp_hours(capacity['capacity_ah'])} (90% band {band})", basis)
+
+
+def _forecast(standing: Standing) -> Fact:
+    if not (forecast := standing.known("trajectory")):
+        return Fact("End of life", "unknown", sentence(standing.why_unknown("trajectory")))
+    value = (
+        f"cycle {forecast['eol_cycle']:,.0f} "
+        f"(90% band {forecast['eol_low']:,.0f} to {forecast['eol_high']:,.0f})"
+    )
+    if forecast["past_eol"]:
+        basis = forecast["reason"] or "already passed: read from its capacity history"
+        return Fact("End of life", value, sentence(basis))
+    method = (forecast["method"] or "").replace("+", " and ")
+    basis = f"Forecast at cycle {forecast['cycles']:,.0f} by the method {method}{_by(forecast)}."
+    if forecast["eol_date"]:
+        value += f", about {forecast['eol_date']}"
+    return Fact("End of life", value, f"{basis} It holds only if the use stays as it has been.")
+
+
+def _grade(standing: Standing) -> Fact:
+    if not (grade := standing.known("grade")):
+        return Fact("Life grade", "unknown", sentence(standing.why_unknown("grade")))
+    odds = ", ".join(f"{name} {share:.0%}" for name, share in grade["probabilities"].items())
+    basis = f"From its cycles up to {grade['cycle']}{_by(grade)}, against {grade['population']}."
+    if grade["low_below_cycles"] and grade["high_above_cycles"]:
+        basis += (
+            f" Low is a life under {grade['low_below_cycles']:,.0f} cycles, "
+            f"high over {grade['high_above_cycles']:,.0f}."
+        )
+    if grade["informative"] is False:
+        basis += " This grader did no better than chance: the odds are only the population's."
+        return Fact("Life grade", f"not telling ({odds})", basis)
+    return Fact(
+        "Life grade", f"{grade['grade']} ({odds}){'; recheck' * bool(grade['recheck'])}", basis
+    )
+
+
+def _age(standing: Standing) -> Iterator[Fact]:
+    if (cycles := standing.latest.get("capacity", {}).get("cycles")) is not None:
+        basis = "Each charge as a share of the capacity, added up"
+        if before := standing.ratings.get("cycles_at_start"):
+            basis += f", on top of the {before:,.0f} given for its start."
+        else:
+            basis += " since it was first seen."
+        yield Fact("Age", count(cycles, "cycle"), basis)
+
+
+def _usage(usage: Message | None) -> Iterator[Fact]:
+    if not usage:
+        return
+    if resistance_ohm := usage["resistance_ohm"]:
+        value = ohms(resistance_ohm)
+        if growth := usage["resistance_growth"]:
+            value += f", {growth:+.0%} since first seen"
+        basis = "Per series cell, from sudden changes of current. It also varies with temperature."
+        yield Fact("Resistance", value, basis)
+    value = f"{amp_hours(usage['charge_ah'])} in, {amp_hours(usage['discharge_ah'])} out"
+    yield Fact("Throughput", value, f"In {duration(usage['observed_s'])} of samples.")
+    stresses = [
+        f"{duration(seconds)} {words}"
+        for key, words in (
+            ("time_above_temperature_s", "too hot"),
+            ("time_below_temperature_s", "too cold"),
+            ("charging_below_temperature_s", "charging while too cold"),
+        )
+        if (seconds := usage[key])
+    ]
+    if usage["deep_discharges"]:
+        stresses.append(count(usage["deep_discharges"], "deep discharge"))
+    if stresses:
+        yield Fact("Stress", ", ".join(stresses), "Outside the limits in its ratings.")
+
+
+def _cells(charge: Message | None) -> Iterator[Fact]:
+    if charge and (cells := charge["cells"]):
+        basis = f"At the end of the last charge. Cell {cells['limiting_cell']} stood highest."
+        if cells["emptiest_cell"]:
+            basis += f" Cell {cells['emptiest_cell']} was lowest after the discharge before."
+        value = f"{1000 * cells['spread_v']:.0f} mV across {count(len(cells['end_v']), 'cell')}"
+        yield Fact("Cell spread", value, basis)
+
+
+def _by(estimate: Message) -> str:
+    return f" (model {estimate['model']})" if estimate["model"] else ""

@@ -1,0 +1,91 @@
+"""The latest that is known of one battery."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+Message = dict[str, Any]
+
+USUAL_EOL_SOH = 0.8
+REPLACED = "battery_replaced"
+NOTICES = (REPLACED, "state_set_aside")  # alerts that tell of an event, and so never clear
+
+_NEEDS = {
+    "capacity": ("capacity_ah", "low_ah", "high_ah"),
+    "grade": ("grade", "probabilities"),
+    "trajectory": ("eol_cycle", "eol_low", "eol_high"),
+}
+_NOT_YET = {
+    "capacity": "no charge, and no full discharge, has ended yet",
+    "grade": "a grade comes after the first five cycles",
+    "trajectory": "a forecast needs a history of capacities",
+}
+
+
+@dataclass
+class Standing:
+    battery: str
+    gateway: str = ""
+    latest: dict[str, Message] = field(default_factory=dict)
+    """By kind."""
+    alerts: dict[str, Message] = field(default_factory=dict)
+    """Those that have not cleared, by code."""
+    ratings: dict[str, Any] = field(default_factory=dict)
+    """As far as they are known here: MQTT does not carry them."""
+    last_seen_s: float | None = None
+    """Unix time."""
+
+    def add(self, result: Message) -> None:
+        if result["kind"] != "alert":
+            self.latest[result["kind"]] = result
+        elif result["active"]:
+            self.alerts[result["code"]] = result
+        else:
+            self.alerts.pop(result["code"], None)
+
+    def estimate(self, kind: str) -> Message | None:
+        """The latest of its kind, unless that was about a battery since replaced."""
+        result, replaced = self.latest.get(kind), self.alerts.get(REPLACED)
+        if result and replaced and kind != "capacity" and result["seq"] < replaced["seq"]:
+            return None
+        return result
+
+    def known(self, kind: str) -> Message | None:
+        """The latest estimate of its kind, if that has a value."""
+        result = self.estimate(kind)
+        if result and result["status"] == "ok" and None not in map(result.get, _NEEDS[kind]):
+            return result
+        return None
+
+    def why_unknown(self, kind: str) -> str:
+        return (self.estimate(kind) or {}).get("reason") or _NOT_YET[kind]
+
+    @property
+    def health(self) -> tuple[float, float, float] | None:
+        """Capacity and its band as shares of nominal: low, best, high."""
+        capacity = self.known("capacity")
+        if not capacity or not (nominal_ah := capacity["nominal_ah"]):
+            return None
+        low, best, high = (capacity[k] / nominal_ah for k in ("low_ah", "capacity_ah", "high_ah"))
+        return low, best, high
+
+    @property
+    def cycles_left(self) -> tuple[float, float, float] | None:
+        """Low, best, high."""
+        if not (forecast := self.known("trajectory")):
+            return None
+        ends = (forecast[key] for key in ("eol_low", "eol_cycle", "eol_high"))
+        low, best, high = (max(end - forecast["cycles"], 0.0) for end in ends)
+        return low, best, high
+
+    @property
+    def eol_soh(self) -> float:
+        if share := self.ratings.get("eol_soh"):
+            return share
+        eol_ah = self.latest.get("trajectory", {}).get("eol_capacity_ah")
+        nominal_ah = self.latest.get("capacity", {}).get("nominal_ah")
+        return eol_ah / nominal_ah if eol_ah and nominal_ah else USUAL_EOL_SOH
+
+    @property
+    def warnings(self) -> list[Message]:
+        """The alerts about a condition that still holds."""
+        return [alert for code, alert in self.alerts.items() if code not in NOTICES]
