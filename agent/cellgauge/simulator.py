@@ -5,7 +5,6 @@ describes the interval before it.
 """
 
 import math
-from bisect import bisect
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -19,8 +18,14 @@ EOL_SOH = 0.8
 RELAXATION_S = 60.0
 TAPER_ENDS_C = 0.05
 
-_OCV_SOC = (0.0, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.6, 0.7, 0.85, 1.0)
-_OCV_V = (3.0, 3.22, 3.36, 3.46, 3.56, 3.64, 3.72, 3.81, 3.9, 4.04, 4.2)
+
+def open_circuit_v(soc: float) -> float:
+    """A smooth curve in the manner of NMC on graphite."""
+    return V_MIN + 0.45 * (1 - math.exp(-soc / 0.035)) + 0.35 * soc + 0.4 * soc * soc
+
+
+_OCV_SOC = np.linspace(0.0, 1.0, 501)
+_OCV_V = np.array([open_circuit_v(soc) for soc in _OCV_SOC])
 
 
 @dataclass
@@ -51,7 +56,9 @@ class SimulatedCell:
                 self._log(current_a, self.interval_s)
                 continue
             if way * (now_v - limit_v) < 0:
-                self._log(current_a, self.interval_s * (limit_v - now_v) / (next_v - now_v))
+                times_s = np.linspace(0.0, self.interval_s, 12)[::way]
+                voltages_v = [self._voltage_v(current_a, time_s) for time_s in times_s]
+                self._log(current_a, float(np.interp(limit_v, voltages_v, times_s)))
             return
 
     def constant_voltage(self) -> None:
@@ -84,10 +91,7 @@ class SimulatedCell:
 
     def _voltage_v(self, current_a: float, interval_s: float) -> float:
         soc, polarisation_v = self._after(current_a, interval_s)
-        high = min(max(bisect(_OCV_SOC, soc), 1), len(_OCV_SOC) - 1)
-        slope = (_OCV_V[high] - _OCV_V[high - 1]) / (_OCV_SOC[high] - _OCV_SOC[high - 1])
-        open_v = _OCV_V[high] + slope * (soc - _OCV_SOC[high])
-        return open_v + polarisation_v + current_a * self.resistance_ohm
+        return open_circuit_v(soc) + polarisation_v + current_a * self.resistance_ohm
 
 
 @dataclass(frozen=True)
