@@ -30,6 +30,7 @@ def write_csv(path, samples):
 def test_a_real_cell_replayed_through_mosquitto_gives_what_analyze_gives(tmp_path, mosquitto, data):
     log, port = data / "logs/attia_lfp/attia_03.parquet", mosquitto(max_queued_messages=0).port
     analysis = cellgauge("analyze", log, "--battery", "b", "--profile", "lfp-1100mah", "--json")
+    assert analysis.returncode == 0, analysis.stderr
     expected = [json.loads(line) for line in analysis.stdout.splitlines()]
     config = service_config(tmp_path, port, gateway="local", battery=[{"profile": "lfp-1100mah"}])
     with running(config), Peer(port, "cellgauge/v1/local/b/+") as peer:

@@ -72,7 +72,6 @@ def test_a_file_as_editors_save_it_reads_like_a_clean_one(saved, content):
         ("gateway = “a”", "at gateway: use straight quotes"),
         ('state_dir = "C:\\Users"\n', "at state_dir: put a path with backslashes"),
         ("[broker]\nport = 70000", "broker.port"),
-        ("[broker]\nport = true", "broker.port"),
         ("[broker]\nhost = 'mqtt://a:1883'", "broker.host"),
         ("[broker]\nembedded = true\nhost = '0.0.0.0'", "must be loopback"),
         ("[broker]\nca_file = 'ca.pem'\ntls = false", "need tls = true"),

@@ -16,7 +16,7 @@ PLAIN_PORT, TLS_PORT = 1883, 8883
 
 class BrokerConfig(Section):
     host: str = LOOPBACK
-    port: int = Field(PLAIN_PORT, ge=1, le=65535, strict=True)
+    port: int = Field(PLAIN_PORT, ge=1, le=65535)
     embedded: bool = False
     protocol: Literal["auto", "5", "3.1.1"] = "auto"
     client_id: str | None = Field(None, pattern=r"^[!-~]{1,128}$")
@@ -35,9 +35,8 @@ class BrokerConfig(Section):
         host, colon, port = address.strip().rpartition(":")
         if not colon or (":" in host and not host.endswith("]") and "//" not in host):
             host, port = address, str(PLAIN_PORT)
-        number = int(port) if port.isdecimal() else port
         try:
-            return cls.model_validate({"host": host.strip("[]"), "port": number})
+            return cls.model_validate({"host": host.strip("[]"), "port": port})
         except ValidationError as error:
             raise InputError(f"broker {address!r} is not HOST:PORT ({explain(error)})") from error
 

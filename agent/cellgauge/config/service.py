@@ -12,7 +12,7 @@ class ServiceConfig(Section):
     format: Literal["json", "msgpack"] = "json"
     silence_s: float = Field(1200, gt=0)
     no_data_s: float = Field(120, gt=0)
-    status_interval_s: float = Field(60, ge=0.1)
+    status_interval_s: float = Field(30, ge=0.1)
     max_batteries: int = Field(20_000, ge=1)
 
 
@@ -24,4 +24,4 @@ class StorageConfig(Section):
 
 class MetricsConfig(Section):
     host: str = LOOPBACK
-    port: int = Field(9464, ge=1, le=65535, strict=True)
+    port: int = Field(9464, ge=1, le=65535)

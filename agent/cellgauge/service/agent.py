@@ -1,4 +1,4 @@
-"""The service with all that it needs around it: the lock, the store, perhaps a broker."""
+"""The service with all that it needs around it: the lock, the models and the store."""
 
 import logging
 import sqlite3
@@ -15,6 +15,8 @@ from cellgauge.service.alarm import Alarm
 from cellgauge.service.client import check_credentials
 from cellgauge.service.database import DamagedDatabase, is_damage
 from cellgauge.service.folder import locked, set_aside
+from cellgauge.service.memory import release_compiler
+from cellgauge.service.profiles import Profiles
 from cellgauge.service.service import Service
 from cellgauge.service.store import Store
 
@@ -38,14 +40,11 @@ class Agent:
         with ExitStack() as stack:
             stack.callback(self._alarm.close)
             _check_brokers(config)
+            profiles = Profiles(config)
             stack.enter_context(locked(config.state_dir))
             warm_up()
-            if config.broker.embedded:
-                from cellgauge.service.embedded import embedded_broker
-
-                stack.enter_context(embedded_broker(config.broker.port, config.broker.host))
-                log.info("embedded broker listening on %s", config.broker.address)
-            if not self._serve() and not self._serve():
+            release_compiler()
+            if not self._serve(profiles) and not self._serve(profiles):
                 raise InputError(f"the storage under {config.state_dir} keeps failing: replace it")
 
     def stop(self) -> None:
@@ -53,12 +52,13 @@ class Agent:
         self._stop.set()
         self._alarm.ring()
 
-    def _serve(self) -> bool:
+    def _serve(self, profiles: Profiles) -> bool:
         """False if the database turned out to be damaged, and was set aside."""
         folder = self.config.state_dir
         try:
             with closing(Store(folder, self.config.storage)) as store:
-                service = Service(self.config, store, self._alarm, self._addons(self.config))
+                addons = self._addons(self.config)
+                service = Service(self.config, store, profiles, self._alarm, addons)
                 service.run(self._stop, self.online)
         except (DamagedDatabase, sqlite3.Error) as error:
             if not is_damage(error):

@@ -81,9 +81,12 @@ class Link:
             self._client.loop_misc()
             if self._client.socket() is None:
                 self._client, self.ready = None, False
+                failure = f"lost the connection to {self.broker.address}"
                 if now - self._connected_at > STABLE_S:
                     self._retry_s = FIRST_RETRY_S
-                self._back_off(now, f"lost the connection to {self.broker.address}")
+                elif self._retry_s > 1:
+                    failure += f" again: does another use the client_id {self._session.client_id}?"
+                self._back_off(now, failure)
         elif self._attempt is None:
             if now >= self._retry_at:
                 self._attempt = Future()
@@ -158,7 +161,7 @@ class Link:
 
     def _back_off(self, now: float, failure: str) -> None:
         if failure != self.failure:
-            log.warning("%s; will keep trying", failure)
+            log.warning("%s (will keep trying)", failure)
         self.failure = failure
         # Jitter, or a fleet would come back at the same instant.
         self._retry_at = now + self._retry_s * random.uniform(0.5, 1)

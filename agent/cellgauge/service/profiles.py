@@ -3,7 +3,8 @@
 from cellgauge.config import Config
 from cellgauge.config.battery import Ratings
 from cellgauge.errors import BundleError
-from cellgauge.models.bundle import Bundle
+from cellgauge.health.trajectory.fade import ANY_CELL
+from cellgauge.models.bundle import Bundle, shipped_bundle
 from cellgauge.models.installed import load_profile
 from cellgauge.monitor import Monitor
 from cellgauge.service.store import Settings
@@ -21,6 +22,7 @@ class Profiles:
                     self.use(entry.profile, load_profile(entry.profile, config.state_dir))
                 except BundleError as error:
                     raise BundleError(f"battery[{number}].profile: {error}") from error
+        shipped_bundle(ANY_CELL).self_test()  # any forecast may fall back on it
 
     def use(self, profile: str, bundle: Bundle) -> None:
         """Raises BundleError, and changes nothing, if the bundle is unfit."""

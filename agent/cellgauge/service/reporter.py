@@ -23,7 +23,7 @@ from cellgauge.service.topics import GATEWAY_ITSELF
 log = logging.getLogger(__name__)
 
 SETTLED_S = 2.0  # a stream that pauses this long gets its totals reported
-SETTLED_AT_MOST_EVERY_S = 15.0
+SETTLED_AT_MOST_EVERY_S = 10.0
 
 
 @dataclass
@@ -42,6 +42,7 @@ class Reporter:
     _problems: frozenset[str] = frozenset()
     _news: object = None
     _messages: int = 0
+    _had_outbox: bool = False
     _reported_at: float = -math.inf
     _settled_at: float = -math.inf
 
@@ -51,7 +52,7 @@ class Reporter:
     def is_due(self, now: float) -> bool:
         if now - self._reported_at >= self.config.service.status_interval_s:
             return True
-        if self._news != self._what_is_new(now):
+        if self._news != self._what_is_new(now) or (self._had_outbox and self.outbox.is_empty):
             return True
         if (
             self._messages != self.tally.counters["messages"]
@@ -67,7 +68,7 @@ class Reporter:
         counters = self.tally.counters
         counters["results_dropped"] = self.store.meta("results_dropped", 0)
         self._reported_at, self._news = now, self._what_is_new(now)
-        self._messages = counters["messages"]
+        self._messages, self._had_outbox = counters["messages"], not self.outbox.is_empty
         problems = [Problem(code=code, message=text) for code, text in self._find_problems(now)]
         for problem in problems:
             if problem.code not in self._problems and not problem.code.endswith("unreachable"):

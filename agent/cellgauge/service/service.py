@@ -1,11 +1,13 @@
 """The service's loop: read, feed, commit, acknowledge, publish."""
 
 import json
+import logging
 import math
 import sqlite3
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from functools import partial
 from typing import Literal
 
@@ -32,6 +34,8 @@ from cellgauge.service.store import Store
 from cellgauge.service.tally import Tally
 from cellgauge.service.topics import status_topic
 
+log = logging.getLogger(__name__)
+
 TICK_S = 1.0
 RECONNECT_POLL_S = 0.05
 GATHER_S = 0.01  # waking for each message of a busy stream would cost more than handling it
@@ -43,11 +47,18 @@ RECEIPT_JOURNAL_BYTES = 2**20  # reaches back well past what a broker can have i
 class Service:
     """Made and run by `Agent`. Its public methods are for add-ons, in the service's thread."""
 
-    def __init__(self, config: Config, store: Store, alarm: Alarm, addons: Sequence[Addon]) -> None:
+    def __init__(
+        self,
+        config: Config,
+        store: Store,
+        profiles: Profiles,
+        alarm: Alarm,
+        addons: Sequence[Addon],
+    ) -> None:
         self.config = config
         self._store, self._alarm = store, alarm
         self._tally = tally = Tally(store.meta("status"))
-        self._profiles = Profiles(config)
+        self._profiles = profiles
         self._addons = Addons(addons, tally.counters)
         self._fleet = fleet = Fleet(config, store, self._profiles, tally.counters)
         self._source = self._sink = self._new_link(config.broker, "")
@@ -87,9 +98,18 @@ class Service:
         self._status_wanted = True
 
     def run(self, stop: threading.Event, online: threading.Event) -> None:
-        try:
+        with ExitStack() as stack:
+            stack.callback(self._addons.stop)
             self._addons.start(self)
             self._fleet.recover()
+            # Last of all, since what it gets before we have subscribed is lost.
+            if (broker := self.config.broker).embedded:
+                from cellgauge.service.embedded import embedded_broker
+
+                stack.enter_context(embedded_broker(broker.port, broker.host))
+                log.info("embedded broker listening on %s", broker.address)
+            for link in self._links.values():
+                stack.callback(link.close)
             self._wire_links(online)
             if change := self._reporter.set_aside_alert():
                 self._fleet.results.append(change[0])
@@ -99,10 +119,6 @@ class Service:
                 self._turn()
             systemd.notify("STOPPING=1")
             self._shut_down()
-        finally:
-            self._addons.stop()
-            for link in self._links.values():
-                link.close()
 
     def _turn(self) -> None:
         links = self._links.values()
@@ -152,7 +168,8 @@ class Service:
                 raise
             self._tally.counters["failed_commits"] += 1
             self._reporter.storage_failure = str(error)
-            self._store.make_room()
+            if error.sqlite_errorcode == sqlite3.SQLITE_FULL:
+                self._store.make_room()
             self._retry_at = time.monotonic() + RETRY_COMMIT_S
             return
         self._meta, self._reporter.storage_failure = {}, None
