@@ -29,6 +29,12 @@ def test_a_heading_cannot_steer_the_terminal(tmp_path):
     assert "1.4875 Ah" in done.stdout
 
 
+def test_a_heading_fits_an_ascii_terminal(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    done = inspect(save(tmp_path, "time_s,voltage_v,current_a,Temp (°C)\n0,3.5,1,25\n"))
+    assert r"Temp (\xb0C)" in done.stdout
+
+
 def test_an_unknown_layout_exits_with_2_and_names_the_flag(tmp_path):
     done = inspect(save(tmp_path, table("time_s,voltage_v,Ib")))
     assert (done.returncode, done.stdout) == (2, "")

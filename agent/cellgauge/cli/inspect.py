@@ -1,6 +1,7 @@
 """`cellgauge inspect`: how a log file is read."""
 
 import json
+import sys
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -45,4 +46,5 @@ def command(
         *(("note", note) for note in summary.notes or ["nothing was repaired"]),
     ]
     for label, value in lines:
-        print(f"{label:<10} {printable(value)}")
+        line = f"{label:<10} {printable(value)}"  # a heading may not fit the terminal's charset
+        print(line.encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding))
