@@ -1,0 +1,134 @@
+"""The ends of charges that reached full, as the tail network reads them."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cellgauge.features.phases import Charge
+from cellgauge.health.capacity.counting import Counter
+from cellgauge.health.capacity.inputs import TAIL_BINS, TAIL_SHARE, tail_input
+from cellgauge.models.manifest import Cell
+from cellgauge.samples import Floats
+from cellgauge_trainer.capacity.charges import find_charges
+from cellgauge_trainer.capacity.distortions import CLEAN, FOR_TRAINING
+from cellgauge_trainer.datasets import CellLog
+from cellgauge_trainer.parallel import Workers
+
+DISTORTIONS = [distortion for distortion in FOR_TRAINING if distortion != CLEAN]
+GAIN_SD = 0.007  # of the current sensor, in the distorted views
+SAME_END_S = 300.0  # a distortion moves the end of a charge by less
+
+Indices = NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class Tails:
+    """A row for each charge, by cell and then by time."""
+
+    views: NDArray[np.float32]
+    """Charge, view, voltage or rate, bin. The first view is as logged, the others distorted."""
+    soh: Floats
+    """NaN without a label."""
+    r_t: Floats
+    end_rate_c: Floats
+    temperature_c: Floats
+    cell: NDArray[np.str_]
+    condition: NDArray[np.str_]
+
+    def __len__(self) -> int:
+        return len(self.soh)
+
+    def __getitem__(self, which: NDArray[np.bool_] | Indices) -> Tails:
+        return Tails(*(column[which] for column in vars(self).values()))
+
+    @property
+    def logged(self) -> NDArray[np.float32]:
+        return self.views[:, 0]
+
+    @property
+    def labelled(self) -> NDArray[np.bool_]:
+        return np.isfinite(self.soh)
+
+    @property
+    def labelled_cells(self) -> list[str]:
+        return list(dict.fromkeys(self.cell[self.labelled].tolist()))
+
+    @property
+    def cells_worth(self) -> float:
+        """How many cells the labels amount to, with the best labelled one as 1."""
+        counts = np.unique(self.cell[self.labelled], return_counts=True)[1]
+        return float(counts.sum() / counts.max())
+
+    def without_labels(self, hidden: NDArray[np.bool_] | Indices) -> Tails:
+        soh = self.soh.copy()
+        soh[hidden] = np.nan
+        return replace(self, soh=soh)
+
+    def keeping_labels(self, share: float, seed: int) -> Tails:
+        """Labels from as few cells as possible, each from its first cycle on.
+
+        Seed 0 begins with the first labelled cell, seed 1 with the second, and so on.
+        """
+        rows, cells = np.flatnonzero(self.labelled), self.labelled_cells
+        if not cells:
+            return self
+        first = np.argmax(self.cell[rows] == cells[seed % len(cells)])
+        return self.without_labels(np.roll(rows, -first)[round(share * len(rows)) :])
+
+
+def read_tails(cells: Sequence[CellLog], cell_type: Cell, seed: int, workers: Workers) -> Tails:
+    parts = workers.map(partial(_of_cell, cell_type=cell_type, seed=seed), cells, "reading tails")
+    columns = zip(*(vars(part).values() for part in parts), strict=True)
+    return Tails(*(np.concatenate(column) for column in columns))
+
+
+def tail_r_t(charge: Charge, nominal_ah: float) -> float:
+    """t_CC / (t_CC + t_CV) within the tail, so that it is the same wherever the charge began.
+
+    It is 1 with no CV stage and 0 when that fills the tail. Where a cell reaches CV before the
+    last step of its protocol, the step that did reach it counts as CC.
+    """
+    curve = charge.curve
+    from_s = np.interp(charge.charge_ah - TAIL_SHARE * nominal_ah, curve.charge_ah, curve.time_s)
+    cv_s = charge.features.cv_s
+    cc_s = float(np.clip(curve.time_s[-1] - from_s - cv_s, 0.0, charge.features.cc_s))
+    return cc_s / (cc_s + cv_s) if cv_s else 1.0
+
+
+def _of_cell(cell: CellLog, cell_type: Cell, seed: int) -> Tails:
+    random = np.random.default_rng([seed, zlib.crc32(cell.name.encode())])
+    samples, nominal_ah = cell.samples(), cell_type.nominal_ah
+    counter = Counter(nominal_ah, cell_type.v_min, cell_type.v_max)
+
+    def has_tail(charge: Charge) -> bool:
+        return counter.ends_full(charge) and charge.charge_ah >= TAIL_SHARE * nominal_ah
+
+    found = find_charges(cell, samples)
+    charges = list(filter(has_tail, found.charges))
+    ends_s = np.array([charge.end_s for charge in charges])
+    views = np.empty((len(charges), 1 + len(DISTORTIONS), 2, TAIL_BINS), np.float32)
+    for row, charge in enumerate(charges):
+        views[row] = tail_input(charge.curve, nominal_ah)  # stays where a distortion loses it
+    for view, distort in enumerate(DISTORTIONS, start=1):
+        for charge in find_charges(cell, distort(samples, random, cell.ratings.series)).charges:
+            # A sensor that reads high makes a cell look as if it were rated lower.
+            apparent_ah = nominal_ah / random.normal(1.0, GAIN_SD)
+            row = int(np.searchsorted(ends_s, charge.end_s - SAME_END_S))
+            same = row < len(charges) and ends_s[row] <= charge.end_s + SAME_END_S
+            if same and charge.charge_ah >= TAIL_SHARE * apparent_ah:
+                views[row, view] = tail_input(charge.curve, apparent_ah)
+    return Tails(
+        views=views,
+        soh=found.capacity_ah[np.array(list(map(has_tail, found.charges)), bool)] / nominal_ah,
+        r_t=np.array([tail_r_t(charge, nominal_ah) for charge in charges]),
+        end_rate_c=np.array([charge.end_current_a / nominal_ah for charge in charges]),
+        temperature_c=np.array([charge.temperature_c for charge in charges], float),
+        cell=np.array([cell.name] * len(charges), str),
+        condition=np.array([cell.condition] * len(charges), str),
+    )

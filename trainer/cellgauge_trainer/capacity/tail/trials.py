@@ -1,0 +1,108 @@
+"""Trains again without some of the labels, to learn how wrong the network is on new cells."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
+from cellgauge.samples import Floats
+from cellgauge_trainer.capacity.calibration import FOLDS, Errors, band_factors
+from cellgauge_trainer.capacity.tail.examples import Tails
+from cellgauge_trainer.capacity.tail.learning import Recipe, distorted, in_batches, learn
+from cellgauge_trainer.capacity.tail.network import Estimator
+from cellgauge_trainer.capacity.tail.scope import Scope
+
+TRIAL_STEPS_SHARE = 0.6
+MINOR_CELL_SHARE = 0.2  # of the best labelled cell's labels: too few to train a trial on alone
+# A lone labelled cell cannot show how the next one differs. This is assumed in its place.
+ASSUMED_CELL_SD = 0.005
+FAMILIAR_ROWS = 4000
+LEAST_ANSWERED_SHARE = 0.1
+NOVELTY_QUANTILE, NOVELTY_MARGIN = 0.995, 1.3
+
+
+@dataclass(frozen=True)
+class Calibration:
+    noise_factor: float
+    bias_factor: float
+    unseen_novelty: float
+    """What nearly all held-out charges stay below, in the middle trial."""
+    rmse_pct: float
+
+
+def major_cells(tails: Tails) -> list[str]:
+    """Cells with enough labels to be held out, those that were cycled alike side by side."""
+    cells, first, counts = np.unique(
+        tails.cell[tails.labelled], return_index=True, return_counts=True
+    )
+    order = np.argsort(tails.condition[tails.labelled][first], kind="stable")
+    return cells[order][counts[order] >= MINOR_CELL_SHARE * counts.max()].tolist()
+
+
+def held_out_rows(tails: Tails) -> list[NDArray[np.bool_]]:
+    """Groups of cells. Of a lone cell, the start, the middle and the end of its labelled life."""
+    cells = major_cells(tails)
+    if len(cells) > 1:
+        count = min(FOLDS, len(cells))
+        return [np.isin(tails.cell, cells[fold::count]) for fold in range(count)]
+    parts = np.array_split(np.flatnonzero(tails.labelled & (tails.cell == cells[0])), FOLDS)
+    return [np.isin(np.arange(len(tails)), part) for part in parts if len(part)]
+
+
+def fit_estimator(
+    tails: Tails, recipe: Recipe, lone: bool, report: Callable[[float], None]
+) -> Estimator:
+    network = learn(tails, recipe, report)
+    familiar = torch.from_numpy(familiar_curves(tails, recipe.seed))
+    return Estimator(network, familiar, ASSUMED_CELL_SD if lone else 0.0)
+
+
+def familiar_curves(tails: Tails, seed: int) -> NDArray[np.float32]:
+    """A sample of what the agent may meet, labelled or not."""
+    random = np.random.default_rng(seed)
+    return distorted(tails.views[random.integers(len(tails), size=FAMILIAR_ROWS)], random)
+
+
+def calibrate(
+    tails: Tails, recipe: Recipe, lone: bool, report: Callable[[float], None]
+) -> Calibration:
+    """On the held-out charges that the agent would have answered, or on all if those are few."""
+    shorter = replace(recipe, steps=max(round(TRIAL_STEPS_SHARE * recipe.steps), 1))
+    groups = held_out_rows(tails)
+    soh, sd, novelty = outputs = np.full((3, len(tails)), np.nan)
+    covered, usual = np.zeros(len(tails), bool), []
+    for trial, held_out in enumerate(groups):
+
+        def report_trial(share: float, trial: int = trial) -> None:
+            report((trial + share) / len(groups))
+
+        seen, unseen = tails[~held_out], tails[held_out]
+        estimator = fit_estimator(seen, shorter, lone, report_trial)
+        outputs[:, held_out] = in_batches(estimator, unseen.logged).T
+        covered[held_out] = Scope.of(seen).covers(unseen)
+        if covered[held_out].any():
+            alike = familiar_curves(tails[held_out & covered], recipe.seed)
+            usual.append(usual_novelty(estimator, alike))
+    unseen_novelty = float(np.median(usual)) if usual else 0.0
+    scored = np.isfinite(error := soh - tails.soh)
+    answered = scored & covered & (novelty <= NOVELTY_MARGIN * unseen_novelty)
+    if answered.sum() >= LEAST_ANSWERED_SHARE * scored.sum():
+        scored = answered
+    by_cell = [scored & (tails.cell == cell) for cell in tails.labelled_cells]
+    noise_factor, bias_factor = band_factors([Errors(error[own], sd[own]) for own in by_cell])
+    return Calibration(
+        noise_factor=noise_factor,
+        bias_factor=max(bias_factor, 1.0) if lone else bias_factor,  # the assumed part must stand
+        unseen_novelty=unseen_novelty,
+        rmse_pct=rmse_pct(error[scored]),
+    )
+
+
+def usual_novelty(estimator: Estimator, curves: NDArray[np.float32]) -> float:
+    return float(np.quantile(in_batches(estimator, curves)[:, 2], NOVELTY_QUANTILE))
+
+
+def rmse_pct(error: Floats) -> float:
+    return float(100 * np.sqrt(np.mean(error**2)))
