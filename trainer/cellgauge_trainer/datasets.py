@@ -57,6 +57,7 @@ class CellLog:
     condition: str
     """Protocol and temperature: cells that share it were cycled alike."""
     cycle_life: float | None
+    ambient_c: float | None = None
 
     def samples(self) -> Samples:
         return read_log(self.path)
@@ -132,6 +133,7 @@ def read_dataset(folder: Path, test_cells: Sequence[str] | None = None) -> Datas
             is_test=name in held_out,
             condition=f"{row.get('protocol') or ''} {row.get('temperature_c') or ''}".strip(),
             cycle_life=row.get("cycle_life"),
+            ambient_c=row.get("temperature_c"),
         )
         for name, row in zip(names, rows, strict=True)
     ]

@@ -13,6 +13,8 @@ from cellgauge_trainer.datasets import CellLog
 FOLDS = 3
 COVERAGE = 0.9
 BIAS_WINDOW = 30  # charges: what is left of the error after averaging so many is bias
+TEMPERATURE_MARGIN_C = 7.0
+SELF_HEATING_C = 8.0
 BIAS_SHARES = (0.3, 0.95)  # of the whole error
 
 
@@ -50,6 +52,16 @@ def trained_range(values: Floats, margin: float, *, relative: bool = False) -> t
     if relative:
         return round(float(low * (1 - margin)), 4), round(float(high * (1 + margin)), 4)
     return round(float(low - margin), 4), round(float(high + margin), 4)
+
+
+def temperature_range(measured_c: Floats, cells: Sequence[CellLog]) -> tuple[float, float] | None:
+    """From the logs, or else from the ambient that `cells.csv` states. None with neither."""
+    if np.isfinite(measured_c).any():
+        return trained_range(measured_c, TEMPERATURE_MARGIN_C)
+    if ambient_c := [cell.ambient_c for cell in cells if cell.ambient_c is not None]:
+        low_c, high_c = trained_range(np.array(ambient_c), TEMPERATURE_MARGIN_C)
+        return low_c, high_c + SELF_HEATING_C
+    return None
 
 
 def _deviation(scores: Floats) -> float:

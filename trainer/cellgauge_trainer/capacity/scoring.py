@@ -45,7 +45,7 @@ def run_agent(cell: CellLog, bundle: Path | None, samples: Samples | None = None
 def answer_cut(
     cell: CellLog, *, bundle: Path, rule: str, distortion: Distortion = CLEAN, seed: int = 0
 ) -> Answers:
-    """The answers of the model that `rule` is named after. A charge that is missed is unanswered."""
+    """The answers of the model named like `rule`. A charge that is missed is unanswered."""
     random = np.random.default_rng([seed, zlib.crc32(cell.name.encode())])
     samples = cell.samples()
     found = find_charges(cell, samples)

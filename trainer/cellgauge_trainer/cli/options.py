@@ -28,3 +28,7 @@ Dask = Annotated[
     typer.Option(metavar="ADDRESS", help="Run the work per cell on this Dask scheduler."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Effort = Annotated[
+    float, typer.Option(min=0.001, max=100, help="Scales the length of training: 0.1 for a trial.")
+]
+Credit = Annotated[str, typer.Option(help="Whose data it is, for the model card.")]
