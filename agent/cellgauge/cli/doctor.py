@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections import Counter
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
@@ -51,7 +52,7 @@ def command(
     findings = []
     with ExitStack() as files, ExitStack() as bar:
         draft = archive and files.enter_context(new_file(archive, filter(None, [config])))
-        bars = []
+        bars: list[Callable[[float], None]] = []
 
         def advance(share: float) -> None:
             """The bar stands only while it listens, between two findings."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import json
 import sys
 import time
@@ -49,6 +50,7 @@ def command(
                 None if everything or not sys.stdout.isatty() else ROWS_ON_A_TERMINAL,
                 as_json,
             )
+    gc.freeze()  # or the collection at exit takes a fifth of this command's time
 
 
 def _all(reader: StateReader, most: int | None, as_json: bool) -> None:

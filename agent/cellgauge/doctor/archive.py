@@ -30,6 +30,7 @@ REMOVED = "<removed>"
 SECRET_KEYS = {"username", "client_id", "password_env", "password_file", "trusted_keys"}
 SECRET_KEYS |= {"key_file", "payload", "first_payload", "where"}
 SHORTEST_SECRET = 4  # a shorter one cannot be told from the words around it
+QUOTED_LENGTHS = range(16, 201)  # an error may quote only the start of a long value
 LIBRARIES = ("numpy", "numba", "onnxruntime", "paho-mqtt", "pydantic")
 
 
@@ -42,6 +43,7 @@ def write_archive(path: Path, config_path: Path | None, findings: Sequence[Findi
     with suppress(InputError, OSError), StateReader(find_state_dir(config_path)) as reader:
         batteries = [as_data(standing) for standing in worst_first(read_fleet(reader))]
         files["status"] = {"gateway": reader.status(), "batteries": batteries}
+    secrets |= {secret[:length] for secret in secrets for length in QUOTED_LENGTHS}
     longest_first = sorted((s for s in secrets if len(s) >= SHORTEST_SECRET), key=len, reverse=True)
     pattern = re.compile("|".join(map(re.escape, longest_first)) or "(?!)")
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:

@@ -53,7 +53,7 @@ def from_store(reader: StateReader, patterns: Sequence[str]) -> list[Recording]:
 def choose(reader: StateReader, patterns: Sequence[str]) -> list[StoredBattery]:
     """By id, or else by a pattern such as `rack-*`. With none, all."""
     stored = {each.battery: each for each in reader.batteries()}
-    chosen = {}
+    chosen: dict[str, StoredBattery] = {}
     for pattern in patterns:
         ids = [pattern] if pattern in stored else [b for b in stored if fnmatchcase(b, pattern)]
         if not ids:

@@ -3,6 +3,7 @@
 import csv
 import json
 from collections.abc import Collection, Iterable
+from itertools import chain, islice
 from typing import TextIO
 
 from cellgauge.cli.spreadsheet import safe_cell
@@ -24,10 +25,12 @@ def write_csv(results: Iterable[Message], kinds: Collection[str], file: TextIO) 
     columns = dict.fromkeys(
         field.alias or name for kind in kinds for name, field in KINDS[kind].model_fields.items()
     )
+    rest = iter(results)
+    first = list(islice(rest, 1))  # a source that cannot be read then leaves no header behind
     writer = csv.writer(file)
     writer.writerow(columns)
     written = 0
-    for result in results:
+    for result in chain(first, rest):
         writer.writerow(_cell(result.get(column)) for column in columns)
         written += 1
     return written

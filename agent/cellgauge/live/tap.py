@@ -71,9 +71,9 @@ class Tap:
     def _on_message(self, _client: Any, _data: Any, message: MQTTMessage) -> None:
         """A slow reader holds the broker back, so that memory stays bounded."""
         try:
-            arrival = Arrival(message.topic, message.payload, bool(message.retain), time.time())
+            arrival = Arrival(message.topic, bytes(message.payload), message.retain, time.time())
         except UnicodeDecodeError:
-            return None
+            return
         while not self._closing:
             with suppress(Full):
                 self._arrivals.put(arrival, timeout=0.1)

@@ -12,7 +12,7 @@ from cellgauge.samples import Floats, Samples
 SHOWN = 5
 MOST_KEPT = 64
 VOLTAGE_POINTS = 120
-SLICES = 600
+SLICES = 2000
 SMOOTHING_SHARE = 0.015  # of the voltage range
 HELD_V = 0.01  # this near its end, a charge is at constant voltage
 

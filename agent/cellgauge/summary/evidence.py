@@ -139,7 +139,8 @@ def _usage(usage: Message | None) -> Iterator[Fact]:
         basis = "Per series cell, from sudden changes of current. It also varies with temperature."
         yield Fact("Resistance", value, basis)
     value = f"{amp_hours(usage['charge_ah'])} in, {amp_hours(usage['discharge_ah'])} out"
-    yield Fact("Throughput", value, f"In {duration(usage['observed_s'])} of samples.")
+    basis = f"In {duration(usage['observed_s'])} of samples, up to {moment(usage['time_s'])}."
+    yield Fact("Throughput", value, basis)
     stresses = [
         f"{duration(seconds)} {words}"
         for key, words in (

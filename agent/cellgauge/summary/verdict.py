@@ -57,22 +57,22 @@ def is_at_risk(standing: Standing) -> bool:
 def _level(standing: Standing) -> tuple[Level, str]:
     if (health := standing.health) is None:
         if standing.warnings:
-            return Level.CHECK, "Needs a check: there is an alert, and its health is unknown."
+            return Level.CHECK, "Needs a check. There is an alert, and its health is unknown."
         if standing.known("capacity"):
-            return Level.UNKNOWN, "Health unknown: there is a capacity, but no rating to judge it."
-        return Level.UNKNOWN, "Health unknown: there is no capacity to judge."
+            return Level.UNKNOWN, "Health unknown. There is a capacity, but no rating to judge it."
+        return Level.UNKNOWN, "Health unknown. There is no capacity to judge."
     (low, best, high), eol_soh = health, standing.eol_soh
     if high < eol_soh:
-        return Level.WORN_OUT, "Worn out: this battery is past its end of life."
+        return Level.WORN_OUT, "Worn out. It is past its end of life."
     if low <= eol_soh:
-        return Level.CHECK, "Borderline: it may or may not have reached its end of life."
+        return Level.CHECK, "Borderline. It may or may not have reached its end of life."
     if low > HIGHEST_LIKELY_SOH:
-        return Level.CHECK, "Check the ratings: it holds far more than it is rated for."
+        return Level.CHECK, "Check the ratings. It holds far more than it is rated for."
     if best < eol_soh + NEAR_END_SOH or _is_nearly_spent(standing):
-        return Level.CHECK, "Near its end of life: plan its replacement."
+        return Level.CHECK, "Near its end of life. Plan its replacement."
     if standing.warnings or is_at_risk(standing):
         return Level.CHECK, "Needs a check, though its capacity is still good."
-    return Level.GOOD, "Good: this battery is well above its end of life."
+    return Level.GOOD, "Good. It is clear of its end of life."
 
 
 def _is_nearly_spent(standing: Standing) -> bool:

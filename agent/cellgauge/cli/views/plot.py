@@ -1,6 +1,6 @@
 """A battery's capacity history and forecast, in characters that any terminal has."""
 
-from statistics import median
+from itertools import pairwise
 
 from rich.text import Text
 
@@ -9,6 +9,7 @@ from cellgauge.summary.standing import Standing
 from cellgauge.summary.words import figure
 
 ROWS = 10
+FILL_STEPS = 8
 LABEL_WIDTH = 8
 LEAST_SPAN = 0.04  # of the capacity, so that noise does not fill the plot
 MEASURED, FORECAST, BAND, LIMIT = ("*", "cyan"), ("o", "yellow"), (".", "dim"), ("-", "red")
@@ -31,7 +32,7 @@ def capacity_plot(standing: Standing, history: History, width: int) -> list[Text
     for limit_ah in limit:
         canvas.rule(limit_ah, LIMIT)
     for key, mark in (("low_ah", BAND), ("high_ah", BAND), ("capacity_ah", FORECAST)):
-        canvas.draw([(point["cycle"], point[key]) for point in ahead], mark)
+        canvas.draw(_filled_in([(point["cycle"], point[key]) for point in ahead]), mark)
     canvas.draw(past, MEASURED)
 
     def label(ah: float) -> str:
@@ -55,6 +56,15 @@ def capacity_plot(standing: Standing, history: History, width: int) -> list[Text
     ]
 
 
+def _filled_in(points: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    """With points on the straight line between each two, so that no column is skipped."""
+    return [
+        (x + (next_x - x) * step / FILL_STEPS, y + (next_y - y) * step / FILL_STEPS)
+        for (x, y), (next_x, next_y) in pairwise(points)
+        for step in range(FILL_STEPS)
+    ]
+
+
 class _Canvas:
     def __init__(self, xs: list[float], ys: list[float], columns: int) -> None:
         self.left, self.right, self.columns = min(xs), max(xs), columns
@@ -75,7 +85,7 @@ class _Canvas:
             column = round((x - self.left) / (self.right - self.left) * (self.columns - 1))
             by_column.setdefault(column, []).append(y)
         for column, ys in by_column.items():
-            if 0 <= (row := self._row(median(ys))) < ROWS:
+            if 0 <= (row := self._row(sorted(ys)[len(ys) // 2])) < ROWS:
                 self.rows[row][column] = mark
 
     def _row(self, y: float) -> int:
