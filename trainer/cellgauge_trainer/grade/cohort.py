@@ -28,6 +28,7 @@ class Cohort:
     cells: pd.DataFrame
     cell: Cell | None
     window: Window
+    opening: list[float]
     indicators: dict[int, pd.DataFrame]
     """By checkpoint, of the cells that reached it."""
     envelope: Envelope
@@ -49,16 +50,16 @@ def read_cohort(
     cell = cell or _cell_type(cells)
     limits_v = (cell.v_min, cell.v_max) if cell else None
     if (folder / CURVES).exists() or (folder / CAPACITY).exists():
-        window, cycles = sources.from_tables(folder, cells, limits_v, direction)
+        window, opening, cycles = sources.from_tables(folder, cells, limits_v, direction)
     elif limits_v:
-        window, cycles = sources.from_logs(folder, cells, limits_v, direction)
+        window, opening, cycles = sources.from_logs(folder, cells, limits_v, direction)
     else:
         raise InputError(f"{folder / CELLS} needs the columns v_min and v_max")
     tables = _indicators(window, cycles)
     if CHECKPOINTS[0] not in tables:
         raise InputError(f"no cell of {folder} has full {window.direction}s in cycles 2 to 5")
     envelope = _envelope(tables[CHECKPOINTS[0]], cycles)
-    return Cohort(folder.resolve().name, cells, cell, window, tables, envelope)
+    return Cohort(folder.resolve().name, cells, cell, window, opening, tables, envelope)
 
 
 def table(

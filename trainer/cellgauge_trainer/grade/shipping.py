@@ -75,6 +75,7 @@ def train_graders(
             informative=winner.informative,
             indicators=winner.grader.indicators,
             window=cohort.window,
+            opening=cohort.opening,
             envelope=cohort.envelope,
             population=_population(cohort, relative, bounds, winner),
             recheck=DEFAULT_RECHECK,

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,7 @@ from cellgauge_trainer.life_data import CURVES, read_life_data
 
 DIRECTIONS: tuple[Direction, ...] = ("discharge", "charge")  # in the agent's order of preference
 LAST_CYCLE = last_chance(CHECKPOINTS[-1])
+OPENING_SHARE = 0.06  # of nominal: the most of a curve that a typical one may stand in for
 CROSSED_BY = 0.95  # the window holds the voltages that this share of the full sweeps cross
 
 
@@ -42,7 +44,10 @@ class Cycle:
     temperature_c: float
 
 
-EarlyCycles = tuple[Window, dict[str, list[Cycle]]]
+class EarlyCycles(NamedTuple):
+    window: Window
+    opening: list[float]
+    cycles: dict[str, list[Cycle]]
 
 
 def from_tables(
@@ -77,7 +82,8 @@ def from_tables(
             Cycle(number, capacity, curves.get(number), *conditions)
             for number, capacity in _capacities(curves, *data.fade(name)).items()
         ]
-    return window, cycles
+    opening = _opening([cycle.curve for own in cycles.values() for cycle in own])
+    return EarlyCycles(window, opening, cycles)
 
 
 def from_logs(
@@ -94,15 +100,17 @@ def from_logs(
     crossed = np.mean([np.isfinite(sweep.q_ah) for sweep in sweeps], axis=0) >= CROSSED_BY
     crossed[[0, -1]] = False  # a cycler stops on its limit, and may not cross it
     window = _window(direction, sweeps[0].grid_v[crossed], whole_sweeps=True)
+    nominal_ah = cells["nominal_ah"].iloc[0]  # a folder of logs has one cell type
+    opening = _opening([window.cut(sweep.grid_v, sweep.q_ah / nominal_ah) for sweep in sweeps])
     cycles: dict[str, list[Cycle]] = {}
     for name, number, observation in seen[direction]:
-        nominal_ah, sweep = cells.at[name, "nominal_ah"], observation.sweep
-        if reading := window.read(observation, nominal_ah):
+        sweep = observation.sweep
+        if reading := window.read(observation, nominal_ah, opening):
             curve, capacity = reading
             temperature_c = np.nan if sweep.temperature_c is None else sweep.temperature_c
             cycle = Cycle(number, capacity, curve, sweep.mean_current_a / nominal_ah, temperature_c)
             cycles.setdefault(name, []).append(cycle)
-    return window, cycles
+    return EarlyCycles(window, opening, cycles)
 
 
 def _full_sweeps(log: Samples, ratings: Ratings) -> Iterator[tuple[Direction, int, Observation]]:
@@ -119,6 +127,13 @@ def _full_sweeps(log: Samples, ratings: Ratings) -> Iterator[tuple[Direction, in
             return
         if observation.whole and count.cycles >= REFERENCE_CYCLE:
             yield direction, int(count.cycles), observation
+
+
+def _opening(curves: list[Floats | None]) -> list[float]:
+    if not (known := [curve for curve in curves if curve is not None]):
+        return [0.0]
+    typical = np.maximum.accumulate(np.median(known, axis=0))
+    return typical[typical <= OPENING_SHARE].round(5).tolist()
 
 
 def _capacities(curves: dict[int, Floats], numbers: Floats, fade_ah: Floats) -> dict[int, float]:

@@ -3,6 +3,7 @@
 Charge is in shares of nominal capacity throughout. The trainer fills the same History.
 """
 
+from collections.abc import Sequence
 from typing import Literal, Self
 
 import numpy as np
@@ -19,8 +20,8 @@ LANDMARKS = (10, 20, 50)
 REFERENCE_CYCLE = 2  # cycle 1 starts from storage, and is unlike the rest
 EARLY_CURVES = CHECKPOINTS[0] - REFERENCE_CYCLE + 1
 BANDS = 12  # means over so many stretches of a curve average a logger's noise away
-NEARLY_NOMINAL = 0.9  # a discharge of this share of nominal started full
-GRID_TOLERANCE_V = 1e-6
+NEARLY_NOMINAL = 0.9  # a sweep of this share of nominal is full, even where its start went unseen
+TOLERANCE_V = 1e-6
 
 
 def last_chance(checkpoint: int) -> int:
@@ -62,28 +63,32 @@ class Window(BaseModel):
         rising = np.linspace(self.low_v, self.high_v, self.points)
         return rising if self.direction == "charge" else rising[::-1]
 
-    def cut(self, grid_v: Floats, q: Floats, *, from_full: bool = False) -> Floats | None:
-        """Q(V) from the window's start on, or None unless all of the window was crossed."""
+    def cut(self, grid_v: Floats, q: Floats, opening: Sequence[float] = (0.0,)) -> Floats | None:
+        """Q(V) from the window's start on, or None unless the window was crossed.
+
+        Under load the voltage can jump into the window within one sample. As far as `opening`
+        goes, a typical cell's first values then stand in, so that no curve depends on when in
+        a sampling interval the current began.
+        """
         crossed = np.isfinite(q)
         if not crossed.any():
             return None
-        grid_v, q = grid_v[crossed], q[crossed]
-        # Under load a full cell's voltage drops past the top of the window within one sample.
-        starts_in_time = from_full or grid_v[-1] >= self.high_v - GRID_TOLERANCE_V
-        if not starts_in_time or grid_v[0] > self.low_v + GRID_TOLERANCE_V:
+        grid_v, voltages_v = grid_v[crossed], self.voltages_v
+        seen = (voltages_v > grid_v[0] - TOLERANCE_V) & (voltages_v < grid_v[-1] + TOLERANCE_V)
+        if not seen[-1] or (first := int(seen.argmax())) >= len(opening):
             return None
-        curve = np.interp(self.voltages_v, grid_v, q, right=0.0 if from_full else None)
-        return curve - curve[0]
+        curve = np.interp(voltages_v[first:], grid_v, q[crossed])
+        return np.concatenate([opening[:first], curve - curve[0] + opening[first]])
 
-    def read(self, observation: Observation, nominal_ah: float) -> tuple[Floats, float] | None:
+    def read(
+        self, observation: Observation, nominal_ah: float, opening: Sequence[float]
+    ) -> tuple[Floats, float] | None:
         """The curve and the capacity of a sweep, or None if it was too partial."""
         sweep = observation.sweep
         if self.whole_sweeps and not observation.whole:
             return None
-        from_full = self.direction == "discharge" and (
-            observation.whole or sweep.charge_ah >= NEARLY_NOMINAL * nominal_ah
-        )
-        curve = self.cut(sweep.grid_v, sweep.q_ah / nominal_ah, from_full=from_full)
+        full = observation.whole or sweep.charge_ah >= NEARLY_NOMINAL * nominal_ah
+        curve = self.cut(sweep.grid_v, sweep.q_ah / nominal_ah, opening if full else (0.0,))
         if curve is None:
             return None
         return curve, sweep.charge_ah / nominal_ah if self.whole_sweeps else float(curve[-1])

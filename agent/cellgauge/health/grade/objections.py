@@ -1,11 +1,12 @@
 """Why a sweep cannot be graded, in words that a technician can act on."""
 
 from cellgauge.features.phases import Sweep
-from cellgauge.health.grade.history import Window
+from cellgauge.health.grade.history import Direction, History, Window
 from cellgauge.health.grade.settings import Envelope, Range
 from cellgauge.samples import Floats
 
 RATE_DRIFT = 1.25  # curves at rates further apart differ more by polarisation than by ageing
+CAPACITY_SCATTER, FASTEST_FADE = 0.01, 0.015  # of nominal; and of nominal a cycle
 
 NO_GRADER = "no grader for this cell type: set a profile that has one, or train one"
 GRADER_CHANGED = "the grader was replaced during the early cycles by one that reads other voltages"
@@ -23,6 +24,10 @@ def partial(window: Window) -> str:
         f"partial early cycles: a grade needs full {window.direction}s across "
         f"{window.low_v:.2f} to {window.high_v:.2f} V in cycles 2 to 5"
     )
+
+
+def unseen(direction: Direction) -> str:
+    return f"this profile grades from {direction}s, and the early cycles show none: log them too"
 
 
 def to_conditions(
@@ -56,6 +61,14 @@ def to_new_cell(window: Window, curve: Floats, capacity: float, envelope: Envelo
         what = f"a mid-{window.direction} voltage"
         return _outside(what, middle_v, envelope.middle_v, " V") + advice
     return None
+
+
+def to_next_cycle(history: History, cycle: int, capacity: float) -> str | None:
+    """A sweep that did not start quite full must not pass for ageing."""
+    jump = abs(capacity - history.capacities[-1])
+    if jump <= CAPACITY_SCATTER + FASTEST_FADE * (cycle - history.cycles[-1]):
+        return None
+    return f"partial early cycles: the capacity jumped by {jump:.1%} of nominal at cycle {cycle}"
 
 
 def _within(value: float, limits: Range) -> bool:

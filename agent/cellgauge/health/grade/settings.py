@@ -68,6 +68,8 @@ class GraderSettings(_Table):
     informative: bool
     indicators: list[str] = Field(min_length=1)
     window: Window
+    opening: list[float] = Field([0.0], min_length=1)
+    """The first values of a typical curve: see `Window.cut`."""
     envelope: Envelope
     population: Population
     recheck: Recheck

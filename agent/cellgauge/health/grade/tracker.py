@@ -19,6 +19,7 @@ from cellgauge.health.grade.history import (
     Direction,
     History,
     last_chance,
+    stands_for,
 )
 from cellgauge.health.grade.indicators import indicators
 from cellgauge.health.grade.settings import GraderSettings, model_name
@@ -105,12 +106,12 @@ class GradeTracker:
             track.advance(sweep.charge_ah / (nominal_ah or np.inf), full=seen.whole)
             return None
         window = grader.window
-        reading = window.read(seen, nominal_ah)
+        reading = window.read(seen, nominal_ah, grader.opening)
         track.advance(sweep.charge_ah / nominal_ah, full=seen.whole or reading is not None)
         if reading is None:
             track.objection = track.objection or objections.partial(window)
             return None
-        if track.cycles < REFERENCE_CYCLE:
+        if (cycle := int(track.cycles)) < REFERENCE_CYCLE:
             return None
         curve, capacity = reading
         rate_c = sweep.mean_current_a / nominal_ah
@@ -121,12 +122,14 @@ class GradeTracker:
             )
         elif track.history.window != window:
             objection = objections.GRADER_CHANGED
+        else:
+            objection = objection or objections.to_next_cycle(track.history, cycle, capacity)
         if objection:
             track.objection = objection
             return None
         if track.history is None:
             track.history, track.rate_c = History(window=window), rate_c
-        track.history.add(int(track.cycles), capacity, curve)
+        track.history.add(cycle, capacity, curve)
         return curve
 
     def _first_grade(
@@ -155,19 +158,20 @@ class GradeTracker:
     def _grade(self, track: Track, curve: Floats | None, seen: Observation) -> GradeResult | None:
         """The grade, if one is due and this sweep can give it."""
         bundle, history, checkpoint = self._bundle, track.history, self._state.checkpoint
-        if curve is None or not (bundle and history and checkpoint and history.reaches(checkpoint)):
+        if not (bundle and history and checkpoint and stands_for(checkpoint, int(track.cycles))):
             return None
         grader = self._grader(history.window.direction, checkpoint)
         if grader is None or grader.window != history.window:
             return None
-        population, method = grader.population, grader.method
+        population, method, informative = grader.population, grader.method, grader.informative
         if self._is_worn_out(seen) and track.cycles < (population.low_below_cycles or 0):
-            probabilities, method = np.array([1.0, 0.0, 0.0]), "end-of-life"
-        else:
+            probabilities, method, informative = np.array([1.0, 0.0, 0.0]), "end-of-life", True
+        elif curve is not None and history.reaches(checkpoint):
             values = indicators(history, curve)
             network = bundle.network(model_name(history.window.direction, checkpoint))
             probabilities = network([[getattr(values, name) for name in grader.indicators]])[0]
-        informative = grader.informative or method != grader.method
+        else:
+            return None
         lift = probabilities / population.shares if informative else probabilities
         return GradeResult(
             time_s=seen.sweep.end_s,
@@ -177,7 +181,7 @@ class GradeTracker:
             grade=GRADES[int(lift.argmax())],
             probabilities=dict(zip(GRADES, probabilities.round(7).tolist(), strict=True)),
             recheck=grader.recheck.flags(probabilities),
-            cycle=history.cycles[-1],
+            cycle=int(track.cycles),
             population=population.description,
             low_below_cycles=population.low_below_cycles,
             high_above_cycles=population.high_above_cycles,
@@ -203,7 +207,9 @@ class GradeTracker:
                 return track.objection
         if not graders:
             return objections.NO_GRADER
-        return objections.partial(next(iter(graders.values())).window)
+        if seen := [direction for direction in graders if direction in self._state.tracks]:
+            return objections.partial(graders[seen[0]].window)
+        return objections.unseen(next(iter(graders)))
 
     def _unknown(self, seen: Observation, reason: str) -> list[Result]:
         if self._state.said_unknown:

@@ -11,7 +11,9 @@ from cellgauge_trainer.grade.options import Bounds, Curves, Method, Relative
 
 def fit(
     data: Annotated[Path, typer.Argument(help="A folder of Q(V) tables, or of logs.")],
-    bundle: Annotated[Path, typer.Option(help="The bundle's folder, new or existing.")],
+    bundle: Annotated[
+        Path, typer.Option("--out", "--bundle", help="The bundle's folder, new or existing.")
+    ],
     material: Annotated[str | None, typer.Option(help="Only cells of this chemistry.")] = None,
     curves: Annotated[Curves | None, typer.Option(help="Discharge, if there are any.")] = None,
     classes: shared.Classes = Relative.MATERIAL,
