@@ -1,5 +1,6 @@
 """How a command line of this project is put together and how it ends."""
 
+import io
 import os
 import sys
 from collections.abc import Iterable
@@ -42,6 +43,8 @@ def build(package: str, commands: Iterable[str], summary: str) -> typer.Typer:
 
 def execute(app: typer.Typer) -> None:
     """Exit with 0 when done, 1 when a check failed, 2 on bad input or usage."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may know only ASCII
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except InputError as error:

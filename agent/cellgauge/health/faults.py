@@ -19,7 +19,8 @@ def describe(faults: Faults, ratings: Ratings) -> dict[str, str | None]:
     if faults.reversed_current:
         messages["current_reversed"] = (
             "the current looks reversed, as the voltage moves against it. It must be positive on "
-            "charge: set current_sign for this source, or --current-sign for a file"
+            'charge: set current_sign = "discharge-positive" in its [[source]], or for a file pass '
+            "--current-sign discharge-positive"
         )
     if time_s is not None:
         messages["time_unit"] = f"a time of {time_s:.4g} looks like milliseconds: send seconds"

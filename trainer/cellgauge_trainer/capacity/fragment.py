@@ -1,8 +1,7 @@
 """Trains, calibrates and exports the fragment model of a bundle."""
 
-from collections.abc import Callable
 from functools import partial
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
 
 import numpy as np
@@ -11,13 +10,18 @@ import torch
 from cellgauge.cli.terminal import progress
 from cellgauge.errors import InputError
 from cellgauge.health.capacity.inputs import FRAGMENT_BINS
-from cellgauge.health.capacity.networks import FRAGMENT, NetworkSettings
+from cellgauge.health.capacity.networks import FRAGMENT, NetworkSettings, is_among
 from cellgauge.models.network import Network
 from cellgauge.samples import Floats
 from cellgauge_trainer import export
 from cellgauge_trainer.bundle_writer import add_model
 from cellgauge_trainer.capacity import calibration
-from cellgauge_trainer.capacity.fragment_examples import SHORTEST_SHARE, Examples, cut_examples
+from cellgauge_trainer.capacity.fragment_examples import (
+    SHORTEST_SHARE,
+    Examples,
+    cut_examples,
+    usual_changes,
+)
 from cellgauge_trainer.capacity.fragment_network import KEPT_IN_FLOAT, FragmentNetwork, fit
 from cellgauge_trainer.datasets import LABELS, CellLog, Dataset
 from cellgauge_trainer.parallel import Workers
@@ -29,7 +33,8 @@ FEWEST_STEPS = 30
 CALIBRATION_EFFORT = 0.3  # of the final network's schedule
 NOVELTY_QUANTILE, NOVELTY_MARGIN = 0.998, 1.1
 LONE_CELL_BIAS = 0.02  # of nominal: assumed, since one cell cannot show how cells differ
-CHECKED_ROWS = 2000
+CHECKED_ROWS = 10_000
+MOST_CHANGES = 100  # with more, the chargers have no fixed steps to learn
 
 
 def check_labels(dataset: Dataset) -> list[CellLog]:
@@ -77,18 +82,20 @@ def train_fragment(
     some = everything[np.random.default_rng(seed).integers(len(everything), size=30_000)]
     graph = export.to_onnx(network, some.inputs)
     int8 = export.quantize(graph, keep_float=KEPT_IN_FLOAT)
-    settings = _settings(network, some, errors, cells)
+    checked = some[:CHECKED_ROWS]
+    as_shipped, in_float = _run(int8, checked), _run(graph, checked)
+    settings = _settings(some, as_shipped, errors, cells)
+    settings.changes_c = _known_changes(workers.map(usual_changes, cells, "Listing steps"))
     add_model(
         folder, FRAGMENT, int8, precision="int8", settings=settings, probe=some.inputs.mean(0)
     )
-    checked = some[:CHECKED_ROWS]
     return (
         f"`fragment`, int8, {len(int8) / 1000:.0f} kB: capacity from any stretch of a charge of "
         f"{SHORTEST_SHARE:.0%} of nominal or more. Its first and last layers stay in float. "
         f"Trained with seed {seed} on {labels} labelled cycles of {len(cells)} cells of "
         f"`{dataset.name}`, with noise, coarse voltage steps and other sampling rates. On "
-        f"{len(checked)} training stretches the RMSE is {_rmse_pct(int8, checked):.3f}% in int8 "
-        f"and {_rmse_pct(graph, checked):.3f}% in float.\n\n{_describe(settings, len(cells))}"
+        f"{len(checked)} training stretches the RMSE is {_rmse_pct(as_shipped, checked):.3f}% in int8 "
+        f"and {_rmse_pct(in_float, checked):.3f}% in float.\n\n{_describe(settings, len(cells))}"
     )
 
 
@@ -113,12 +120,14 @@ def _errors(network: FragmentNetwork, seen: Examples, unseen: Examples) -> calib
     shuffled = unseen[np.random.default_rng(0).permutation(len(unseen))]
     chosen = shuffled[np.unique(shuffled.time_s, return_index=True)[1]]
     soh, sd, novelty = _predict(network, chosen)
-    familiar = novelty <= _highest_novelty(network, seen[:: max(len(seen) // 20_000, 1)])
+    familiar = novelty <= _highest_novelty(
+        _predict(network, seen[:: len(seen) // CHECKED_ROWS + 1])
+    )
     return calibration.Errors((soh - chosen.soh)[familiar], sd[familiar])
 
 
 def _settings(
-    network: FragmentNetwork, some: Examples, errors: list[calibration.Errors], cells: list[CellLog]
+    some: Examples, outputs: Floats, errors: list[calibration.Errors], cells: list[CellLog]
 ) -> NetworkSettings:
     if not any(len(cell.error) for cell in errors):
         raise InputError(
@@ -127,7 +136,7 @@ def _settings(
         )
     noise_factor, bias_factor = calibration.band_factors(errors)
     if len(cells) == 1:
-        usual_sd = float(np.median(_predict(network, some)[1]))
+        usual_sd = float(np.median(outputs[1]))
         bias_factor = max(bias_factor, round(LONE_CELL_BIAS / usual_sd, 4))
     voltage_v, rate_c = np.split(some.inputs[:, :-1].astype(float), [FRAGMENT_BINS], axis=1)
     return NetworkSettings(
@@ -136,27 +145,38 @@ def _settings(
         rate_c=calibration.trained_range(rate_c.max(1), 0.06, relative=True),
         temperature_c=calibration.temperature_range(some.temperature_c, cells),
         soh=calibration.trained_range(some.soh, 0.02),
-        highest_novelty=_highest_novelty(network, some),
+        highest_novelty=_highest_novelty(outputs),
         noise_factor=noise_factor,
         bias_factor=bias_factor,
     )
 
 
-def _highest_novelty(network: FragmentNetwork, seen: Examples) -> float:
-    usual = float(np.quantile(_predict(network, seen)[2], NOVELTY_QUANTILE))
-    return round(NOVELTY_MARGIN * usual, 3)
+def _known_changes(by_cell: list[list[tuple[float, float]]]) -> list[tuple[float, float]] | None:
+    known: list[tuple[float, float]] = []
+    for change in chain.from_iterable(by_cell):
+        if not is_among(change, known):
+            known.append(change)
+    return sorted(known) if len(known) <= MOST_CHANGES else None
 
 
-def _predict(network: Callable[[torch.Tensor], torch.Tensor], examples: Examples) -> Floats:
+def _highest_novelty(outputs: Floats) -> float:
+    return round(NOVELTY_MARGIN * float(np.quantile(outputs[2], NOVELTY_QUANTILE)), 3)
+
+
+def _predict(network: FragmentNetwork, examples: Examples) -> Floats:
+    """Three rows: state of health, its deviation, and novelty."""
     with torch.no_grad():
         return network(torch.from_numpy(examples.inputs)).double().numpy().T
 
 
-def _rmse_pct(graph: bytes, examples: Examples) -> float:
-    """Row by row, as the agent runs it: dynamic int8 scales by the batch."""
+def _run(graph: bytes, examples: Examples) -> Floats:
+    """The same, one input at a time as in the agent: dynamic int8 scales by the batch."""
     network = Network(graph, FRAGMENT)
-    soh = np.array([network(row[None])[0, 0] for row in examples.inputs])
-    return float(100 * np.sqrt(np.mean((soh - examples.soh) ** 2)))
+    return np.concatenate([network(row[None]) for row in examples.inputs]).T
+
+
+def _rmse_pct(outputs: Floats, examples: Examples) -> float:
+    return float(100 * np.sqrt(np.mean((outputs[0] - examples.soh) ** 2)))
 
 
 def _describe(settings: NetworkSettings, cells: int) -> str:

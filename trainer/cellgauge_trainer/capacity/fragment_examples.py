@@ -1,6 +1,7 @@
 """Stretches cut at random from a cell's charges, as the fragment network reads them."""
 
 import zlib
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cellgauge.health.capacity.inputs import FRAGMENT_BINS, fragment_inputs
+from cellgauge.health.capacity.networks import changes_of_rate
 from cellgauge.samples import Floats
 from cellgauge_trainer.capacity.charges import find_charges
 from cellgauge_trainer.capacity.distortions import FOR_TRAINING
@@ -18,6 +20,7 @@ USUAL_SHARES = (0.16, 0.47)  # most charges in service are about this long
 ANY_LENGTH_ODDS = 0.2
 TO_THE_END_ODDS = 0.4  # of those: a charge that ran until full
 FROM_THE_START_ODDS = 0.3
+RARE_COUNT = 2
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,18 @@ def cut_examples(cell: CellLog, *, count: int, seed: int) -> Examples:
             facts = np.array([capacity_ah / nominal_ah, charge.end_s, charge.temperature_c], float)
             parts.append(Examples(inputs.astype(np.float32), *np.tile(facts, (cuts, 1)).T))
     return Examples.join(parts)
+
+
+def usual_changes(cell: CellLog) -> list[tuple[float, float]]:
+    """The steps of current, in C, that this cell's charger made more than once or twice."""
+    nominal_ah = cell.ratings.nominal_ah
+    assert nominal_ah is not None
+    seen = Counter(
+        (float(f"{from_c:.3g}"), float(f"{to_c:.3g}"))
+        for charge in find_charges(cell).charges
+        for from_c, to_c in changes_of_rate(charge, nominal_ah)
+    )
+    return [change for change, count in seen.most_common() if count > RARE_COUNT]
 
 
 def _stretches(size: float, count: int, random: np.random.Generator) -> tuple[Floats, Floats]:

@@ -15,8 +15,8 @@ from cellgauge.health.capacity.inputs import FRAGMENT_BINS
 from cellgauge_trainer.capacity.fragment_examples import Examples
 from cellgauge_trainer.capacity.novelty import Novelty
 
-WIDTH, DEPTH = 128, 4
-KEPT_IN_FLOAT = ("/first/", "/last/", "/novelty/")  # 8 bits cannot carry millivolts
+WIDTH, DEPTH = 120, 4
+KEPT_IN_FLOAT = ("/first/", "/last/")  # 8 bits cannot carry millivolts
 BATCH = 1024
 LEARNING_RATE = 8e-3
 WEIGHT_DECAY = 0.05

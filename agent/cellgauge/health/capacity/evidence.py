@@ -39,6 +39,8 @@ class Refusal:
     method: str
     reason: str
     model: str | None = None
+    unfamiliar: bool = False
+    """The charge was unlike the training data, so the battery or its charger may be too."""
 
     def published(self) -> MethodEstimate:
         return MethodEstimate(

@@ -5,6 +5,7 @@ the state of health, its own guess at its error, and how unfamiliar the curve is
 """
 
 import math
+from itertools import pairwise
 
 import numpy as np
 from pydantic import BaseModel
@@ -23,6 +24,8 @@ from cellgauge.samples import Floats
 FRAGMENT, TAIL = "fragment", "tail"
 SETTLING_S = 90.0  # after a rest, polarisation builds up: a transient that cut charges lack
 SETTLING_LIMIT = 0.2  # of the stretch
+SAME_RATE = 0.04  # two currents within this share of each other count as one
+LARGE_CHANGE = 0.06
 
 Range = tuple[float, float]
 
@@ -35,6 +38,9 @@ class NetworkSettings(BaseModel, defer_build=True):
     rate_c: Range
     """Of the highest current in the stretch."""
     end_rate_c: Range | None = None
+    changes_c: list[tuple[float, float]] | None = None
+    """The steps of current that were seen, from and to. A network learns from them where in the
+    charge it is, so another charger's steps would mislead it."""
     temperature_c: Range | None = None
     soh: Range
     highest_novelty: float
@@ -83,17 +89,42 @@ def _estimate(
     )
     if reason:
         return Refusal(method, reason, bundle.label)
+    if reason := _unknown_change(charge, settings, nominal_ah):
+        return Refusal(method, reason, bundle.label, unfamiliar=True)
     soh, sd, novelty = bundle.network(method)(inputs)[0].tolist()
     if not (novelty <= settings.highest_novelty and math.isfinite(soh + sd) and sd > 0):
         reason = (
             "the curve's shape is unlike those that the model was trained on: check the profile, "
             "or train one for this cell type and charger"
         )
-    if reason := reason or _outside("state of health", 100 * soh, _percent(settings.soh), "%"):
+        return Refusal(method, reason, bundle.label, unfamiliar=True)
+    if reason := _outside("state of health", 100 * soh, _percent(settings.soh), "%"):
         return Refusal(method, reason, bundle.label)
     sd_ah = sd * nominal_ah
     noise_ah, bias_ah = settings.noise_factor * sd_ah, settings.bias_factor * sd_ah
     return Evidence(method, soh * nominal_ah, noise_ah, bias_ah, bundle.label)
+
+
+def changes_of_rate(charge: Charge, nominal_ah: float) -> list[tuple[float, float]]:
+    rates_c = [step.current_a / nominal_ah for step in charge.features.steps]
+    return [(a, b) for a, b in pairwise(rates_c) if abs(b / a - 1) > LARGE_CHANGE]
+
+
+def is_among(change_c: tuple[float, float], known_c: list[tuple[float, float]]) -> bool:
+    from_c, to_c = change_c
+    return any(
+        abs(from_c / a - 1) < SAME_RATE and abs(to_c / b - 1) < SAME_RATE for a, b in known_c
+    )
+
+
+def _unknown_change(charge: Charge, settings: NetworkSettings, nominal_ah: float) -> str | None:
+    for change_c in changes_of_rate(charge, nominal_ah):
+        if settings.changes_c is not None and not is_among(change_c, settings.changes_c):
+            return (
+                "the charger steps from {:.2g}C to {:.2g}C, which the model never saw: train a "
+                "profile on this charger"
+            ).format(*change_c)
+    return None
 
 
 def _outside(what: str, value: float | None, trained: Range | None, unit: str) -> str | None:

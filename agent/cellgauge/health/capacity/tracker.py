@@ -21,6 +21,13 @@ WIDEST_SD = 0.05  # of nominal: history that has grown vaguer than this says not
 BMS_WAITS_CYCLES = 100.0  # the BMS's SOC counts only where nothing better has come for so long
 LOWEST_SOH = 0.02
 
+UNFAMILIAR_WEIGHT = 0.2  # of each charge, in the share of recent ones that a model found strange
+UNFAMILIAR_LIMIT = 0.4
+MOSTLY_UNFAMILIAR = (
+    "too many of this battery's recent charges were unlike the model's training data: check the "
+    "profile, or train one for this cell type and charger"
+)
+
 REPLACED_RISE = 0.1  # of nominal, above the best of the recent cycles: more than a rest gives back
 REPLACED_SWEEPS = 2
 BEST_FORGETS_PER_CYCLE = 0.05
@@ -35,7 +42,10 @@ class CapacityState(State):
     discharge_cycles: float = 0.0
     measured_at_cycles: float | None = None
     """The age at the last evidence that did not rest on the BMS."""
+    methods: list[str] = []  # noqa: RUF012
+    """Those of the last evidence, and their model."""
     model: str | None = None
+    unfamiliar: dict[str, float] = {}  # noqa: RUF012  (pydantic copies defaults)
     best_ah: float = 0.0
     sweeps_above_best: int = 0
     replacements: int = 0
@@ -102,11 +112,24 @@ class CapacityTracker:
         if isinstance(sweep, Discharge):
             return answers
         if self._bundle and networks.FRAGMENT in self._bundle:
-            answers.append(networks.from_fragment(sweep, self._bundle, nominal_ah))
+            answers.append(self._vet(networks.from_fragment(sweep, self._bundle, nominal_ah)))
         if self._bundle and networks.TAIL in self._bundle:
             full = self._counter is not None and self._counter.ends_full(sweep)
-            answers.append(networks.from_tail(sweep, full, self._bundle, nominal_ah))
+            answers.append(self._vet(networks.from_tail(sweep, full, self._bundle, nominal_ah)))
         return [*answers, by_soc] if (by_soc := from_soc(sweep)) else answers
+
+    def _vet(self, answer: Evidence | Refusal) -> Evidence | Refusal:
+        """Where a model finds most charges strange, the few that it accepts are likely wrong."""
+        state, strange = self._state, isinstance(answer, Refusal) and answer.unfamiliar
+        if isinstance(answer, Refusal) and not strange:
+            return answer
+        before = state.unfamiliar.get(answer.method, 0.0)
+        share = state.unfamiliar[answer.method] = before + UNFAMILIAR_WEIGHT * (strange - before)
+        if share <= UNFAMILIAR_LIMIT:
+            return answer
+        if state.methods == [answer.method]:  # and so is a history that rests on them
+            state.fusion = FusionState()
+        return answer if strange else Refusal(answer.method, MOSTLY_UNFAMILIAR, answer.model)
 
     def _admit(self, evidence: list[Evidence]) -> list[Evidence]:
         """A BMS often scales its SOC by a fixed capacity, so it never mixes with the rest."""
@@ -176,11 +199,10 @@ class CapacityTracker:
     ) -> CapacityResult:
         state = self._state
         if evidence:
+            state.methods = [piece.method for piece in evidence]
             state.model = next((piece.model for piece in evidence if piece.model), None)
-        on_bms = state.measured_at_cycles is None and not any(
-            piece.method != BMS_SOC for piece in evidence
-        )
-        methods = [piece.method for piece in evidence] or ["history"] + [BMS_SOC] * on_bms
+        on_bms = state.methods == [BMS_SOC]
+        methods = state.methods if evidence else ["history"] + [BMS_SOC] * on_bms
         result = self._unknown(sweep, "rests on the BMS's SOC" if on_bms else None, answers)
         result.status, result.method, result.model = "ok", "+".join(methods), state.model
         result.capacity_ah, result.soh = fused.capacity_ah, fused.capacity_ah / nominal_ah
