@@ -6,6 +6,7 @@ import numpy as np
 
 from cellgauge.health.trajectory.history import Trend
 
+LEAST_CYCLES = 20.0  # a new cell can settle by several per cent in its first few
 LEAST_BINS = 10
 LEAST_BINS_AFTER = 3
 EARLIEST_SHARE = 0.4  # of the fade seen: a bend before that is the end of the break-in
@@ -26,7 +27,7 @@ def find_knee(trend: Trend, *, found_before: bool = False) -> Knee | None:
     """Fit two joined lines to the history since its peak, trying each bin as the joint."""
     peak = int(np.convolve(trend.soh, np.ones(3), "valid").argmax())
     cycles, soh, weights = trend.cycles[peak:], trend.soh[peak:], trend.weights[peak:]
-    if len(cycles) < LEAST_BINS:
+    if len(cycles) < LEAST_BINS or trend.span_cycles < LEAST_CYCLES:
         return None
     joints = cycles[int(EARLIEST_SHARE * len(cycles)) : -LEAST_BINS_AFTER]
 

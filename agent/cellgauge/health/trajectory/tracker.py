@@ -21,7 +21,7 @@ from cellgauge.results.trajectory import CurvePoint
 KNEE = "capacity_knee"
 
 # A result is due after a tenth of the history or of the life left, whichever is shorter.
-INTERVAL_SHARE, INTERVAL_LIMITS_CYCLES = 0.1, (0.9, 4.9)
+INTERVAL_SHARE, INTERVAL_LIMITS_CYCLES = 0.1, (0.9, 7.9)
 
 NEEDED_CYCLES = 20.0
 FAST_FADE_CYCLES, FAST_FADE_SOH = 4.5, 0.01  # a fade this plain need not be watched so long
