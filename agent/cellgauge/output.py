@@ -26,6 +26,8 @@ def new_file(path: Path, sources: Iterable[Path] = ()) -> Iterator[Path]:
         raise InputError(f"cannot write {path}: {error.strerror}") from error
     try:
         yield draft
+        if path.exists():
+            shutil.copymode(path, draft)
         draft.replace(path.resolve())
     finally:
         draft.unlink(missing_ok=True)

@@ -82,5 +82,5 @@ def test_dq_dv_is_the_inverse_of_the_curves_slope():
     voltage_v = np.interp(time_s / 3600, [0, 1.5, 2], [3.3, 3.6, 4.1])  # at 1 A, hours are Ah
     samples = Samples.of(time_s, voltage_v, np.ones(len(time_s)))
     (charge,) = pick_charges([samples], Ratings(**RATINGS))
-    ah_per_v = np.interp([3.31, 3.45, 3.9, 4.09], *incremental_capacity(charge))
+    ah_per_v = np.interp([3.33, 3.45, 3.9, 4.08], *incremental_capacity(charge))
     assert ah_per_v == pytest.approx([5, 5, 1, 1], rel=0.03)

@@ -8,7 +8,7 @@ from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from unittest.mock import patch
 
-from cellgauge.cli import main
+from cellgauge import cli
 
 RATED = "--nominal-ah", "2.5", "--v-min", "3.0", "--v-max", "4.2"
 
@@ -29,7 +29,7 @@ class Outcome:
         return [json.loads(line) for line in self.out.splitlines()]
 
 
-def run(*arguments):
+def run(*arguments, main=cli.main):
     out, err = (io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True) for _ in range(2))
     environment = {
         k: v for k, v in os.environ.items() if k not in ("CELLGAUGE_CONFIG", "FORCE_COLOR")

@@ -103,7 +103,9 @@ def _curve_charts(history: History, charges: list[Charge]) -> list[Chart]:
     ages = {point.end_s: point.age for point in history.charges}
     noun = "cycle" if history.in_cycles else "charge"
     labels = [
-        f"{noun} {ages[charge.end_s]:,.0f}" if charge.end_s in ages else moment(charge.end_s)
+        f"{noun} {max(ages[charge.end_s], 1):,.0f}"
+        if charge.end_s in ages
+        else moment(charge.end_s)
         for charge in charges
     ]
 
@@ -138,8 +140,8 @@ def _curve_charts(history: History, charges: list[Charge]) -> list[Chart]:
             incremental_capacity,
             "V a cell",
             "Ah per V",
-            "The same charges, smoothed, without their constant-voltage end. Peaks shrink and move "
-            "right with age. A change of current moves them too.",
+            "The same charges, smoothed, without their first moments and their constant-voltage "
+            "end. Peaks shrink and move right with age. A change of current moves them too.",
         ),
     ]
 

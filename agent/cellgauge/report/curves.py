@@ -14,6 +14,7 @@ MOST_KEPT = 64
 VOLTAGE_POINTS = 120
 SLICES = 2000
 SMOOTHING_SHARE = 0.015  # of the voltage range
+SETTLING_SHARE = 0.04  # of a charge: its steep start would take up most of the voltage axis
 HELD_V = 0.01  # this near its end, a charge is at constant voltage
 
 
@@ -42,7 +43,9 @@ def voltage_curve(charge: Charge) -> tuple[Floats, Floats]:
 def incremental_capacity(charge: Charge) -> tuple[Floats, Floats] | None:
     """dQ/dV, as the density of charge over voltage: it needs no derivative of a noisy signal."""
     charge_ah, voltage_v = voltage_curve(charge)
-    voltage_v = np.interp(np.linspace(0, charge.charge_ah, SLICES), charge_ah, voltage_v)
+    first_ah = max(charge_ah[0], SETTLING_SHARE * charge.charge_ah)
+    slices_ah, slice_ah = np.linspace(first_ah, charge_ah[-1], SLICES, retstep=True)
+    voltage_v = np.interp(slices_ah, charge_ah, voltage_v)
     top_v = charge.end_v - HELD_V if charge.features.cv_s else voltage_v.max()
     voltage_v = voltage_v[voltage_v <= top_v]
     if not len(voltage_v) or (span_v := np.ptp(voltage_v)) < 2 * HELD_V:
@@ -52,7 +55,7 @@ def incremental_capacity(charge: Charge) -> tuple[Floats, Floats] | None:
     # Mirrored at both ends, or the smoothing would halve the curve there.
     mirrored_v = np.r_[voltage_v, 2 * grid_v[0] - voltage_v, 2 * grid_v[-1] - voltage_v]
     bells = np.exp(-0.5 * ((grid_v[:, np.newaxis] - mirrored_v) / width_v) ** 2)
-    return grid_v, bells.sum(axis=1) * charge.charge_ah / SLICES / (width_v * np.sqrt(2 * np.pi))
+    return grid_v, bells.sum(axis=1) * slice_ah / (width_v * np.sqrt(2 * np.pi))
 
 
 def _phases(chunks: Iterable[Samples], ratings: Ratings) -> Iterator[Phase]:

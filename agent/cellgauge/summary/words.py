@@ -18,7 +18,7 @@ def figure(value: float, digits: int = 3) -> str:
 
 def amp_hours(*values_ah: float) -> str:
     """One value or a range, in mAh for a small cell."""
-    scale, unit = (1000, "mAh") if max(values_ah) < 0.1 else (1, "Ah")
+    scale, unit = (1000, "mAh") if 0 < max(values_ah) < 0.1 else (1, "Ah")
     return f"{' to '.join(figure(scale * value, 4) for value in values_ah)} {unit}"
 
 
