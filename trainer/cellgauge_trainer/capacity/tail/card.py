@@ -4,7 +4,7 @@ import textwrap
 
 from cellgauge.health.capacity.networks import NetworkSettings
 from cellgauge_trainer.capacity.tail.examples import Tails
-from cellgauge_trainer.capacity.tail.trials import ASSUMED_CELL_SD, Calibration, major_cells
+from cellgauge_trainer.capacity.tail.trials import Calibration, major_cells
 from cellgauge_trainer.datasets import Dataset
 
 WIDTH = 100
@@ -37,11 +37,12 @@ def describe(
 
 def _bands(tails: Tails, calibration: Calibration) -> str:
     error = f"RMSE {calibration.rmse_pct:.2f}% of nominal"
-    if (count := len(major_cells(tails))) > 1:
+    if not calibration.least_sd:
+        count = len(major_cells(tails))
         return f"The bands are calibrated on {count} training cells, held out in turn: {error}."
     return (
         "**The labels come from one cell, so the error on other cells was not measured.** The "
         f"bands rest on thirds of that cell's life, held out in turn ({error}), and on an assumed "
-        f"standard deviation of at least {ASSUMED_CELL_SD:.1%} of nominal from cell to cell. They "
-        "widen outside the labelled range. Label a second cell to have them measured."
+        f"deviation of at least {calibration.least_sd:.1%} of nominal from cell to cell. "
+        "They widen outside the labelled range. Label a second cell to have them measured."
     )

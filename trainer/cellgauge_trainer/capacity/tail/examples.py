@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -88,6 +89,13 @@ def read_tails(cells: Sequence[CellLog], cell_type: Cell, seed: int, workers: Wo
     return Tails(*(np.concatenate(column) for column in columns))
 
 
+def has_tail(charges: Sequence[Charge], cell_type: Cell) -> NDArray[np.bool_]:
+    """Which charges the agent would hand to the tail model."""
+    counter = Counter(cell_type.nominal_ah, cell_type.v_min, cell_type.v_max)
+    shortest_ah = TAIL_SHARE * cell_type.nominal_ah
+    return np.array([counter.ends_full(c) and c.charge_ah >= shortest_ah for c in charges], bool)
+
+
 def tail_r_t(charge: Charge, nominal_ah: float) -> float:
     """t_CC / (t_CC + t_CV) within the tail, so that it is the same wherever the charge began.
 
@@ -104,13 +112,9 @@ def tail_r_t(charge: Charge, nominal_ah: float) -> float:
 def _of_cell(cell: CellLog, cell_type: Cell, seed: int) -> Tails:
     random = np.random.default_rng([seed, zlib.crc32(cell.name.encode())])
     samples, nominal_ah = cell.samples(), cell_type.nominal_ah
-    counter = Counter(nominal_ah, cell_type.v_min, cell_type.v_max)
-
-    def has_tail(charge: Charge) -> bool:
-        return counter.ends_full(charge) and charge.charge_ah >= TAIL_SHARE * nominal_ah
-
     found = find_charges(cell, samples)
-    charges = list(filter(has_tail, found.charges))
+    usable = has_tail(found.charges, cell_type)
+    charges = list(compress(found.charges, usable))
     ends_s = np.array([charge.end_s for charge in charges])
     views = np.empty((len(charges), 1 + len(DISTORTIONS), 2, TAIL_BINS), np.float32)
     for row, charge in enumerate(charges):
@@ -125,7 +129,7 @@ def _of_cell(cell: CellLog, cell_type: Cell, seed: int) -> Tails:
                 views[row, view] = tail_input(charge.curve, apparent_ah)
     return Tails(
         views=views,
-        soh=found.capacity_ah[np.array(list(map(has_tail, found.charges)), bool)] / nominal_ah,
+        soh=found.capacity_ah[usable] / nominal_ah,
         r_t=np.array([tail_r_t(charge, nominal_ah) for charge in charges]),
         end_rate_c=np.array([charge.end_current_a / nominal_ah for charge in charges]),
         temperature_c=np.array([charge.temperature_c for charge in charges], float),

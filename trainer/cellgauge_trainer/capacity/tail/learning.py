@@ -29,7 +29,7 @@ LOGGED_ODDS = 0.4  # of drawing the view as logged, beyond its even chance
 OFFSET_SD_V = 0.004
 # One labelled cell shows nothing of how cells differ, so its curves are bent at random: the
 # logarithm of the rate, and the voltage below the last. More labelled cells need less of it.
-BEND_SDS = np.array([0.14, 0.1])
+BEND_SDS = np.array([0.14, 0.07])
 
 
 class Variant(StrEnum):

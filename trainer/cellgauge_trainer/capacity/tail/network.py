@@ -6,13 +6,14 @@ counts the same wherever it lies. That lets labels from early life carry into la
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import silu
+from torch.nn.functional import avg_pool1d, silu
 
 from cellgauge_trainer.capacity.novelty import Novelty
 
 FILTERS, MEMORY, FEATURES = 32, 32, 48
 KNEE_V, KNEE_LOG_RATE = 0.005, 0.03  # a change from bin to bin that is larger gets squashed
 LEAST_SPREADS = (0.02, 0.02, 0.2, 0.02, 0.02, 0.2)  # by channel, or a flat one would be all noise
+SHAPE_CHANNELS = [1, 4]  # the voltage below the last, and the logarithm of the rate
 LEAST_SOH_SPREAD = 0.02
 LOG_SD_RANGE = (-5.0, 2.0)  # in spreads of the labels
 BEYOND_SD = 0.4  # of the distance by which an estimate lies outside the labels
@@ -43,10 +44,12 @@ class TailNetwork(nn.Module):
 
     def forward(self, tails: Tensor) -> Tensor:
         """The features that the heads share."""
-        scaled = (_channels(tails) - self.centre) / self.spread
-        local = silu(self.second(silu(self.first(scaled)))).permute(2, 0, 1)
+        local = silu(self.second(silu(self.first(self.scaled(tails))))).permute(2, 0, 1)
         steps = torch.cat([local, self.lstm(local)[0]], dim=2)
         return 2 * silu(self.dense(steps)).mean(0)
+
+    def scaled(self, tails: Tensor) -> Tensor:
+        return (_channels(tails) - self.centre) / self.spread
 
     def soh(self, features: Tensor) -> Tensor:
         return self.soh_mean + self.soh_spread * self.soh_head(features)[:, 0]
@@ -66,14 +69,20 @@ class Estimator(nn.Module):
         super().__init__()
         self.network, self.least_sd = network, least_sd
         with torch.no_grad():
-            self.novelty = Novelty.fit(network(familiar))
+            self.novelty = Novelty.fit(self._outline(familiar, network(familiar)))
 
     def forward(self, tails: Tensor) -> Tensor:
         features = self.network(tails)
         soh = self.network.soh(features)
         beyond = soh - soh.clamp(*self.network.soh_range)
         variance = self.network.sd(features) ** 2 + (BEYOND_SD * beyond) ** 2 + self.least_sd**2
-        return torch.stack([soh, variance.sqrt(), self.novelty(features)[:, 0]], dim=1)
+        novelty = self.novelty(self._outline(tails, features))[:, 0]
+        return torch.stack([soh, variance.sqrt(), novelty], dim=1)
+
+    def _outline(self, tails: Tensor, features: Tensor) -> Tensor:
+        """The curves join the features, which have learnt to overlook what labels do not need."""
+        curves = avg_pool1d(self.network.scaled(tails)[:, SHAPE_CHANNELS], 2)
+        return torch.cat([features, curves.flatten(1)], dim=1)
 
 
 def _channels(tails: Tensor) -> Tensor:

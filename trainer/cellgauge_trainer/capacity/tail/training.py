@@ -23,6 +23,7 @@ from cellgauge_trainer.parallel import Workers
 
 FEWEST_LABELS = 12
 TRIALS_TIME_SHARE = 0.65
+PRECISIONS = FLOAT, STATIC, DYNAMIC = "float", "static int8", "dynamic int8"
 KEPT_FLOAT = ("first", "_head", "novelty")  # small layers, where rounding would cost the most
 SOH_MARGIN = 0.06
 
@@ -41,16 +42,18 @@ def train_tail(
     """Add the model to a started bundle. Returns its section of the model card."""
     tails = with_label_share(training_tails(dataset, seed, workers), label_share, seed)
     recipe = Recipe.suited_to(tails, seed, effort)
-    lone = len(trials.major_cells(tails)) == 1
     with progress("training the tail model") as report:
         calibration = trials.calibrate(
-            tails, recipe, lone, lambda share: report(TRIALS_TIME_SHARE * share)
+            tails, recipe, lambda share: report(TRIALS_TIME_SHARE * share)
         )
         estimator = trials.fit_estimator(
-            tails, recipe, lone, lambda share: report(1 - (1 - TRIALS_TIME_SHARE) * (1 - share))
+            tails,
+            recipe,
+            lambda share: report(1 - (1 - TRIALS_TIME_SHARE) * (1 - share)),
+            calibration.least_sd,
         )
     familiar = trials.familiar_curves(tails, seed)
-    graph = graphs(estimator, familiar)["static int8"]
+    graph = to_graph(estimator, familiar, STATIC)
     settings = _settings(tails, estimator, familiar, calibration)
     probe = tails.logged.mean(axis=0)
     add_model(folder, TAIL, graph, precision="int8", settings=settings, probe=probe)
@@ -85,13 +88,11 @@ def with_label_share(tails: Tails, share: float, seed: int) -> Tails:
     return kept
 
 
-def graphs(estimator: Estimator, familiar: NDArray[np.float32]) -> dict[str, bytes]:
+def to_graph(estimator: Estimator, familiar: NDArray[np.float32], precision: str) -> bytes:
     graph = export.to_onnx(estimator, familiar)
-    return {
-        "float": graph,
-        "static int8": export.quantize(graph, familiar, KEPT_FLOAT),
-        "dynamic int8": export.quantize(graph, None, KEPT_FLOAT),
-    }
+    if precision == FLOAT:
+        return graph
+    return export.quantize(graph, familiar if precision == STATIC else None, KEPT_FLOAT)
 
 
 def _settings(

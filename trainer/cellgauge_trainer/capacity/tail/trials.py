@@ -18,7 +18,8 @@ TRIAL_STEPS_SHARE = 0.6
 MINOR_CELL_SHARE = 0.2  # of the best labelled cell's labels: too few to train a trial on alone
 # A lone labelled cell cannot show how the next one differs. This is assumed in its place.
 ASSUMED_CELL_SD = 0.005
-FAMILIAR_ROWS = 4000
+FAMILIAR_ROWS = 3000
+MOST_NOVELTY_RISE = 2.0  # a held-out cell that is stranger than this should be refused
 LEAST_ANSWERED_SHARE = 0.1
 NOVELTY_QUANTILE, NOVELTY_MARGIN = 0.995, 1.3
 
@@ -27,18 +28,25 @@ NOVELTY_QUANTILE, NOVELTY_MARGIN = 0.995, 1.3
 class Calibration:
     noise_factor: float
     bias_factor: float
+    least_sd: float
     unseen_novelty: float
     """What nearly all held-out charges stay below, in the middle trial."""
     rmse_pct: float
 
 
 def major_cells(tails: Tails) -> list[str]:
-    """Cells with enough labels to be held out, those that were cycled alike side by side."""
-    cells, first, counts = np.unique(
-        tails.cell[tails.labelled], return_index=True, return_counts=True
-    )
-    order = np.argsort(tails.condition[tails.labelled][first], kind="stable")
-    return cells[order][counts[order] >= MINOR_CELL_SHARE * counts.max()].tolist()
+    """The cells to hold out, those that were cycled alike side by side.
+
+    The only cell of its condition stays in, unless all are such: without it, a trial would
+    measure a model that lacks the condition, which the shipped one does not.
+    """
+    labelled = tails.labelled
+    cells, first, counts = np.unique(tails.cell[labelled], return_index=True, return_counts=True)
+    major = counts >= MINOR_CELL_SHARE * counts.max()
+    cells, conditions = cells[major], tails.condition[labelled][first][major]
+    order = np.argsort(conditions, kind="stable")
+    has_peer = (conditions[order, None] == conditions).sum(axis=1) > 1
+    return cells[order[has_peer] if has_peer.any() else order].tolist()
 
 
 def held_out_rows(tails: Tails) -> list[NDArray[np.bool_]]:
@@ -52,11 +60,14 @@ def held_out_rows(tails: Tails) -> list[NDArray[np.bool_]]:
 
 
 def fit_estimator(
-    tails: Tails, recipe: Recipe, lone: bool, report: Callable[[float], None]
+    tails: Tails,
+    recipe: Recipe,
+    report: Callable[[float], None] = lambda share: None,
+    least_sd: float = 0.0,
 ) -> Estimator:
     network = learn(tails, recipe, report)
     familiar = torch.from_numpy(familiar_curves(tails, recipe.seed))
-    return Estimator(network, familiar, ASSUMED_CELL_SD if lone else 0.0)
+    return Estimator(network, familiar, least_sd)
 
 
 def familiar_curves(tails: Tails, seed: int) -> NDArray[np.float32]:
@@ -65,12 +76,11 @@ def familiar_curves(tails: Tails, seed: int) -> NDArray[np.float32]:
     return distorted(tails.views[random.integers(len(tails), size=FAMILIAR_ROWS)], random)
 
 
-def calibrate(
-    tails: Tails, recipe: Recipe, lone: bool, report: Callable[[float], None]
-) -> Calibration:
+def calibrate(tails: Tails, recipe: Recipe, report: Callable[[float], None]) -> Calibration:
     """On the held-out charges that the agent would have answered, or on all if those are few."""
     shorter = replace(recipe, steps=max(round(TRIAL_STEPS_SHARE * recipe.steps), 1))
     groups = held_out_rows(tails)
+    least_sd = ASSUMED_CELL_SD if len(major_cells(tails)) == 1 else 0.0
     soh, sd, novelty = outputs = np.full((3, len(tails)), np.nan)
     covered, usual = np.zeros(len(tails), bool), []
     for trial, held_out in enumerate(groups):
@@ -79,22 +89,27 @@ def calibrate(
             report((trial + share) / len(groups))
 
         seen, unseen = tails[~held_out], tails[held_out]
-        estimator = fit_estimator(seen, shorter, lone, report_trial)
+        estimator = fit_estimator(seen, shorter, report_trial, least_sd)
         outputs[:, held_out] = in_batches(estimator, unseen.logged).T
         covered[held_out] = Scope.of(seen).covers(unseen)
         if covered[held_out].any():
             alike = familiar_curves(tails[held_out & covered], recipe.seed)
-            usual.append(usual_novelty(estimator, alike))
+            own = usual_novelty(estimator, familiar_curves(seen, recipe.seed))
+            usual.append(min(usual_novelty(estimator, alike), MOST_NOVELTY_RISE * own))
     unseen_novelty = float(np.median(usual)) if usual else 0.0
     scored = np.isfinite(error := soh - tails.soh)
     answered = scored & covered & (novelty <= NOVELTY_MARGIN * unseen_novelty)
     if answered.sum() >= LEAST_ANSWERED_SHARE * scored.sum():
         scored = answered
-    by_cell = [scored & (tails.cell == cell) for cell in tails.labelled_cells]
-    noise_factor, bias_factor = band_factors([Errors(error[own], sd[own]) for own in by_cell])
+    units = groups if least_sd else [tails.cell == cell for cell in tails.labelled_cells]
+    by_unit = [scored & rows for rows in units]
+    noise_factor, bias_factor = band_factors([Errors(error[rows], sd[rows]) for rows in by_unit])
     return Calibration(
         noise_factor=noise_factor,
-        bias_factor=max(bias_factor, 1.0) if lone else bias_factor,  # the assumed part must stand
+        bias_factor=max(bias_factor, 1.0)
+        if least_sd
+        else bias_factor,  # the assumed part must stand
+        least_sd=least_sd,
         unseen_novelty=unseen_novelty,
         rmse_pct=rmse_pct(error[scored]),
     )

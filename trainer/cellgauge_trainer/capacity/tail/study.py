@@ -1,0 +1,89 @@
+"""What R_t and self-training add, and what int8 costs, on test cells under the tail rule."""
+
+import time
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cellgauge.errors import InputError
+from cellgauge.health.capacity.inputs import TAIL_BINS, tail_input
+from cellgauge.models.manifest import Cell
+from cellgauge.models.network import Network
+from cellgauge.samples import Floats
+from cellgauge_trainer.capacity.charges import find_charges
+from cellgauge_trainer.capacity.rules import cut, tail_rule
+from cellgauge_trainer.capacity.tail.examples import Tails, has_tail
+from cellgauge_trainer.capacity.tail.learning import Recipe, Variant, predict
+from cellgauge_trainer.capacity.tail.network import Estimator
+from cellgauge_trainer.capacity.tail.training import PRECISIONS, to_graph
+from cellgauge_trainer.capacity.tail.trials import familiar_curves, fit_estimator, rmse_pct
+from cellgauge_trainer.datasets import CellLog, Dataset
+from cellgauge_trainer.parallel import Workers
+
+
+@dataclass(frozen=True)
+class Exam:
+    """The labelled charges of the test cells, cut and then read by the agent's kernels."""
+
+    curves: NDArray[np.float32]
+    soh: Floats
+
+
+@dataclass(frozen=True)
+class Export:
+    precision: str
+    rmse_pct: float
+    file_kb: float
+    inference_ms: float
+
+
+def read_exam(dataset: Dataset, workers: Workers) -> Exam:
+    work = partial(_cut_tails, cell_type=dataset.cell_type())
+    exams = workers.map(work, dataset.test, "cutting test charges")
+    if not any(len(exam.soh) for exam in exams):
+        raise InputError(
+            f"no test cell of {dataset.folder} has a labelled charge that reaches full: "
+            "name one with --test-cell"
+        )
+    return Exam(*(np.concatenate([vars(exam)[name] for exam in exams]) for name in vars(exams[0])))
+
+
+def ablate(
+    tails: Tails, exam: Exam, recipe: Recipe, report: Callable[[float], None]
+) -> tuple[dict[Variant, float], Estimator]:
+    """The error of each variant after the same steps, and the model of the fullest."""
+    errors_pct = {}
+    for done, variant in enumerate(Variant):
+        nothing_to_add = variant == Variant.SELF_TRAINING and tails.labelled.all()
+        if not nothing_to_add:
+            estimator = fit_estimator(tails, replace(recipe, variant=variant))
+        errors_pct[variant] = rmse_pct(predict(estimator.network, exam.curves) - exam.soh)
+        report((done + 1) / len(Variant))
+    return errors_pct, estimator
+
+
+def compare_exports(estimator: Estimator, tails: Tails, exam: Exam, seed: int) -> list[Export]:
+    """One charge at a time, as in the agent: dynamic int8 scales each batch as a whole."""
+    exports = []
+    for precision in PRECISIONS:
+        graph = to_graph(estimator, familiar_curves(tails, seed), precision)
+        network = Network(graph, precision)
+        started_s = time.thread_time()
+        soh = np.array([network(curve[None])[0, 0] for curve in exam.curves])
+        each_ms = 1000 * (time.thread_time() - started_s) / len(soh)
+        exports.append(Export(precision, rmse_pct(soh - exam.soh), len(graph) / 1000, each_ms))
+    return exports
+
+
+def _cut_tails(cell: CellLog, cell_type: Cell) -> Exam:
+    random = np.random.default_rng([0, zlib.crc32(cell.name.encode())])
+    samples, nominal_ah = cell.samples(), cell_type.nominal_ah
+    found = find_charges(cell, cut(samples, find_charges(cell, samples), tail_rule, random))
+    usable = has_tail(found.charges, cell_type) & np.isfinite(found.capacity_ah)
+    curves = [tail_input(found.charges[row].curve, nominal_ah) for row in np.flatnonzero(usable)]
+    soh = found.capacity_ah[usable] / nominal_ah
+    return Exam(np.array(curves, np.float32).reshape(-1, 2, TAIL_BINS), soh)
