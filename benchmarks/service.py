@@ -36,7 +36,9 @@ DAY_S = 86_400
 
 
 def measure() -> list[Figure]:
-    return [*one_sample_a_message(), batches(), *fleets(), soak(), latency(), bytes_a_day()]
+    speed = [*one_sample_a_message(), batches(), *fleets(), latency()]
+    memory = [soak(1000, cycles=12), soak(40, cycles=200)]  # a history stops growing near 100
+    return [*speed, *memory, bytes_a_day("5"), bytes_a_day("3.1.1", duration_s=1200)]
 
 
 def one_sample_a_message() -> list[Figure]:
@@ -107,7 +109,7 @@ def fleets() -> list[Figure]:
     return figures
 
 
-def soak(batteries: int = 1000, cycles: int = 12) -> Figure:
+def soak(batteries: int, cycles: int) -> Figure:
     """Whole cycles in fast motion, so that results, snapshots and pruning all take part."""
     packed = payloads(simulated(cycles), 100, end=False)
     resident_mb = []
@@ -153,7 +155,7 @@ def latency(charges: int = 200) -> Figure:
     )
 
 
-def bytes_a_day(duration_s: int = 3600, speed: float = 60, protocol: str = "auto") -> Figure:
+def bytes_a_day(protocol: str, duration_s: int = 3600, speed: float = 60) -> Figure:
     """Samples, commits and status all run `speed` times faster. Each commit is synced."""
     more = (
         f'profile = "demo"\n'
@@ -168,7 +170,7 @@ def bytes_a_day(duration_s: int = 3600, speed: float = 60, protocol: str = "auto
         written_mb = (rig.agent.io_counters().write_bytes - before) / 1e6 * DAY_S / duration_s
     sent_mb = sum(len(payload) for _, payload in stream) / 1e6 * DAY_S / duration_s
     return Figure(
-        "Written to disk by 16 batteries at 1 Hz",
+        f"Written to disk by 16 batteries at 1 Hz, MQTT {protocol}",
         f"{written_mb:.0f} MB a day",
         f"their JSON: {sent_mb:.0f} MB",
         "250 MB",

@@ -11,7 +11,10 @@ from benchmarks.figure import Figure
 from tests.support.broker import AgentProcess, Mosquitto, Peer
 
 REPEATS = 3
-HEAVY_IMPORTS = "import numba, onnxruntime, psutil; print(psutil.Process().memory_info().rss)"
+HEAVY_IMPORTS = (
+    "import os; os.environ['ORT_DISABLE_TELEMETRY'] = '1'; "
+    "import numba, onnxruntime, psutil; print(psutil.Process().memory_info().rss)"
+)
 
 
 def measure() -> list[Figure]:

@@ -107,6 +107,7 @@ def test_with_no_home_folder_it_starts_and_when_killed_its_will_says_offline(tmp
         peer.wait_for_results(1, "capacity")
         agent.stop(signal.SIGKILL)
     will = peer.wait_for_status(lambda status: status["state"] == "offline")
+    assert "onnxruntime" not in "".join(agent.log)  # its usage reporting would miss a home
     assert will.keys() == {"schema", "state", "gateway", "version"}
     with StateReader(agent.state_dir) as state:
         assert state.status()["state"] == "offline"
