@@ -1,8 +1,10 @@
 """`analyze` and the Python API."""
 
 import json
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -116,3 +118,10 @@ def test_no_samples_give_no_results():
 def test_importing_the_package_loads_nothing_heavy():
     code = "import cellgauge, sys; assert not {'numpy', 'pydantic'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_the_example_in_the_docs_prints_what_it_says(capsys):
+    page = (Path(__file__).parents[2] / "docs/python-api.md").read_text(encoding="utf-8")
+    code = page.split("```python")[1].split("```")[0]
+    exec(code, {})
+    assert capsys.readouterr().out.splitlines() == re.findall(r"\)  # (.*)", code) != []

@@ -33,7 +33,7 @@ def test_a_site_gets_capacity_from_partial_charges_with_its_own_model(tmp_path, 
     assert "cell0: 40 charges, 40 labelled" in exported.out
     assert "field: 20 charges, 0 labelled" in exported.out
 
-    succeed("capacity", "data", "-o", "my-cell", "--effort", 0.1, "--jobs", 1, main=trainer)
+    succeed("capacity", "data", "-o", "my-cell", "--effort", 0.03, "--jobs", 1, main=trainer)
     scored = succeed("evaluate", "my-cell", "data", "--json", "--jobs", 1, main=trainer)
     assert scored.objects[0]["cells"] == ["cell2"]
     succeed("keygen", "fleet", main=trainer)

@@ -32,7 +32,8 @@ class Run:
         bundle = bundle or (load_bundle(config.profile) if config.profile else None)
         self.inference = infer(chunks, config) if needs_inference(config) else Inference()
         ratings = config.model_copy(update=self.inference.ratings)
-        self.monitor = Monitor(battery, ratings, bundle)
+        name = battery.encode(errors="replace").decode()  # an argument may be no valid text
+        self.monitor = Monitor(name, ratings, bundle)
         self._only_sized = "nominal_ah" in self.inference.ratings
         self._highest_v = 0.0
 

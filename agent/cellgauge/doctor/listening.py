@@ -45,7 +45,9 @@ def listen(
             yield Finding("topics", "skip", "the broker lets us hear only the configured topics")
             if refused := _record(ear, ear.router.subscriptions, duration_s, show_progress):
                 yield Finding(
-                    "topics", "fail", f"the broker refused {some(refused)}: check its ACL"
+                    "topics",
+                    "fail",
+                    f"the broker refused {some(refused)}, or hung up: check its ACL",
                 )
     except InputError as error:
         yield Finding("broker", "fail", str(error))
