@@ -89,7 +89,7 @@ def test_formulas_stay_text(text):
 
 def test_fit_makes_the_same_working_bundle_each_time(tables, tmp_path):
     for name in "ab":
-        rows = train("fit", tables, "--bundle", tmp_path / name, *QUICK)
+        rows = train("fit", tables, "--out", tmp_path / name, *QUICK)
     assert [row["method"] for row in rows if row["won"]] == ["life-forest"]
     first, second = Bundle(tmp_path / "a"), Bundle(tmp_path / "b")
     first.self_test()
@@ -105,7 +105,7 @@ def test_a_grader_without_skill_says_so_in_its_card_and_its_grades(tmp_path):
     ratings = {"nominal_ah": 2.5, "v_min": 3.0, "v_max": 4.2, "cycle_life": lives}
     cells = pd.DataFrame({"cell": [f"c{index}" for index in range(12)]} | ratings)
     cells.to_csv(tmp_path / "cells.csv", index=False)
-    train("fit", tmp_path, "--bundle", tmp_path / "out", "--curves", "charge", *QUICK)
+    train("fit", tmp_path, "--out", tmp_path / "out", "--curves", "charge", *QUICK)
     assert "no method beat the class shares" in (tmp_path / "out/MODEL_CARD.md").read_text()
     (grade,) = grades_of(cycles_of(USUAL, 5), tmp_path / "out")
     assert (grade.grade, grade.informative, grade.method) == ("normal", False, "class-shares")
@@ -148,7 +148,7 @@ def test_a_faulty_data_set_is_named_and_no_bundle_is_begun(tables, tmp_path, fil
     else:
         (folder / file).unlink()
     with pytest.raises(InputError, match=message):
-        train("fit", folder, "--bundle", tmp_path / "out", *QUICK)
+        train("fit", folder, "--out", tmp_path / "out", *QUICK)
     assert not (tmp_path / "out").exists()
 
 

@@ -12,7 +12,7 @@ from cellgauge_trainer.grade.options import Bounds, Curves, Method, Relative
 def fit(
     data: Annotated[Path, typer.Argument(help="A folder of Q(V) tables, or of logs.")],
     bundle: Annotated[
-        Path, typer.Option("--out", "--bundle", help="The bundle's folder, new or existing.")
+        Path, typer.Option("--out", "-o", help="The bundle's folder, new or existing.")
     ],
     material: Annotated[str | None, typer.Option(help="Only cells of this chemistry.")] = None,
     curves: Annotated[Curves | None, typer.Option(help="Discharge, if there are any.")] = None,
@@ -27,7 +27,7 @@ def fit(
 ) -> None:
     """Cross-validate the methods at each checkpoint, and put the winners in a bundle.
 
-    Example: cellgauge-train grade fit my-cells --bundle my-profile
+    Example: cellgauge-train grade fit my-cells --out my-profile
     """
     from cellgauge.models.bundle import read_manifest
     from cellgauge.models.manifest import MANIFEST
