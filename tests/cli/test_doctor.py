@@ -11,7 +11,7 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
-from cellgauge.config import Config, load_config
+from cellgauge.config import Config
 from cellgauge.doctor import machine
 from cellgauge.doctor.listening import Ear
 from cellgauge.live.tap import Arrival
@@ -19,7 +19,7 @@ from cellgauge.models.bundle import SHIPPED
 from cellgauge.samples import Samples
 from cellgauge.service.embedded import free_port
 from cellgauge.sources.native import encode
-from tests.support.broker import Mosquitto, Peer, eventually, needs_mosquitto
+from tests.support.broker import Mosquitto, Peer, any_broker, eventually, needs_mosquitto
 from tests.support.commands import run
 from tests.support.fleet import life
 from tests.support.telemetry import RATINGS, service_toml
@@ -69,17 +69,14 @@ def self_signed(folder, days):
     return {"certfile": folder / "cert.pem", "keyfile": folder / "key.pem"}
 
 
-def test_a_sound_gateway_passes_and_a_silent_one_fails(site, tmp_path):
-    port = load_config(site).broker.port
-    status, found = doctor(tmp_path, service_toml(port), "--listen", 0.2)
-    assert status == 1 and "cellgauge/telemetry/+" in found["telemetry", "fail"]
-    topic, payload = telemetry(life(1, interval_s=10.0)[:50])
-    with Peer(port) as peer:
-        peer.publish(topic, payload, retain=True)
+def test_a_sound_gateway_passes_and_a_silent_one_fails(tmp_path):
+    with any_broker(tmp_path / "broker") as broker, Peer(broker.port) as peer:
+        toml = service_toml(broker.port)
+        status, found = doctor(tmp_path, toml, "--listen", 0.2)
+        assert status == 1 and "cellgauge/telemetry/+" in found["telemetry", "fail"]
+        peer.publish(*telemetry(life(1, interval_s=10.0)[:50]), retain=True)
         peer.flush()
-        eventually(lambda: doctor(tmp_path, service_toml(port), "--listen", 0.3)[0] == 0)
-        peer.publish(topic, b"", retain=True)
-        peer.flush()
+        eventually(lambda: doctor(tmp_path, toml, "--listen", 0.3)[0] == 0)
     assert not (tmp_path / "state").exists()
 
 

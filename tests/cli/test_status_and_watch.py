@@ -92,6 +92,10 @@ def test_status_has_colour_on_a_terminal_unless_told_not_to(site):
     assert red not in on_a_terminal("status", "-c", site, NO_COLOR="1")
 
 
+def test_the_verdict_is_repeated_where_it_would_scroll_away(site):
+    assert on_a_terminal("status", "good", "-c", site, LINES="24").count("good: Good.") == 2
+
+
 def test_status_loads_nothing_heavy(site):
     command = [sys.executable, "-X", "importtime", "-m", "cellgauge", "status", "good", "-c", site]
     imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr.split()

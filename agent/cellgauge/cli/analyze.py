@@ -68,13 +68,13 @@ def command(
 
 
 def _explain(run: Run, standing: Standing, history: History, notes: list[str]) -> None:
-    from cellgauge.cli.views.battery import charge_view, evidence_view, verdict_view
+    from cellgauge.cli.views.battery import charge_view, evidence_view, recap, verdict_view
     from cellgauge.cli.views.layout import section, show
     from cellgauge.summary.quality import describe_quality, describe_ratings
 
     width = console().width
     data = describe_quality(run.monitor.counters, standing.latest.get("usage"))
-    show(
+    lines = (
         verdict_view(standing, width)
         + section("Inferred, as no ratings were given", run.inference.notes, width)
         + evidence_view(standing, history, width)
@@ -82,3 +82,4 @@ def _explain(run: Run, standing: Standing, history: History, notes: list[str]) -
         + section("Data", [describe_ratings(standing.ratings), *data, *notes], width)
         + section("To learn more", run.advice(), width)
     )
+    show(recap(standing, lines))

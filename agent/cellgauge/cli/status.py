@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import gc
 import json
-import sys
 import time
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,7 +15,8 @@ from cellgauge.cli.terminal import console
 if TYPE_CHECKING:
     from cellgauge.service.reader import StateReader
 
-ROWS_ON_A_TERMINAL = 30
+FEWEST_ROWS, LINES_AROUND_ROWS = 10, 12
+POINT_KEYS = ("cycles", "capacity_ah", "low_ah", "high_ah")
 
 
 def command(
@@ -25,7 +25,7 @@ def command(
     ] = None,
     config: ConfigFlag = None,
     everything: Annotated[
-        bool, typer.Option("--all", help=f"On a terminal too, list over {ROWS_ON_A_TERMINAL}.")
+        bool, typer.Option("--all", help="List them all, not the worst screenful.")
     ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
@@ -45,15 +45,11 @@ def command(
         if battery is not None:
             _one(reader, battery, as_json)
         else:
-            _all(
-                reader,
-                None if everything or not sys.stdout.isatty() else ROWS_ON_A_TERMINAL,
-                as_json,
-            )
+            _all(reader, everything, as_json)
     gc.freeze()  # or the collection at exit takes a fifth of this command's time
 
 
-def _all(reader: StateReader, most: int | None, as_json: bool) -> None:
+def _all(reader: StateReader, everything: bool, as_json: bool) -> None:
     from cellgauge.summary.fleet import as_data, worst_first
     from cellgauge.summary.stored import read_fleet
 
@@ -66,7 +62,10 @@ def _all(reader: StateReader, most: int | None, as_json: bool) -> None:
     from cellgauge.cli.views.fleet import fleet_view, gateway_view
     from cellgauge.cli.views.layout import show
 
-    now_s, width = time.time(), console().width
+    screen = console()
+    now_s, width = time.time(), screen.width
+    screenful = max(screen.height - LINES_AROUND_ROWS, FEWEST_ROWS)
+    most = screenful if screen.is_terminal and not everything else None
     gateway = gateway_view(status, now_s, width) if status else []
     show(gateway + fleet_view(standings, now_s, width, most=most))
 
@@ -79,12 +78,12 @@ def _one(reader: StateReader, battery: str, as_json: bool) -> None:
     standing, history = read_battery(reader, stored)
     charge, usage = standing.latest.get("charge"), standing.latest.get("usage")
     if as_json:
-        points = [dict(zip(_POINT_KEYS, point, strict=True)) for point in history.capacities]
+        points = [dict(zip(POINT_KEYS, point, strict=True)) for point in history.capacities]
         more = {"charge": charge, "usage": usage, "counters": stored.counters, "history": points}
         print(json.dumps(as_data(standing) | more))
         return
 
-    from cellgauge.cli.views.battery import charge_view, evidence_view, verdict_view
+    from cellgauge.cli.views.battery import charge_view, evidence_view, recap, verdict_view
     from cellgauge.cli.views.layout import section, show
     from cellgauge.summary.quality import describe_quality, describe_ratings
     from cellgauge.summary.words import ago
@@ -96,12 +95,10 @@ def _one(reader: StateReader, battery: str, as_json: bool) -> None:
         describe_ratings(stored.ratings) + (f", profile {stored.model}" if stored.model else ""),
         *describe_quality(stored.counters, None),
     ]
-    show(
+    lines = (
         verdict_view(standing, width)
         + evidence_view(standing, history, width)
         + charge_view(charge, width)
         + section("Data", data, width)
     )
-
-
-_POINT_KEYS = ("cycles", "capacity_ah", "low_ah", "high_ah")
+    show(recap(standing, lines))

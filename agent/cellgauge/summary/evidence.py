@@ -105,7 +105,9 @@ def _grade(standing: Standing) -> Fact:
     if not (grade := standing.known("grade")):
         return Fact("Life grade", "unknown", sentence(standing.why_unknown("grade")))
     odds = ", ".join(f"{name} {share:.0%}" for name, share in grade["probabilities"].items())
-    basis = f"From its cycles up to {grade['cycle']}{_by(grade)}, against {grade['population']}."
+    basis = (
+        f"From its cycles up to {grade['cycle']}{_by(grade)}. Compared with {grade['population']}."
+    )
     if grade["low_below_cycles"] and grade["high_above_cycles"]:
         basis += (
             f" Low is a life under {grade['low_below_cycles']:,.0f} cycles, "

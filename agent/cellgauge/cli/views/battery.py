@@ -2,6 +2,7 @@
 
 from rich.text import Text
 
+from cellgauge.cli.terminal import console
 from cellgauge.cli.views.layout import BLANK, column_widths, paragraph, plain, section
 from cellgauge.cli.views.plot import capacity_plot
 from cellgauge.summary.evidence import STEP_HEADINGS, describe_charge, facts, step_rows
@@ -22,6 +23,14 @@ def verdict_view(standing: Standing, width: int) -> list[Text]:
     verdict = judge(standing)
     lines = paragraph(f"{standing.battery}: {verdict.headline}", width, style=STYLES[verdict.level])
     return lines + paragraph(" ".join(verdict.details), width)
+
+
+def recap(standing: Standing, lines: list[Text]) -> list[Text]:
+    """The lines, and the verdict again if they push it off the top of a terminal."""
+    screen = console()
+    if not screen.is_terminal or len(lines) < screen.height:
+        return lines
+    return [*lines, BLANK, *verdict_view(standing, screen.width)]
 
 
 def evidence_view(standing: Standing, history: History, width: int) -> list[Text]:
