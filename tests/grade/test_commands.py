@@ -113,12 +113,12 @@ def test_a_grader_without_skill_says_so_in_its_card_and_its_grades(tmp_path):
 
 
 def test_score_covers_each_combination(tables):
-    methods = ("--method", "always-normal", "--method", "logistic")
-    rows = train("score", tables, "--cycles", 5, "--labels", "1,0.5", *methods, "--repeats", 1)
+    methods = ("--method", "always-normal", "--method", "life-process")
+    rows = train("score", tables, "--cycles", 5, "--labels", "1,0.5", *methods, *QUICK[2:])
     scores = {(row["labels"], row["method"]): row["balanced_accuracy"] for row in rows}
     assert len(scores) == 4
     assert scores[1, "always-normal"] == pytest.approx(1 / 3)
-    assert scores[1, "logistic"] > 0.7
+    assert scores[1, "life-process"] > 0.7
 
 
 def test_the_trainer_reads_capacity_on_the_agents_grid(tables):

@@ -15,9 +15,10 @@ from cellgauge_trainer.grade.policy import graders
 from tests.support.grading import LONG, SHORT, USUAL, cycles_of, grades_of, only_grades
 
 
-def bench_cycles(count, *, current_a=2.5, **cell):
+def bench_cycles(count, *, current_a=2.5, fade_ah=0.0, **cell):
     bench = SimulatedCell(interval_s=30.0, **cell)
     for _ in range(count):
+        bench.capacity_ah -= fade_ah
         bench.full_charge()
         bench.rest(600)
         bench.constant_current(-current_a)
@@ -79,13 +80,22 @@ def test_a_spoilt_cycle_delays_the_grade_by_one():
     assert [(grade.cycle, grade.grade) for grade in grades_of(cycles)] == [(6, "low")]
 
 
+def test_a_sweep_that_falls_a_little_short_does_not_pass_for_ageing():
+    bench = SimulatedCell(capacity_ah=2.55, interval_s=30.0)
+    for cycle in range(1, 7):
+        bench.capacity_ah = 2.45 if cycle == 5 else 2.55
+        bench.full_charge()
+        bench.constant_current(-2.5)
+    assert [grade.cycle for grade in grades_of([bench.take()])] == [6]
+
+
 def test_the_grade_stands_when_later_cycles_are_partial():
     grades = grades_of(cycles_of(USUAL, 60, full_cycles=6))
     assert [(grade.cycle, grade.status) for grade in grades] == [(5, "ok")]
 
 
 def test_a_cell_that_has_already_worn_out_is_low_for_certain():
-    *_, last = grades_of(cycles_of(45, 50))
+    *_, last = grades_of(bench_cycles(50, capacity_ah=2.55, fade_ah=0.015))
     assert (last.cycle, last.method, last.probabilities["low"]) == (50, "end-of-life", 1)
 
 

@@ -96,7 +96,9 @@ def _cell_type(cells: pd.DataFrame) -> Cell | None:
 
 
 def _described(cells: pd.DataFrame, folder: Path, material: str | None) -> pd.DataFrame:
-    text = cells.reindex(columns=["chemistry", "batch"]).fillna(UNNAMED).astype(str)
+    text = (
+        cells.reindex(columns=["chemistry", "batch"]).astype("string").fillna(UNNAMED).astype(str)
+    )
     cells = cells.assign(material=text["chemistry"], batch=text["batch"])
     if material is None:
         return cells
