@@ -11,6 +11,7 @@ from cellgauge.monitor import Monitor
 from cellgauge.results import ChargeResult
 from cellgauge.samples import Samples
 from cellgauge.simulator import SimulatedCell
+from cellgauge.sources.logs import read_log
 from cellgauge_trainer.grade.policy import graders
 from tests.support.grading import LONG, SHORT, USUAL, cycles_of, grades_of, only_grades
 
@@ -115,6 +116,20 @@ def test_an_unfamiliar_rate_is_unknown():
     assert "mean rate of 0.2C" in sole_reason(grades_of(bench_cycles(8, current_a=0.5)))
 
 
+def test_a_change_of_rate_in_the_early_cycles_is_unknown():
+    bench = SimulatedCell(capacity_ah=2.55, interval_s=30.0)
+    for current_a in [2.5] * 3 + [1.5] * 6:
+        bench.full_charge()
+        bench.constant_current(-current_a)
+    assert "rate changed from 1.00C to 0.60C" in sole_reason(grades_of([bench.take()]))
+
+
+def test_real_cells_whose_taper_lengthens_are_still_revised(data):
+    log = read_log(data / "logs/tju_nca/CY25-1_1-5.parquet")
+    grades = grades_of([log], "nca-3500mah")
+    assert [(grade.cycle, grade.grade) for grade in grades] == [(5, "low"), (20, "low")]
+
+
 def test_another_cell_type_is_unknown():
     reason = sole_reason(grades_of(bench_cycles(8, capacity_ah=2.65, resistance_ohm=0.001)))
     assert "outside the grader's training range" in reason
@@ -155,8 +170,6 @@ def test_every_shipped_grader_gives_probabilities():
 
 
 def test_real_charges_alone_give_a_grade(data):
-    from cellgauge.sources.logs import read_log
-
     monitor = Monitor("cell", Ratings(), load_bundle("lfp-1100mah"))
     results = monitor.feed(read_log(data / "logs/attia_lfp/attia_03.parquet")[: 128 * 21])
     ends_s = [result.end_s for result in results if isinstance(result, ChargeResult)]

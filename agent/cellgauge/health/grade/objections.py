@@ -31,16 +31,16 @@ def unseen(direction: Direction) -> str:
 
 
 def to_conditions(
-    sweep: Sweep, rate_c: float, reference_rate_c: float | None, envelope: Envelope
+    sweep: Sweep, rate_c: float, last_rate_c: float | None, envelope: Envelope
 ) -> str | None:
     if envelope.rate_c and not _within(rate_c, envelope.rate_c):
         return _outside("a mean rate", rate_c, envelope.rate_c, "C")
     temperature_c, known_c = sweep.temperature_c, envelope.temperature_c
     if temperature_c is not None and known_c and not _within(temperature_c, known_c):
         return _outside("a temperature", temperature_c, known_c, " °C")
-    if reference_rate_c and not 1 / RATE_DRIFT <= rate_c / reference_rate_c <= RATE_DRIFT:
+    if last_rate_c and not 1 / RATE_DRIFT <= rate_c / last_rate_c <= RATE_DRIFT:
         return (
-            f"the rate changed from {reference_rate_c:.2f}C to {rate_c:.2f}C: "
+            f"the rate changed from {last_rate_c:.2f}C to {rate_c:.2f}C: "
             "a grade needs the early cycles at one rate"
         )
     return None

@@ -55,7 +55,7 @@ class Track(Count):
 
     history: History | None = None
     rate_c: float | None = None
-    """Of the reference curve."""
+    """Of the last usable sweep: a new protocol comes at once, a longer taper by degrees."""
     objection: str | None = None
     """To the last sweep that was refused."""
 
@@ -127,8 +127,7 @@ class GradeTracker:
         if objection:
             track.objection = objection
             return None
-        if track.history is None:
-            track.history, track.rate_c = History(window=window), rate_c
+        track.history, track.rate_c = track.history or History(window=window), rate_c
         track.history.add(cycle, capacity, curve)
         return curve
 
