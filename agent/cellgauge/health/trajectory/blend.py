@@ -10,6 +10,7 @@ from cellgauge.samples import Floats
 LEARNT_EOL_SOH = 0.8  # models of life learn this threshold; the history's curve leads to any other
 Z_90 = 1.645
 SIDES = np.array([-1.0, 0.0, 1.0])
+WEIGHT_POWER = 4  # 2 would suit independent errors; with shared ones a vague opinion adds less
 LEAST_LEFT = 1.001  # of the age: a battery that is above the threshold has some life left
 
 
@@ -45,12 +46,12 @@ class LifeSettings(BaseModel, frozen=True, allow_inf_nan=False):
 
 
 def blend(opinions: list[Opinion], cycle: float) -> Floats:
-    """Weighs by precision. All see the same battery, so agreement does not narrow the band.
+    """Narrow bands weigh more. All see the same battery, so agreement does not narrow the band.
 
     Disagreement widens it.
     """
     logs = np.log([opinion.cycles for opinion in opinions])
-    weights = 1 / np.maximum(logs[:, 2] - logs[:, 0], 1e-6) ** 2
+    weights = 1 / np.maximum(logs[:, 2] - logs[:, 0], 1e-6) ** WEIGHT_POWER
     weights /= weights.sum()
     mean = weights @ logs
     disagreement = Z_90 * np.sqrt(weights @ (logs[:, 1] - mean[1]) ** 2)
