@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
+import cellgauge  # noqa: F401  (first, as it turns off the usage reports of ONNX Runtime)
+
 settings.register_profile(
     "quick",
     max_examples=40,

@@ -3,12 +3,16 @@
 The names below load on first use, so that importing the package costs nothing.
 """
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from cellgauge.analysis.api import Analysis, analyze, analyze_log
     from cellgauge.errors import InputError
+
+# ONNX Runtime reports usage to its maker, unless this is set before it loads.
+os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 
 __version__ = "0.1.0"
 __all__ = ["Analysis", "InputError", "analyze", "analyze_log"]

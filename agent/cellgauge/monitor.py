@@ -21,7 +21,7 @@ from cellgauge.health.state import State
 from cellgauge.health.trajectory import TrajectoryState, TrajectoryTracker
 from cellgauge.health.usage import UsageState, daily
 from cellgauge.models.bundle import Bundle
-from cellgauge.results import AlertResult, Result, UsageResult
+from cellgauge.results import Result, UsageResult
 from cellgauge.samples import Samples
 
 REPLACED = (
@@ -87,9 +87,9 @@ class Monitor:
         return self._assess(self._extractor.finish())
 
     def alert(self, code: str, message: str) -> list[Result]:
-        """An alert from outside, in this battery's sequence."""
+        """An alert from outside, in this battery's sequence. It clears after a few cycles."""
         time_s = self._extractor.totals().time_s
-        return self._stamp([AlertResult(time_s=time_s, code=code, message=message)])
+        return self._stamp(self._memory.alerts.notice(code, message, time_s))
 
     def usage(self) -> UsageResult | None:
         """The totals so far, outside the sequence. None before the first sample."""
@@ -139,14 +139,16 @@ class Monitor:
             results.append(capacity.result)
         if fault:
             return results
+        results += memory.alerts.pass_a_sweep(time_s)
         if capacity.replaced:
-            results.append(AlertResult(time_s=time_s, code="battery_replaced", message=REPLACED))
+            results += memory.alerts.clear(time_s)
+            results += memory.alerts.notice("battery_replaced", REPLACED, time_s)
             self._start_a_new_life()
         if isinstance(sweep, Charge) and (cells := sweep.features.cells):
             drift = pack.describe_drift(cells, pack.CELL_DRIFT in memory.alerts.active)
             results += memory.alerts.set(pack.CELL_DRIFT, drift, time_s)
         results += self._grade.update(capacity.observation)
-        return results + self._trajectory.update(capacity.observation)
+        return results + memory.alerts.follow(self._trajectory.update(capacity.observation))
 
     def _start_a_new_life(self) -> None:
         self._memory.grade, self._memory.trajectory = GradeState(), TrajectoryState()

@@ -78,4 +78,4 @@ def test_past_the_limit_of_steps_the_last_is_kept_and_the_rest_are_counted():
     steps = charge.features.steps
     assert (len(steps), charge.features.steps_omitted) == (MAX_STEPS, 81 - MAX_STEPS)
     assert steps[-1].current_a == pytest.approx(0.7)
-    assert steps[-2].ohmic_ohm is None
+    assert charge.features.vc_v == pytest.approx(0.05 * (0.7 - 1.0), abs=0.001)

@@ -1,7 +1,5 @@
 """The `cellgauge` command. Commands import what is heavy only when they run."""
 
-from importlib.util import find_spec
-
 from cellgauge.cli.app import build, execute
 
 COMMANDS = (
@@ -11,5 +9,4 @@ COMMANDS = (
 
 
 def main() -> None:
-    present = [name for name in COMMANDS if find_spec(f"{__name__}.{name}")]
-    execute(build(__name__, present, "Battery capacity, life grade and fade trajectory."))
+    execute(build(__name__, COMMANDS, "Battery capacity, life grade and fade trajectory."))

@@ -30,7 +30,6 @@ def command(
     for number in STOP_SIGNALS:  # nothing needs saving yet
         signal.signal(number, lambda *_: sys.exit(0))
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads would only cost memory
-    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # or ONNX Runtime reports to its maker
     # Where SciPy happens to be installed, numba loads it for linear algebra that no kernel uses.
     sys.modules.setdefault("scipy", None)  # type: ignore[arg-type]
 

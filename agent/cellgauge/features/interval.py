@@ -34,6 +34,7 @@ POINT = record(
     usual_s="f8",
     gap_s="f8",  # the gap before this sample, or 0
     stretch="i8",
+    tapering="?",
     live="?",  # False before the first sample and after the end of a stream
     joined="?",  # no gap lies before this sample
 )
@@ -77,6 +78,7 @@ def move(
 ) -> None:
     """Advance to the next sample, counting the charge on the way."""
     interval_s = time_s - point.time_s
+    point.tapering = _is_taper(point, voltage_v, current_a)
     if gap:
         point.gap_s = interval_s if point.live else 0.0
         point.interval_s = point.interval_ah = 0.0
@@ -84,7 +86,7 @@ def move(
     else:
         point.gap_s = 0.0
         point.interval_s = interval_s
-        point.interval_ah = _mean_current_a(point, voltage_v, current_a) * interval_s * (1 / 3600)
+        point.interval_ah = _mean_current_a(point, current_a) * interval_s * (1 / 3600)
         point.odometer_ah += point.interval_ah
         point.usual_s = max(interval_s, USUAL_DECAY * point.usual_s)
     point.previous_v, point.previous_a = point.voltage_v, point.current_a
@@ -100,9 +102,9 @@ def _is_taper(last: Record, voltage_v: float, current_a: float) -> bool:
 
 
 @part
-def _mean_current_a(last: Record, voltage_v: float, current_a: float) -> float:
+def _mean_current_a(last: Record, current_a: float) -> float:
     trapezoid_a = (last.current_a + current_a) / 2
-    if _is_taper(last, voltage_v, current_a):
+    if last.tapering:
         # Current decays exponentially. This is within 0.2% of the logarithmic mean.
         return (trapezoid_a + 2 * np.sqrt(last.current_a * current_a)) / 3
     if is_edge(last.current_a, current_a):

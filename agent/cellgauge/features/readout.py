@@ -103,10 +103,9 @@ def _steps(record: Record) -> dict[str, Any]:
         return features
     if abs(listed[0].gradient_v_per_s) > 1e-12:
         features["gradient_ratio"] = listed[1].gradient_v_per_s / listed[0].gradient_v_per_s
-    last = record["slots"][count - 1]
+    last = record["present"]
     (first_s, first_v), (lowest_s, lowest_v) = last["first"].item(), last["lowest"].item()
-    if not record["omitted"]:
-        features["vc_v"] = first_v - listed[-2].cutoff_v
+    features["vc_v"] = float(record["jump_v"])
     return features | {"vd_v": first_v - lowest_v, "t_vd_s": lowest_s - first_s}
 
 

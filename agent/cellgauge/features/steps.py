@@ -59,9 +59,11 @@ STEPS = record(
     hold_a="f8",
     held_s="f8",
     latest_a="f8",
+    jump_v="f8",  # into the present step
     cc_s="f8",
     cv_s="f8",
-    slots=(STEP, MAX_STEPS + 1),  # the steps, then the candidate
+    present=STEP,
+    candidate=STEP,
     features=(FEATURES, MAX_STEPS),
 )
 
@@ -75,7 +77,7 @@ def begin(steps: Record) -> None:
 @part
 def add(steps: Record, point: Record, from_ah: float, to_ah: float, scale_ah: float) -> None:
     voltage_v, current_a, floor_a = point.voltage_v, point.current_a, LEVEL_FLOOR_C * scale_ah
-    present, candidate = steps.slots[max(steps.count - 1, 0)], steps.slots[steps.count]
+    present, candidate = steps.present, steps.candidate
     jump_a, steps.latest_a = abs(current_a - steps.latest_a), current_a
     if steps.count and steps.off_level < LASTS_SAMPLES and _on_level(present, current_a, floor_a):
         _extend(present, point, to_ah)
@@ -108,28 +110,14 @@ def add(steps: Record, point: Record, from_ah: float, to_ah: float, scale_ah: fl
 @part
 def finish(steps: Record, scale_ah: float) -> None:
     """Fill in `features`, `cc_s` and `cv_s`. NaN stands for what was not measured."""
-    candidate = steps.slots[steps.count]
+    candidate = steps.candidate
     only_level = steps.count == 0 and candidate.skipped <= TRANSITION_SAMPLES
     if steps.off_level and _has_lasted(candidate, LASTS_S):  # noqa: SIM102
         if only_level or _is_firm(candidate, scale_ah):
             _confirm(steps)
 
-    for index in range(steps.count):
-        step, features = steps.slots[index], steps.features[index]
-        from_s, from_ah = step.from_s, step.from_ah
-        features.ohmic_ohm = features.ohmic_interval_s = np.nan
-        before = steps.slots[max(index - 1, 0)]
-        if index and _adjoin(before, step):
-            _measure_change(steps.features[index - 1], before, step)
-            from_s, from_ah = before.last.time_s, before.to_ah
-        rise_v = step.last.voltage_v - step.first.voltage_v
-        features.current_a = step.sum_a / step.count
-        features.duration_s = step.last.time_s - from_s
-        features.cutoff_v = step.last.voltage_v
-        features.charge_ah = step.to_ah - from_ah
-        features.gradient_v_per_s = _slope(step.first, step.last)
-        features.lumped_ohm = rise_v / features.current_a
-
+    if steps.count:
+        _describe(steps.features[steps.count - 1], steps.present)
     tapered = steps.off_level >= 2 and steps.latest_a < TAPERED_SHARE * steps.hold_a
     steps.cc_s = steps.features[steps.count - 1].duration_s if steps.count else 0.0
     steps.cv_s = steps.held_s if tapered else 0.0
@@ -152,7 +140,7 @@ def _measure_change(features: Record, before: Record, after: Record) -> None:
 def _adjoin(before: Record, after: Record) -> bool:
     prompt = after.first.time_s - before.last.time_s <= TRANSITION_S
     unpaused = after.skipped > 0 or after.from_s - before.last.time_s < 1e-3
-    return after.skipped >= 0 and (prompt or (unpaused and after.skipped <= TRANSITION_SAMPLES))
+    return prompt or (unpaused and after.skipped <= TRANSITION_SAMPLES)
 
 
 @part
@@ -211,13 +199,30 @@ def _absorb(step: Record, later: Record) -> None:
 
 @part
 def _confirm(steps: Record) -> None:
-    if steps.count < MAX_STEPS:
-        steps.count += 1
-    else:
-        steps.slots[MAX_STEPS - 1] = steps.slots[MAX_STEPS]
-        steps.slots[MAX_STEPS - 1].skipped = -1  # it adjoins none of the listed steps
-        steps.omitted += 1
+    """The candidate becomes the present step."""
+    present, candidate = steps.present, steps.candidate
+    if steps.count:
+        features = steps.features[steps.count - 1]
+        _describe(features, present)
+        steps.jump_v = candidate.first.voltage_v - present.last.voltage_v
+        if _adjoin(present, candidate):
+            _measure_change(features, present, candidate)
+            candidate.from_s, candidate.from_ah = present.last.time_s, present.to_ah
+    steps.present = candidate
+    steps.omitted += steps.count == MAX_STEPS
+    steps.count = min(steps.count + 1, MAX_STEPS)
     steps.off_level, steps.held_s = 0, 0.0
+
+
+@part
+def _describe(features: Record, step: Record) -> None:
+    features.current_a = step.sum_a / step.count
+    features.duration_s = step.last.time_s - step.from_s
+    features.cutoff_v = step.last.voltage_v
+    features.charge_ah = step.to_ah - step.from_ah
+    features.gradient_v_per_s = _slope(step.first, step.last)
+    features.lumped_ohm = (step.last.voltage_v - step.first.voltage_v) / features.current_a
+    features.ohmic_ohm = features.ohmic_interval_s = np.nan
 
 
 @part

@@ -18,8 +18,6 @@ LARGEST_SETBACK_SHARE = 0.01  # of the capacity, flowing the other way
 SETTLED_SHARE = 0.05  # a sweep has settled in after this much of the capacity,
 SETTLED_S = 240.0  # or after this long at a current with no sudden change
 SETTLED_SAMPLES = 3
-SWITCHING_S = 0.2
-SWITCHING_V = 0.03
 
 SWEEP = record(
     open="?",
@@ -79,14 +77,12 @@ def add(sweep: Record, way: int, point: Record, reached_ah: float, scale_ah: flo
     sweep.count += 1
     sweep.flowing_s += point.interval_s
     if not sweep.settled:
-        steady = not is_edge(point.previous_a, point.current_a)
+        steady = point.tapering or not is_edge(point.previous_a, point.current_a)
         sweep.steady_s = sweep.steady_s + point.interval_s if steady else 0.0
         far_enough = reached_ah >= SETTLED_SHARE * scale_ah or sweep.steady_s >= SETTLED_S
         sweep.settled = far_enough and sweep.count >= SETTLED_SAMPLES and reached_ah > 0
-    # A cycler may log a row as it switches off: in no time, the cell has sprung back.
-    if point.interval_s > SWITCHING_S or way * (point.previous_v - voltage_v) < SWITCHING_V:
-        sweep.next_v = 2 * voltage_v - sweep.end_v
-        sweep.end_v, sweep.end_current_a = voltage_v, way * point.current_a
+    sweep.next_v = 2 * voltage_v - sweep.end_v
+    sweep.end_v, sweep.end_current_a = voltage_v, way * point.current_a
     sweep.end_s, sweep.charge_ah = point.time_s, reached_ah
     if not np.isnan(point.temperature_c):
         sweep.temperature_sum_c += point.temperature_c

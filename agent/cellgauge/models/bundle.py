@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import hashlib
 from functools import cache
 from itertools import pairwise
@@ -12,7 +13,7 @@ from pydantic import BaseModel, ValidationError
 
 from cellgauge.config.battery import Ratings
 from cellgauge.errors import BundleError, explain
-from cellgauge.models.manifest import BUNDLE_FORMAT, FEATURE_VERSION, MANIFEST, Manifest
+from cellgauge.models.manifest import BUNDLE_FORMAT, FEATURE_VERSION, MANIFEST, Manifest, Versioned
 
 if TYPE_CHECKING:
     from cellgauge.models.network import Network
@@ -92,15 +93,16 @@ class Bundle:
 
 def read_manifest(folder: Path) -> Manifest:
     path = folder / MANIFEST
+    text = _read(path).removeprefix(codecs.BOM_UTF8)
     try:
-        manifest = Manifest.model_validate_json(_read(path).removeprefix(b"\xef\xbb\xbf"))
+        if (found := Versioned.model_validate_json(text).format) > BUNDLE_FORMAT:
+            raise BundleError(
+                f"{path} has format {found}, and this agent reads up to {BUNDLE_FORMAT}: "
+                "upgrade cellgauge"
+            )
+        manifest = Manifest.model_validate_json(text)
     except ValidationError as error:
         raise BundleError(f"{path}: {explain(error)}") from error
-    if manifest.format > BUNDLE_FORMAT:
-        raise BundleError(
-            f"{path} has format {manifest.format}, and this agent reads up to {BUNDLE_FORMAT}: "
-            "upgrade cellgauge"
-        )
     if manifest.features.version != FEATURE_VERSION:
         raise BundleError(
             f"{path} needs features of version {manifest.features.version}, and this agent "

@@ -51,8 +51,13 @@ class ModelEntry(_Table):
     self_test: SelfTest
 
 
-class Manifest(_Table):
+class Versioned(_Table):
+    """What every format of the manifest will have."""
+
     format: int = BUNDLE_FORMAT
+
+
+class Manifest(Versioned):
     profile: str = Field(pattern=NAME)
     version: int = Field(ge=1, lt=2**63)
     """Rises with each release of a profile, so that an old bundle cannot replace a newer one."""

@@ -32,7 +32,7 @@ RELAXATION_V = 0.02
 DRIFT_PER_HOUR = 0.0003  # a current sensor's offset, between the sweeps of one count
 LONGEST_COUNT_H = 168.0
 WHOLE_SHARE = 0.97
-LAST_CROSSING_SHARE = 0.8
+NEAR_END_SHARE = 0.85
 
 
 class Anchor(State):
@@ -96,18 +96,26 @@ class Counter:
         if not _holds(anchor, "full", discharge) and highest_v >= self._full_at_rest_v:
             anchor = _anchor("full", discharge, discharge.odometer_ah, discharge.start_s)
             anchor.noise = self._noise_short_of_full(highest_v)
-        if not self._reaches(discharge.end_v - self._v_min, discharge.next_v - self._v_min):
+        if (drawn_ah := self._drawn_until_empty_ah(discharge)) is None:
             return Refusal(COUNTED_DISCHARGE, "the discharge stopped short of empty"), anchor
-        # What flows below v_min is not capacity. An early dip below it was a peak of load.
-        to_v_min_ah = float(discharge.q_ah[0])
-        near_end = to_v_min_ah >= LAST_CROSSING_SHARE * discharge.charge_ah
-        drawn_ah = to_v_min_ah if near_end else discharge.charge_ah
         empty = _anchor("empty", discharge, discharge.odometer_ah - drawn_ah, discharge.end_s)
         if not _holds(anchor, "full", discharge):
             return Refusal(COUNTED_DISCHARGE, "the discharge did not start from full"), empty
         capacity_ah = anchor.odometer_ah - empty.odometer_ah
         noise = math.hypot(DISCHARGE_NOISE, anchor.noise, _drift(anchor, discharge))
         return _evidence(COUNTED_DISCHARGE, capacity_ah, noise, 0.0), empty
+
+    def _drawn_until_empty_ah(self, discharge: Discharge) -> float | None:
+        """What flows below v_min is not capacity. An early dip below it was a peak of load.
+
+        The last sample may have sprung back already, under a standby load or as the load goes off.
+        """
+        near_end = discharge.q_ah >= NEAR_END_SHARE * discharge.charge_ah
+        if near_end[0]:
+            return float(discharge.q_ah[0])
+        came_close = near_end[discharge.grid_v <= self._v_min + TOLERANCE_V].any()
+        ends_close = self._reaches(discharge.end_v - self._v_min, discharge.next_v - self._v_min)
+        return discharge.charge_ah if came_close or ends_close else None
 
     def _noise_short_of_full(self, voltage_v: float) -> float:
         short_v = max(self._v_max - RELAXATION_V - voltage_v, 0.0)

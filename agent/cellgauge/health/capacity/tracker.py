@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from pydantic import Field
+
 from cellgauge.config.battery import Ratings
 from cellgauge.features.phases import Charge, Discharge
 from cellgauge.health.capacity import networks
@@ -28,9 +30,9 @@ MOSTLY_UNFAMILIAR = (
     "profile, or train one for this cell type and charger"
 )
 
-REPLACED_RISE = 0.1  # of nominal, above the best of the recent cycles: more than a rest gives back
+REPLACED_RISE = 0.1  # of nominal, above the usual capacity of late: more than a rest gives back
 REPLACED_SWEEPS = 2
-BEST_FORGETS_PER_CYCLE = 0.05
+USUAL_LASTS_CYCLES = 10.0
 
 
 class CapacityState(State):
@@ -42,12 +44,12 @@ class CapacityState(State):
     discharge_cycles: float = 0.0
     measured_at_cycles: float | None = None
     """The age at the last evidence that did not rest on the BMS."""
-    methods: list[str] = []  # noqa: RUF012
+    methods: list[str] = Field(default_factory=list)
     """Those of the last evidence, and their model."""
     model: str | None = None
-    unfamiliar: dict[str, float] = {}  # noqa: RUF012  (pydantic copies defaults)
-    best_ah: float = 0.0
-    sweeps_above_best: int = 0
+    unfamiliar: dict[str, float] = Field(default_factory=dict)
+    usual_ah: float = 0.0
+    sweeps_above_usual: int = 0
     replacements: int = 0
 
 
@@ -65,7 +67,7 @@ class CapacityTracker:
         if ratings.nominal_ah and ratings.v_min is not None and ratings.v_max is not None:
             self._counter = Counter(ratings.nominal_ah, ratings.v_min, ratings.v_max)
         if state.nominal_ah != ratings.nominal_ah:  # the filters hold shares of the old rating
-            state.nominal_ah, state.fusion, state.best_ah = ratings.nominal_ah, FusionState(), 0.0
+            state.nominal_ah, state.fusion, state.usual_ah = ratings.nominal_ah, FusionState(), 0.0
 
     def update(self, sweep: Charge | Discharge, fault: str | None) -> CapacityUpdate:
         """While there is a `fault` in the readings, nothing is estimated and nothing learnt."""
@@ -137,13 +139,13 @@ class CapacityTracker:
         own = [piece for piece in evidence if piece.method != BMS_SOC]
         if own:
             if state.measured_at_cycles is None:
-                state.fusion, state.best_ah = FusionState(), 0.0
+                state.fusion, state.usual_ah = FusionState(), 0.0
             state.measured_at_cycles = self._age()
             return own
         if evidence and state.measured_at_cycles is not None:
             if self._age() - state.measured_at_cycles < BMS_WAITS_CYCLES:
                 return []
-            state.fusion, state.best_ah, state.measured_at_cycles = FusionState(), 0.0, None
+            state.fusion, state.usual_ah, state.measured_at_cycles = FusionState(), 0.0, None
         return evidence
 
     def _age(self) -> float:
@@ -166,19 +168,19 @@ class CapacityTracker:
     def _was_replaced(self, fused: Reading, cycles: float, nominal_ah: float) -> bool:
         state = self._state
         lowest_ah, _ = band(fused.capacity_ah, fused.sd_ah)
-        if state.best_ah and lowest_ah > state.best_ah + REPLACED_RISE * nominal_ah:
-            state.sweeps_above_best += 1
-            if state.sweeps_above_best < REPLACED_SWEEPS:
+        if state.usual_ah and lowest_ah > state.usual_ah + REPLACED_RISE * nominal_ah:
+            state.sweeps_above_usual += 1
+            if state.sweeps_above_usual < REPLACED_SWEEPS:
                 return False
             state.replacements += 1
             state.charge_cycles = state.discharge_cycles = 1.0
-            state.best_ah, state.sweeps_above_best = fused.capacity_ah, 0
+            state.usual_ah, state.sweeps_above_usual = fused.capacity_ah, 0
             state.fusion = FusionState()  # the old battery's fade and biases say nothing now
             state.measured_at_cycles = None
             return True
-        state.sweeps_above_best = 0
-        kept = math.exp(-BEST_FORGETS_PER_CYCLE * cycles)
-        state.best_ah = fused.capacity_ah + kept * max(state.best_ah - fused.capacity_ah, 0.0)
+        state.sweeps_above_usual = 0
+        kept = math.exp(-cycles / USUAL_LASTS_CYCLES) if state.usual_ah else 0.0
+        state.usual_ah = fused.capacity_ah + kept * (state.usual_ah - fused.capacity_ah)
         return False
 
     def _why(self, answers: list[Evidence | Refusal]) -> str:

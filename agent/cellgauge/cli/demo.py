@@ -1,0 +1,48 @@
+"""`cellgauge demo`: a simulated fleet, through the embedded broker and the real service."""
+
+import tempfile
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cellgauge.cli.terminal import console
+
+REPORTED = "cart-1"
+
+
+def command(
+    report: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="Where to write the report.")
+    ] = Path("demo-report.html"),
+    seconds: Annotated[
+        float, typer.Option(min=0, metavar="N", help="Stop ageing the fleet after so long.")
+    ] = 35,
+) -> None:
+    """Watch a simulated fleet age, with the estimates beside the truth.
+
+    It needs no setup, ends by itself, and writes a report on one of the batteries.
+
+    \b
+    Example:
+      cellgauge demo
+    """
+    deadline, messages = time.monotonic() + seconds, console(stderr=True)
+    messages.print("Starting a broker and the service. A first start compiles the kernels.")
+
+    from rich.live import Live
+
+    from cellgauge.demo.fleet import demo_fleet
+    from cellgauge.demo.show import age_fleet
+    from cellgauge.demo.table import fleet_table
+    from cellgauge.report import write_stored_report
+
+    fleet = demo_fleet()
+    with tempfile.TemporaryDirectory(prefix="cellgauge-demo-") as folder:
+        with Live(console=console(), auto_refresh=False) as live:
+            for _ in age_fleet(fleet, Path(folder), deadline):
+                live.update(fleet_table(fleet), refresh=True)
+        note = "This battery is simulated. The page says nothing about accuracy on real cells."
+        write_stored_report(Path(folder), REPORTED, report, note=note)
+    messages.print(f"\nAll of this was simulated. A report on {REPORTED} is in {report}.")

@@ -1,0 +1,1 @@
+"""A simulated fleet, aged through the embedded broker and the real service."""

@@ -1,0 +1,63 @@
+"""The demo's batteries: what each one truly is, and what the agent has said of it."""
+
+import math
+from bisect import bisect_left
+from dataclasses import dataclass, field
+from typing import Any
+
+from cellgauge.samples import Samples
+from cellgauge.simulator import SimulatedLife
+
+START_S = 1_767_225_600.0  # 1 January 2026
+INTERVAL_S = 30.0
+LAST_SHARE_OF_LIFE = 1.1
+FORMATION_CYCLES = 6
+
+
+@dataclass
+class DemoBattery:
+    name: str
+    life: SimulatedLife
+    full_cycles: float = math.inf
+    """After so many, it is never again full or empty, and only a model can tell its capacity."""
+    latest: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """The newest result of each kind."""
+
+    def __post_init__(self) -> None:
+        self._run = self.life.run(
+            full_cycles=self.full_cycles, start_s=START_S, interval_s=INTERVAL_S
+        )
+        self._cycles = 0.0
+        self._ends_s: list[float] = []
+        self._capacities_ah: list[float] = []
+        self._last_start_s = -math.inf
+
+    def age_to(self, cycles: float) -> Samples:
+        """The telemetry up to that age. A battery is retired soon after its end of life."""
+        parts = []
+        while self._cycles < min(cycles, LAST_SHARE_OF_LIFE * self.life.life_cycles):
+            cycle = next(self._run)
+            parts.append(cycle.samples)
+            self._cycles = cycle.cycles
+            self._last_start_s = cycle.samples.time_s[0]
+            self._ends_s.append(cycle.samples.time_s[-1])
+            self._capacities_ah.append(cycle.capacity_ah)
+        return Samples.join(parts)
+
+    @property
+    def is_answered(self) -> bool:
+        """Whether the agent has caught up with the last cycle that was sent."""
+        return self.latest.get("capacity", {}).get("time_s", -math.inf) > self._last_start_s
+
+    def true_capacity_ah(self, time_s: float) -> float:
+        return self._capacities_ah[bisect_left(self._ends_s, time_s)]
+
+
+def demo_fleet() -> list[DemoBattery]:
+    return [
+        DemoBattery("cycler-1", SimulatedLife(1, 160)),
+        DemoBattery("cycler-2", SimulatedLife(2, 250)),
+        DemoBattery("cycler-3", SimulatedLife(3, 370)),
+        DemoBattery("cart-1", SimulatedLife(4, 220), FORMATION_CYCLES),
+        DemoBattery("cart-2", SimulatedLife(5, 280), FORMATION_CYCLES),
+    ]

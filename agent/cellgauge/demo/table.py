@@ -1,0 +1,54 @@
+"""The agent's estimates beside the simulator's truth."""
+
+from rich import box
+from rich.table import Table
+from rich.text import Text
+
+from cellgauge.demo.fleet import DemoBattery
+
+HEADINGS = ("Battery", "Cycles", "Capacity, Ah", "True", "Grade", "End of life", "True")
+GRADE_STYLES = {"low": "red", "high": "green"}
+
+
+def fleet_table(fleet: list[DemoBattery]) -> Table:
+    table = Table(
+        title="SIMULATED fleet, through a real broker and the real service",
+        caption="90% bands. The carts are only partly charged: an int8 model reads them.",
+        box=box.SIMPLE_HEAD,
+        pad_edge=False,
+    )
+    for heading in HEADINGS:
+        is_text = heading in ("Battery", "Grade")
+        style = "cyan" if heading == "True" else ""
+        table.add_column(heading, justify="left" if is_text else "right", style=style)
+    for battery in fleet:
+        grade = battery.latest.get("grade", {}).get("grade") or "unknown"
+        table.add_row(
+            battery.name,
+            *_capacity(battery),
+            Text(grade, GRADE_STYLES.get(grade, "")),
+            _end_of_life(battery),
+            f"{battery.life.life_cycles:.0f}",
+        )
+    return table
+
+
+def _capacity(battery: DemoBattery) -> tuple[str, str, str]:
+    result = battery.latest.get("capacity")
+    if not result or result["status"] != "ok":
+        return "", "unknown", ""
+    half_band_ah = (result["high_ah"] - result["low_ah"]) / 2
+    return (
+        f"{result['cycles']:.0f}",
+        f"{result['capacity_ah']:.3f} +/-{half_band_ah:.3f}",
+        f"{battery.true_capacity_ah(result['time_s']):.3f}",
+    )
+
+
+def _end_of_life(battery: DemoBattery) -> str:
+    result = battery.latest.get("trajectory")
+    if not result or result["status"] != "ok":
+        return "unknown"
+    if result["past_eol"]:
+        return f"{result['eol_cycle']:.0f} (reached)"
+    return f"{result['eol_cycle']:.0f} ({result['eol_low']:.0f}-{result['eol_high']:.0f})"

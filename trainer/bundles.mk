@@ -1,0 +1,1 @@
+# One rule rebuilds each shipped bundle.
