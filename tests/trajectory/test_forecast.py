@@ -93,6 +93,14 @@ def test_a_history_that_begins_in_mid_life(age_known):
     assert result.remaining_cycles == pytest.approx(100, rel=0.3)
 
 
+@pytest.mark.parametrize(("before", "after"), [(0, 400), (400, 0)])
+def test_a_corrected_age_moves_the_history_with_it(before, after):
+    (cycles, soh), state = steady(350), TrajectoryState()
+    follow(observations(cycles[:300] + before, soh[:300]), state=state, cycles_at_start=before)
+    result = last(cycles[300:] + after, soh[300:], state=state, cycles_at_start=after)
+    assert result.eol_cycle - after == pytest.approx(500, rel=0.1)
+
+
 def test_noisy_and_irregular_capacities():
     cycles, soh = steady(380)
     soh[np.random.default_rng(1).random(len(soh)) < 0.85] = np.nan
@@ -116,7 +124,7 @@ def test_jumps_after_rests_are_no_knee_and_move_the_forecast_little():
     assert ends == pytest.approx([500] * len(ends), rel=0.2)
 
 
-def test_one_wild_reading_is_held_to_the_fused_capacity():
+def test_one_wild_reading_barely_counts():
     observed = list(observations(*steady(300)))
     clean = forecasts(follow(observed))[-1]
     observed[-8] = replace(observed[-8], measured=Reading(0.3 * NOMINAL_AH, 0.002))

@@ -154,6 +154,14 @@ def test_records_are_scored_beside_the_mean_life(tmp_path):
     assert errors["75%"] < 10
 
 
+def test_a_profile_without_its_models_scores_like_no_profile(tmp_path):
+    write_records(tmp_path, [200], [25])
+    ablated = run("score", tmp_path, "--profile", "lfp-1100mah", "--without", "trajectory-*")
+    assert ablated == run("score", tmp_path)
+    with pytest.raises(InputError, match="no model matches 'drift'"):
+        run("score", tmp_path, "--profile", "lfp-1100mah", "--without", "drift")
+
+
 def test_a_folder_with_nothing_to_learn_says_what_it_takes(tmp_path):
     write_records(tmp_path, [900, 1000], [25, 25], until=100)
     with pytest.raises(InputError, match="needs 3 training cells that lose 10%"):

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cellgauge.cli.terminal import printable
+from cellgauge_trainer.cli.options import Credit, Effort, Jobs, Json, Out, Seed
 
 if TYPE_CHECKING:
     from cellgauge_trainer.trajectory.tables import Table
@@ -18,20 +19,12 @@ command = typer.Typer(help="Train and score the forecast of end of life.", no_ar
 Folder = Annotated[
     Path, typer.Argument(exists=True, file_okay=False, help="Logs, or per-cycle records.")
 ]
-Output = Annotated[
-    Path, typer.Option("--output", "-o", file_okay=False, help="The bundle, new or existing.")
-]
-Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="The same seed, the same models.")]
-Effort = Annotated[float, typer.Option(min=0.01, max=20, help="Scales the length of training.")]
-Credit = Annotated[str, typer.Option(help="Whose data it is, for the model card.")]
-Jobs = Annotated[int | None, typer.Option(min=1, help="Processes. One per core unless given.")]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
 @command.command()
 def fit(
     folder: Folder,
-    output: Output,
+    out: Out,
     seed: Seed = 0,
     effort: Effort = 1.0,
     credit: Credit = "",
@@ -46,7 +39,7 @@ def fit(
     from cellgauge_trainer.trajectory.training import Options, train_folder
 
     options = Options(seed, effort, credit, Workers(jobs))
-    _print_outcome(train_folder(folder, output, options), as_json)
+    _print_outcome(train_folder(folder, out, options), as_json)
 
 
 @command.command()
@@ -54,7 +47,7 @@ def any_cell(
     folders: Annotated[
         list[Path], typer.Argument(exists=True, file_okay=False, help="One for each cell type.")
     ],
-    output: Output,
+    out: Out,
     leave_out: Annotated[
         list[str] | None, typer.Option(metavar="PATTERN", help="Cells not to train on.")
     ] = None,
@@ -70,13 +63,16 @@ def any_cell(
     from cellgauge_trainer.trajectory.training import Options, train_any_cell
 
     options = Options(seed, effort, credit)
-    _print_outcome(train_any_cell(folders, output, leave_out or [], options), as_json)
+    _print_outcome(train_any_cell(folders, out, leave_out or [], options), as_json)
 
 
 @command.command()
 def score(
     folder: Folder,
     profile: Annotated[str | None, typer.Option(help="A shipped profile, or a bundle.")] = None,
+    without: Annotated[
+        list[str] | None, typer.Option(metavar="PATTERN", help="Models of it to leave out.")
+    ] = None,
     all_cells: Annotated[
         bool,
         typer.Option("--all-cells", help="Not only the test cells: for data never trained on."),
@@ -97,9 +93,15 @@ def score(
     from cellgauge_trainer.parallel import Workers
     from cellgauge_trainer.trajectory import runs
 
-    table = runs.score(
-        folder, profile, all_cells=all_cells, of_first=of_first, plots=plots, workers=Workers(jobs)
-    )
+    with runs.without(profile, without or []) as chosen:
+        table = runs.score(
+            folder,
+            chosen,
+            all_cells=all_cells,
+            of_first=of_first,
+            plots=plots,
+            workers=Workers(jobs),
+        )
     _print_table(table, as_json)
 
 

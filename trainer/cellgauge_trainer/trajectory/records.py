@@ -31,7 +31,7 @@ class Look:
 
 @dataclass(frozen=True)
 class CellRecord:
-    name: str
+    curve: FadeCurve
     life_cycles: float | None
     duty: Duty
     looks: list[Look]
@@ -66,7 +66,7 @@ def record(job: tuple[CellLog, FadeCurve]) -> CellRecord:
                 looks.append(Look(cycle, means))
     features = np.reshape(rows, (-1, len(NAMES)))
     soh = np.interp(features[:, -1], curve.cycles, curve.steady_soh)
-    return CellRecord(cell.name, life, duty, looks, features, soh)
+    return CellRecord(curve, life, duty, looks, features, soh)
 
 
 @dataclass(frozen=True)

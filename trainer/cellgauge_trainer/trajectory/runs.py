@@ -1,5 +1,10 @@
 """Puts cells through the agent, to be scored."""
 
+import fnmatch
+import shutil
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -7,12 +12,14 @@ from pathlib import Path
 import numpy as np
 
 from cellgauge.config.battery import Ratings
+from cellgauge.errors import InputError
 from cellgauge.features.phases import Discharge
 from cellgauge.health.observation import Observation, Reading
 from cellgauge.health.trajectory import TrajectoryState, TrajectoryTracker
 from cellgauge.models.bundle import Bundle, load_bundle
 from cellgauge.monitor import Monitor
 from cellgauge.results import Result
+from cellgauge_trainer.bundle_writer import remove_model
 from cellgauge_trainer.datasets import CellLog, read_dataset
 from cellgauge_trainer.parallel import Workers
 from cellgauge_trainer.trajectory.curves import FadeCurve, is_life_data, read_curves
@@ -64,6 +71,26 @@ def run_capacities(curve: FadeCurve, profile: str | None) -> Run:
         reading, sweep = Reading(soh * curve.nominal_ah, sd_ah), replace(_NO_SWEEP, end_s=cycle)
         results += tracker.update(Observation(sweep, cycle, False, reading, reading))
     return Run.of(curve, curve.cycles, results)
+
+
+@contextmanager
+def without(profile: str | None, patterns: Sequence[str]) -> Iterator[str | None]:
+    """A copy of the profile that lacks some models, to show what they add."""
+    if not patterns:
+        yield profile
+        return
+    if profile is None:
+        raise InputError("--without needs --profile")
+    bundle = load_bundle(profile)
+    with tempfile.TemporaryDirectory() as folder:
+        copy = shutil.copytree(bundle.folder, Path(folder, "bundle"), copy_function=shutil.copyfile)
+        for pattern in patterns:
+            if not (names := fnmatch.filter(bundle.manifest.models, pattern)):
+                models = ", ".join(bundle.manifest.models)
+                raise InputError(f"no model matches {pattern!r}: {bundle.label} has {models}")
+            for name in names:
+                remove_model(copy, name)
+        yield str(copy)
 
 
 def _bundle(profile: str | None) -> Bundle | None:

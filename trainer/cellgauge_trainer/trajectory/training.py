@@ -20,6 +20,7 @@ from cellgauge_trainer.export import to_onnx
 from cellgauge_trainer.life_data import CELLS, LifeData, read_life_data
 from cellgauge_trainer.parallel import Workers
 from cellgauge_trainer.trajectory import cards, history_model
+from cellgauge_trainer.trajectory.baselines import nearest_curves
 from cellgauge_trainer.trajectory.chain_model import train_chain
 from cellgauge_trainer.trajectory.curves import (
     FadeCurve,
@@ -190,8 +191,16 @@ class _Target:
             )
 
         lives = np.array([cell.life_cycles for cell in records], dtype=float)
+        own = [cell.curve for cell in records]
+        nearest_lives = np.array(
+            [
+                nearest_curves(own[index], cycle, own[:index] + own[index + 1 :])
+                for index, cycle in zip(looks.cells, looks.cycles, strict=True)
+            ]
+        )
         guesses = {
             "Always the mean life": (lives.sum() - looks.lives) / (len(lives) - 1),
+            "Capacity alone: three nearest true curves": nearest_lives,
             "The chain": chain_lives,
         } | {f"Drift of {name}{' (kept)' * (name == best)}": fits[name][1] for name in fits}
         rows: list[list[Value]] = [[k, *looks.errors_pct(v, SHARES)] for k, v in guesses.items()]

@@ -20,7 +20,7 @@ def from_trend(
     if (cycle := trend.crossing(eol_soh)) is None:
         return _unseen(eol_ah, float(trend.cycles[0]))
     margin_soh = Z_90 * max(trend.level_sd_soh, LEAST_ERROR_SOH)
-    reach = cycle - (trend.crossing(eol_soh + margin_soh) or float(trend.cycles[0]))
+    reach = abs(cycle - (trend.crossing(eol_soh + margin_soh) or float(trend.cycles[0])))
     return Ending(eol_ah=eol_ah, cycle=cycle, low_cycle=cycle - reach, high_cycle=cycle + reach)
 
 

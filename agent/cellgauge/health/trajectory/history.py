@@ -33,7 +33,6 @@ class History(State):
     first_cycle: float = 0.0
     opened_cycle: float = 0.0
     last_cycle: float = 0.0
-    readings: int = 0
     cycles: list[float] = Field(default_factory=list)
     capacities_ah: list[float] = Field(default_factory=list)
     weights: list[float] = Field(default_factory=list)
@@ -44,8 +43,7 @@ class History(State):
 
     def add(self, cycle: float, capacity_ah: float, weight: float) -> None:
         if not self.cycles:
-            self.first_cycle = cycle
-        self.readings += 1
+            self.first_cycle = self.last_cycle = cycle
         self.last_cycle = cycle = max(cycle, self.last_cycle)
         if self.cycles and cycle - self.opened_cycle < self.width_cycles:
             self.weights[-1] += weight
@@ -59,6 +57,12 @@ class History(State):
         self.cycles.append(cycle)
         self.capacities_ah.append(capacity_ah)
         self.weights.append(weight)
+
+    def shift(self, cycles: float) -> None:
+        self.cycles = [cycle + cycles for cycle in self.cycles]
+        self.first_cycle += cycles
+        self.opened_cycle += cycles
+        self.last_cycle += cycles
 
     def trend(self, nominal_ah: float) -> Trend:
         """Needs `LEAST_BINS` bins."""

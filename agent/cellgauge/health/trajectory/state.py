@@ -28,6 +28,14 @@ class TrajectoryState(State):
     duty: Duty = Field(default_factory=Duty)
     alerts: AlertState = Field(default_factory=AlertState)
     ending: Ending | None = None
+    cycles_at_start: float = 0.0
+    """The setting that the cycles here were counted from."""
     published_cycle: float | None = None
     interval_cycles: float = 0.0
     """How long after that the next result is due."""
+
+    def recount(self, cycles_at_start: float, cycle: float) -> None:
+        """The battery's age was corrected, and is now `cycle`. Its history moves with it."""
+        self.history.shift(cycle - self.duty.last_cycle)
+        self.signature, self.early, self.ending = Signature(), EarlyLife(), None
+        self.cycles_at_start, self.duty.last_cycle = cycles_at_start, cycle

@@ -42,6 +42,8 @@ class TrajectoryTracker:
 
     def update(self, observation: Observation) -> list[Result]:
         state, nominal_ah = self._state, self._ratings.nominal_ah
+        if (cycles_at_start := self._ratings.cycles_at_start or 0.0) != state.cycles_at_start:
+            state.recount(cycles_at_start, observation.cycles)
         state.duty.add(observation, nominal_ah)
         if nominal_ah:
             self._learn(observation, nominal_ah)
@@ -57,8 +59,9 @@ class TrajectoryTracker:
         )
         alerts = self._assess(result, observation, nominal_ah) if nominal_ah else []
         shortest, longest = INTERVAL_LIMITS_CYCLES
-        scale = min(state.history.span_cycles or math.inf, result.remaining_cycles or math.inf)
-        state.interval_cycles = min(max(INTERVAL_SHARE * scale, shortest), longest)
+        scale = min(state.history.span_cycles, result.remaining_cycles or math.inf)
+        interval = min(max(INTERVAL_SHARE * scale, shortest), longest)
+        state.interval_cycles = interval if state.history.cycles else longest
         state.published_cycle = observation.cycles
         return [result, *alerts]
 
@@ -66,12 +69,13 @@ class TrajectoryTracker:
         state, sweep, cycle = self._state, observation.sweep, observation.cycles
         if measured := observation.measured:
             sd_ah = math.hypot(measured.sd_ah, LEAST_SD_SOH * nominal_ah)
-            capacity_ah = measured.capacity_ah
-            if fused := observation.fused:
-                reach_ah = OUTLIER_SD * math.hypot(sd_ah, fused.sd_ah)
-                error_ah = min(max(capacity_ah - fused.capacity_ah, -reach_ah), reach_ah)
-                capacity_ah = fused.capacity_ah + error_ah
-            state.history.add(cycle, capacity_ah, (nominal_ah / sd_ah) ** 2)
+            weight = (nominal_ah / sd_ah) ** 2
+            if fused := observation.fused:  # a reading far from the fused value counts ever less
+                error_sd = (measured.capacity_ah - fused.capacity_ah) / math.hypot(
+                    sd_ah, fused.sd_ah
+                )
+                weight /= max(abs(error_sd) / OUTLIER_SD, 1.0) ** 4
+            state.history.add(cycle, measured.capacity_ah, weight)
         if not observation.whole:
             return
         if isinstance(sweep, Discharge):
