@@ -152,6 +152,12 @@ def test_a_faulty_data_set_is_named_and_no_bundle_is_begun(tables, tmp_path, fil
     assert not (tmp_path / "out").exists()
 
 
+def test_a_chemistry_is_one_material_however_it_is_capitalised(tables, tmp_path):
+    path = shutil.copytree(tables, tmp_path / "copy") / "cells.csv"
+    path.write_text(path.read_text().replace("simulated", "Simulated", 1))
+    assert set(read_cohort(path.parent).cells["material"]) == {"Simulated"}
+
+
 def test_the_papers_inputs_give_the_papers_baseline_costs():
     costs = {row["policy"]: row["cost"] for row in train("cost", "--risk-rate", "2/3")}
     assert costs["no screening"] == pytest.approx(6500.16e6, rel=1e-4)

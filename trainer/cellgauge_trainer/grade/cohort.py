@@ -99,6 +99,7 @@ def _described(cells: pd.DataFrame, folder: Path, material: str | None) -> pd.Da
     text = (
         cells.reindex(columns=["chemistry", "batch"]).astype("string").fillna(UNNAMED).astype(str)
     )
+    text = text.apply(lambda names: names.groupby(names.str.casefold()).transform("first"))
     cells = cells.assign(material=text["chemistry"], batch=text["batch"])
     if material is None:
         return cells
