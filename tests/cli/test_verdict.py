@@ -4,6 +4,7 @@ import pytest
 
 from cellgauge.results import AlertResult, CapacityResult, GradeResult, TrajectoryResult
 from cellgauge.summary.fleet import cells, worst_first
+from cellgauge.summary.history import History
 from cellgauge.summary.standing import Standing
 from cellgauge.summary.verdict import judge
 
@@ -62,6 +63,13 @@ def test_the_verdict(results, level, opening):
 
 def test_the_end_of_life_is_the_configured_one():
     assert judge(standing(capacity(74, 75, 76), eol_soh=0.6)).level == "good"
+
+
+def test_history_starts_again_at_a_replacement_and_not_when_its_alert_clears():
+    cleared = REPLACED.model_copy(update={"active": False})
+    results = [capacity(70, 71, 72), REPLACED, capacity(98, 99, 100), cleared]
+    history = History.of(result.model_dump() for result in results)
+    assert [point.capacity_ah for point in history.capacities] == [99]
 
 
 def test_the_worst_come_first():

@@ -54,7 +54,7 @@ class History:
                 self._add_capacity(result)
             case "usage" if result["resistance_ohm"]:
                 self.resistances.append((self.age, result["resistance_ohm"]))
-            case "alert" if result["code"] == REPLACED:
+            case "alert" if result["code"] == REPLACED and result["active"]:
                 for past in (self.capacities, self.charges, self.resistances, self.methods):
                     past.clear()
 

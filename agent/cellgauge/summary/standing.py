@@ -7,7 +7,7 @@ Message = dict[str, Any]
 
 USUAL_EOL_SOH = 0.8
 REPLACED = "battery_replaced"
-NOTICES = (REPLACED, "state_set_aside")  # alerts that tell of an event, and so never clear
+NOTICES = (REPLACED, "state_set_aside")  # alerts that tell of an event, not of a condition
 
 _NEEDS = {
     "capacity": ("capacity_ah", "low_ah", "high_ah"),
