@@ -8,10 +8,10 @@ import pytest
 from typer.testing import CliRunner
 
 from cellgauge.cli.app import build
-from cellgauge.cli.spreadsheet import safe_cell
 from cellgauge.errors import InputError
 from cellgauge.health.grade.settings import FlagRates
 from cellgauge.models.bundle import SHIPPED, Bundle
+from cellgauge.text import safe_cell
 from cellgauge_trainer.grade import cost
 from cellgauge_trainer.grade.cohort import read_cohort
 from cellgauge_trainer.life_data import read_life_data

@@ -11,7 +11,8 @@ import typer
 
 from cellgauge.cli.battery_flags import with_battery_flags
 from cellgauge.cli.log_flags import with_log_flags
-from cellgauge.cli.terminal import console, printable, progress
+from cellgauge.cli.terminal import console, progress
+from cellgauge.text import printable
 
 if TYPE_CHECKING:
     from cellgauge.analysis.run import Run

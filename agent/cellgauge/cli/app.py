@@ -1,7 +1,6 @@
 """How a command line of this project is put together and how it ends."""
 
 import io
-import os
 import sys
 from collections.abc import Iterable
 from importlib import import_module
@@ -9,8 +8,8 @@ from importlib import import_module
 import typer
 
 from cellgauge import __version__
-from cellgauge.cli.terminal import printable
 from cellgauge.errors import InputError
+from cellgauge.text import printable
 
 
 def build(package: str, commands: Iterable[str], summary: str) -> typer.Typer:
@@ -49,9 +48,9 @@ def execute(app: typer.Typer) -> None:
         app()
     except InputError as error:
         _fail(str(error))
-    except BrokenPipeError:
-        # The reader has left. Python would complain again when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except SystemExit as ending:
+        if not isinstance(ending.__context__, BrokenPipeError):  # as after `| head`: no failure
+            raise
     except OSError as error:
         _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
 

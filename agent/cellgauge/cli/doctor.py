@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cellgauge.cli.config_flag import ConfigFlag
-from cellgauge.cli.terminal import console, printable, progress
+from cellgauge.cli.terminal import console, progress
 from cellgauge.errors import InputError
+from cellgauge.text import printable
 
 if TYPE_CHECKING:
     from cellgauge.doctor.finding import Finding

@@ -17,9 +17,10 @@ from cellgauge.cli.battery_flags import with_battery_flags
 from cellgauge.cli.config_flag import ConfigFlag
 from cellgauge.cli.log_flags import with_log_flags
 from cellgauge.cli.source_flags import refuse_without_log
-from cellgauge.cli.terminal import printable, progress
+from cellgauge.cli.terminal import progress
 from cellgauge.errors import InputError
 from cellgauge.summary.words import count
+from cellgauge.text import printable
 
 if TYPE_CHECKING:
     from cellgauge.export.recordings import Progress, Recording

@@ -12,9 +12,9 @@ import typer
 
 from cellgauge.cli.battery_flags import with_battery_flags
 from cellgauge.cli.log_flags import with_log_flags
-from cellgauge.cli.spreadsheet import safe_cell
-from cellgauge.cli.terminal import console, printable, progress
+from cellgauge.cli.terminal import console, progress
 from cellgauge.errors import BundleError, InputError
+from cellgauge.text import printable, safe_cell
 
 if TYPE_CHECKING:
     from cellgauge.monitor import Monitor

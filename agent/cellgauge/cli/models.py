@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from cellgauge.cli.config_flag import ConfigFlag
-from cellgauge.cli.terminal import console, printable
+from cellgauge.cli.terminal import console
 from cellgauge.errors import BundleError, InputError
+from cellgauge.text import printable
 
 if TYPE_CHECKING:
     from cellgauge.config import Config

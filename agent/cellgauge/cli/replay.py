@@ -10,9 +10,10 @@ import typer
 
 from cellgauge.cli.config_flag import ConfigFlag
 from cellgauge.cli.log_flags import with_log_flags
-from cellgauge.cli.terminal import printable, progress
+from cellgauge.cli.terminal import progress
 from cellgauge.errors import InputError
 from cellgauge.sources.logs.options import LogOptions
+from cellgauge.text import printable
 
 
 @with_log_flags

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from cellgauge.cli.config_flag import ConfigFlag
-from cellgauge.cli.terminal import printable
+from cellgauge.text import printable
 
 STOP_SIGNALS = signal.SIGTERM, signal.SIGINT
 

@@ -14,8 +14,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cellgauge.cli.config_flag import ConfigFlag
-from cellgauge.cli.terminal import console, printable
+from cellgauge.cli.terminal import console
 from cellgauge.errors import InputError
+from cellgauge.text import printable
 
 if TYPE_CHECKING:
     from cellgauge.live.board import Board

@@ -10,7 +10,6 @@ from typing import Any, TextIO
 import numpy as np
 from pydantic import ValidationError
 
-from cellgauge.cli.spreadsheet import safe_cell
 from cellgauge.config.battery import Ratings
 from cellgauge.errors import InputError, explain
 from cellgauge.export.labels import Label, Labeller
@@ -20,6 +19,7 @@ from cellgauge.output import new_folder
 from cellgauge.samples import Samples
 from cellgauge.sources.logs.small_table import MISSING
 from cellgauge.summary.words import some
+from cellgauge.text import safe_cell
 
 RATINGS = ("nominal_ah", "v_min", "v_max", "series")
 LOG_COLUMNS = ("time_s", "voltage_v", "current_a", "temperature_c")

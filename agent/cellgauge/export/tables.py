@@ -6,9 +6,9 @@ from collections.abc import Collection, Iterable
 from itertools import chain, islice
 from typing import TextIO
 
-from cellgauge.cli.spreadsheet import safe_cell
 from cellgauge.results import KINDS
 from cellgauge.summary.standing import Message
+from cellgauge.text import safe_cell
 
 
 def write_json_lines(results: Iterable[Message], file: TextIO) -> int:

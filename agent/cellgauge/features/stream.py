@@ -101,7 +101,7 @@ def advance(
         point.temperature_c, point.soc_pct = cleaning.keep(state.cleaner, row, direction != 0)
         state.largest_a = max(state.largest_a, abs(current_a))
         headway = _follow(settings, state, scale_ah)
-        sudden = not gap and point.interval_s <= JUMP_S
+        sudden = not gap and not point.tapering and point.interval_s <= JUMP_S
         jumped = sudden and abs(current_a - point.previous_a) > JUMP_C * scale_ah
         throughput.add(state.totals, point, settings, jumped)
         polarity.add(state.polarity, point, jumped)

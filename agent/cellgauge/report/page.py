@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from cellgauge import __version__
-from cellgauge.cli.terminal import printable
 from cellgauge.features.phases import Charge
 from cellgauge.report.charts import capacity_chart, detail_charts
 from cellgauge.summary import evidence, words
@@ -14,6 +13,7 @@ from cellgauge.summary.history import History
 from cellgauge.summary.quality import describe_ratings
 from cellgauge.summary.standing import NOTICES, Standing
 from cellgauge.summary.verdict import judge
+from cellgauge.text import printable
 
 
 @dataclass(frozen=True)

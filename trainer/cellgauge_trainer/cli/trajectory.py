@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cellgauge.cli.terminal import printable
+from cellgauge.text import printable
 from cellgauge_trainer.cli.options import Credit, Effort, Jobs, Json, Out, Seed
 
 if TYPE_CHECKING:

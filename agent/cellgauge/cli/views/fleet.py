@@ -6,13 +6,13 @@ from collections.abc import Iterable, Sequence
 from rich.cells import cell_len
 from rich.text import Text
 
-from cellgauge.cli.terminal import printable
 from cellgauge.cli.views.battery import STYLES
 from cellgauge.cli.views.layout import BLANK, column_widths, paragraph, plain, section
 from cellgauge.summary import fleet
 from cellgauge.summary.standing import Message, Standing
 from cellgauge.summary.verdict import Level, judge
 from cellgauge.summary.words import ago, count
+from cellgauge.text import printable
 
 GAP = 2
 NARROWEST_NAME = 7

@@ -8,7 +8,8 @@ from textwrap import wrap
 from rich.cells import cell_len
 from rich.text import Text
 
-from cellgauge.cli.terminal import console, printable
+from cellgauge.cli.terminal import console
+from cellgauge.text import printable
 
 WIDEST_PROSE = 100
 BLANK = Text()

@@ -1,8 +1,8 @@
 """Fuses evidence and history: Kalman filters over capacity, its fade, and each method's bias.
 
 All values are shares of nominal capacity. A bias cannot be averaged away, so it keeps the band
-honest until a counted discharge, which has none, reveals it. Several filters run side by side,
-each expecting another kind of ageing, and count as well as they have lately predicted.
+honest until a counted discharge, which has none, reveals it. Three filters run side by side, each
+expecting another kind of ageing, and count as well as they predict (interacting multiple models).
 """
 
 import math
@@ -18,25 +18,27 @@ CAPACITY, FADE = 0, 1
 BIASES = {"fragment": 2, "tail": 3, "counted_charge": 4, "bms_soc": 4}  # the last two never mix
 SIZE = 5
 
-# Standard deviations per cycle, a column for each filter: slow fade, a knee, fast or erratic fade.
-CAPACITY_WANDER = np.array([1e-4, 3e-4, 4e-3])
-FADE_WANDER = np.array([3e-6, 4e-5, 3e-4])
-FIRST_FADE = np.array([1e-4, 5e-4, 5e-3])
-FIRST_SCORES = np.array([0.0, -1.0, -2.0])
-SCORE_MEMORY = 0.98
-LOWEST_SCORE = -8.0  # so that a filter can come back
-BIAS_LASTS_CYCLES = 400.0
+# A column for each filter: slow fade, a knee, fast or erratic fade. Deviations are per cycle.
+CAPACITY_WANDER = np.array([1e-4, 8e-4, 7e-3])
+FADE_WANDER = np.array([2.6e-5, 1.5e-4, 8e-4])
+FIRST_FADE = np.array([8e-5, 6.5e-4, 5e-3])
+FIRST_WEIGHTS = np.array([0.1, 0.25, 0.65])
+SWITCHES_PER_CYCLE = 0.002
+KNEE_GROWTH = 6.5  # fade feeds on itself: it grows by this many times the capacity lost
+BIAS_LASTS_CYCLES = 240.0
+BIAS_SIZE_MEMORY = 0.95
 
 SURPRISE_SD = 3.5  # further out, evidence counts ever less,
 SURPRISES_TO_JUMP = 3  # until so many in a row lie on one side: then the capacity has jumped
 
 
 class FusionState(State):
-    """Arrays as bytes, which is exact and quick to save. Each bias is in its own deviations."""
+    """Arrays as bytes, which is exact and quick to save."""
 
     mean: bytes = b""
     covariance: bytes = b""
-    scores: bytes = b""
+    weights: bytes = b""
+    bias_sums: bytes = b""
     surprises: int = 0
 
 
@@ -48,19 +50,22 @@ class Fusion:
         self._surprises = state.surprises
         self._mean = _array(state.mean).reshape(-1, SIZE)
         self._covariance = _array(state.covariance).reshape(-1, SIZE, SIZE)
-        self._scores = _array(state.scores)
+        self._weights = _array(state.weights)
+        # Two rows, whose ratio is the size of each bias: a mean weighted as the evidence is.
+        self._bias_sums = _array(state.bias_sums).reshape(-1, SIZE)
 
     def save(self) -> FusionState:
         return FusionState(
             mean=self._mean.tobytes(),
             covariance=self._covariance.tobytes(),
-            scores=self._scores.tobytes(),
+            weights=self._weights.tobytes(),
+            bias_sums=self._bias_sums.tobytes(),
             surprises=self._surprises,
         )
 
     @property
     def started(self) -> bool:
-        return len(self._scores) > 0
+        return len(self._weights) > 0
 
     def estimate_ah(self) -> tuple[float, float]:
         """The capacity and its standard deviation."""
@@ -71,33 +76,32 @@ class Fusion:
         """The evidence, less the bias learnt for its method on this battery."""
         if not evidence.bias_ah:
             return evidence.capacity_ah
-        bias = float(self._weights() @ self._mean[:, BIASES[evidence.method]])
-        return evidence.capacity_ah - evidence.bias_ah * bias
+        bias = float(self._weights @ self._mean[:, BIASES[evidence.method]])
+        return evidence.capacity_ah - bias * self._nominal_ah
 
     def age(self, cycles: float) -> None:
         if not self.started or cycles <= 0:
             return
+        self._switch(1 - math.exp(-SWITCHES_PER_CYCLE * cycles))
         kept = math.exp(-cycles / BIAS_LASTS_CYCLES)
-        transition = np.diag([1.0, 1.0, kept, kept, kept])
+        lost = max(-cycles * float(self._weights @ self._mean[:, FADE]), 0.0)
+        transition = np.diag([1.0, 1 + min(KNEE_GROWTH * lost, 0.1), kept, kept, kept])
         transition[CAPACITY, FADE] = cycles
         self._mean = self._mean @ transition.T
         self._covariance = transition @ self._covariance @ transition.T
         variances = self._variances()
+        variances += (1 - kept**2) * (self._bias_sums[0] / (self._bias_sums[1] + 1e-300)) ** 2
         variances[:, CAPACITY] += cycles * CAPACITY_WANDER**2
         variances[:, FADE] += cycles * FADE_WANDER**2
-        variances[:, FADE + 1 :] += 1 - kept**2
 
     def take(self, evidence: Sequence[Evidence]) -> None:
         """Take one sweep's evidence, the most certain first."""
         for rank, piece in enumerate(sorted(evidence, key=lambda piece: piece.sd_ah)):
             value = piece.capacity_ah / self._nominal_ah
+            noise = (piece.sd_ah / self._nominal_ah) ** 2  # part of a bias is new each time, too
             if not self.started:
                 self._start(value)
-            view = np.zeros(SIZE)
-            view[CAPACITY] = 1.0
-            if piece.bias_ah:
-                view[BIASES[piece.method]] = piece.bias_ah / self._nominal_ah
-            noise = (piece.noise_ah / self._nominal_ah) ** 2
+            view = self._view(piece, noise)
             expected, doubt = self._mix(self._mean @ view, self._covariance @ view @ view)
             surprise = (value - expected) / math.sqrt(doubt + noise)
             if rank == 0 and self._has_jumped(surprise, direct=not piece.bias_ah):
@@ -105,6 +109,19 @@ class Fusion:
             elif abs(surprise) > SURPRISE_SD:
                 noise = (doubt + noise) * (surprise / SURPRISE_SD) ** 4 - doubt
             self._update(view, value, noise)
+
+    def _view(self, piece: Evidence, noise: float) -> Floats:
+        """What the evidence measures: the capacity, plus its method's bias."""
+        view = np.zeros(SIZE)
+        view[CAPACITY] = 1.0
+        if bias := piece.bias_ah / self._nominal_ah:
+            index = BIASES[piece.method]
+            view[index] = 1.0
+            sums = self._bias_sums[:, index]
+            if not sums[1]:
+                self._variances()[:, index] = bias**2
+            sums[:] = BIAS_SIZE_MEMORY * sums + (bias / noise, 1 / noise)
+        return view
 
     def _has_jumped(self, surprise: float, direct: bool) -> bool:
         """A counted discharge is the capacity itself, and needs no second opinion."""
@@ -122,28 +139,36 @@ class Fusion:
         gain = shared / variance[:, None]
         self._mean += gain * error[:, None]
         self._covariance -= gain[:, :, None] * shared[:, None, :]
-        scores = SCORE_MEMORY * self._scores - (error**2 / variance + np.log(variance)) / 2
-        self._scores = np.maximum(scores - scores.max(), LOWEST_SCORE)
+        misfit = (error**2 / variance + np.log(variance)) / 2
+        weights = self._weights * np.exp(misfit.min() - misfit) + 1e-12
+        self._weights = weights / weights.sum()
+
+    def _switch(self, odds: float) -> None:
+        """The battery may have changed its kind of ageing: each filter takes in some of all."""
+        apart = self._weights @ self._mean - self._mean
+        spreads = apart[:, :, None] * apart[:, None, :]
+        pooled = np.einsum("f,fij->ij", self._weights, self._covariance + spreads)
+        incoming = odds / len(self._weights)
+        self._weights = (1 - odds) * self._weights + incoming
+        share = (incoming / self._weights)[:, None, None]
+        self._mean += share[:, 0] * apart
+        self._covariance += share * (pooled - self._covariance + (1 - share) * spreads)
 
     def _start(self, value: float) -> None:
-        self._scores = FIRST_SCORES.copy()
-        self._mean = np.zeros((len(FIRST_SCORES), SIZE))
-        self._mean[:, CAPACITY] = value
-        self._covariance = np.tile(np.eye(SIZE), (len(FIRST_SCORES), 1, 1))
-        self._variances()[:, FADE] = FIRST_FADE**2
+        self._weights = FIRST_WEIGHTS.copy()
+        self._mean = np.zeros((len(FIRST_WEIGHTS), SIZE))
+        self._mean[:, CAPACITY], self._mean[:, FADE] = value, -FIRST_FADE
+        self._covariance = np.zeros((len(FIRST_WEIGHTS), SIZE, SIZE))
+        self._variances()[:, CAPACITY], self._variances()[:, FADE] = 1.0, FIRST_FADE**2
+        self._bias_sums = np.zeros((2, SIZE))
 
     def _variances(self) -> Floats:
         """The diagonals of the covariances, as a view."""
         return np.einsum("fii->fi", self._covariance)
 
-    def _weights(self) -> Floats:
-        weights = np.exp(self._scores)
-        return weights / weights.sum()
-
     def _mix(self, means: Floats, variances: Floats) -> tuple[float, float]:
-        weights = self._weights()
-        mean = float(weights @ means)
-        return mean, float(weights @ (variances + (means - mean) ** 2))
+        mean = float(self._weights @ means)
+        return mean, float(self._weights @ (variances + (means - mean) ** 2))
 
 
 def _array(saved: bytes) -> Floats:

@@ -3,8 +3,9 @@ from typing import Annotated
 
 import typer
 
-from cellgauge.cli.terminal import console, printable, progress
+from cellgauge.cli.terminal import console, progress
 from cellgauge.errors import InputError
+from cellgauge.text import printable
 from cellgauge_trainer.cli.grade import shared
 from cellgauge_trainer.grade.options import Bounds, Curves, Method, Relative
 

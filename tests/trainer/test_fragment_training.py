@@ -1,0 +1,86 @@
+import json
+from functools import partial
+
+import numpy as np
+import pytest
+from distributed import LocalCluster
+from typer.testing import CliRunner
+
+from cellgauge.cli.app import build
+from cellgauge.errors import InputError
+from cellgauge.models.bundle import Bundle
+from cellgauge_trainer.capacity import calibration
+from cellgauge_trainer.capacity.charges import find_charges
+from cellgauge_trainer.capacity.fragment_examples import cut_examples
+from cellgauge_trainer.capacity.rules import cut, fragment_rule, tail_rule
+from cellgauge_trainer.datasets import read_dataset
+from cellgauge_trainer.parallel import Workers
+from cellgauge_trainer.simulated import write_dataset
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("set")
+    write_dataset(folder, 3, life_cycles=25)
+    return folder
+
+
+def train(*arguments):
+    app = build("cellgauge_trainer.cli", ["capacity", "evaluate"], "")
+    result = CliRunner().invoke(app, [*map(str, arguments), "--jobs", "1"], catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.stdout
+
+
+def test_a_trained_bundle_beats_the_mean_on_an_unseen_simulated_cell(folder, tmp_path):
+    bundle = tmp_path / "my cell"
+    train("capacity", folder, "-o", bundle, "--only", "fragment", "--effort", 0.3)
+    Bundle(bundle).self_test()
+    printed = json.loads(train("evaluate", bundle, folder, "--json", "--card", "--plots", tmp_path))
+    labels = read_dataset(folder).test[0].labels
+    assert printed["cells"] == ["simulated_03"]
+    assert printed["capacity"][0]["own"]["rmse_pct"] < 100 * labels.capacity_ah.std() / 2.5 / 2
+    assert (tmp_path / "capacity-fragment.png").read_bytes().startswith(b"\x89PNG")
+    card = (bundle / "MODEL_CARD.md").read_text()
+    assert "Trained on simulated cells" in card
+    assert "| fragment rule |" in card
+
+
+@pytest.mark.parametrize(
+    ("rule", "low", "high"), [(fragment_rule, 0.2, 0.45), (tail_rule, 0.25, 0.45)]
+)
+def test_a_rule_keeps_one_stretch_of_each_charge(folder, rule, low, high):
+    cell = read_dataset(folder).cells[0]
+    whole = find_charges(cell)
+    kept = find_charges(cell, cut(cell.samples(), whole, rule, np.random.default_rng(0)))
+    shares = np.array([charge.charge_ah for charge in kept.charges]) / 2.5
+    np.testing.assert_array_equal(kept.capacity_ah, whole.capacity_ah)
+    assert low - 0.02 < shares.min() < shares.max() < high
+    ends_alike = [a.end_s == b.end_s for a, b in zip(kept.charges, whole.charges, strict=True)]
+    assert all(ends_alike) == (rule is tail_rule)
+
+
+def test_calibration_tells_noise_from_bias():
+    random = np.random.default_rng(0)
+    cells = [
+        calibration.Errors(random.normal(random.normal(0, 1.0), 2.0, 300), np.full(300, 2.0))
+        for _ in range(200)
+    ]
+    assert calibration.band_factors(cells) == pytest.approx((1.0, 0.5), abs=0.08)
+
+
+def test_processes_and_a_dask_cluster_give_what_one_process_gives(folder):
+    cells, work = read_dataset(folder).cells, partial(cut_examples, count=100, seed=0)
+    alone = Workers(jobs=1).map(work, cells, "")
+    with LocalCluster(
+        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        on_cluster = Workers(dask=cluster.scheduler_address).map(work, cells, "")
+    for outcomes in (on_cluster, Workers(jobs=2).map(work, cells, "")):
+        for ours, theirs in zip(outcomes, alone, strict=True):
+            np.testing.assert_array_equal(ours.inputs, theirs.inputs)
+
+
+def test_an_address_that_is_no_scheduler_is_named():
+    with pytest.raises(InputError, match="no Dask scheduler answers at nonsense://"):
+        Workers(dask="nonsense://").map(abs, [1], "")
