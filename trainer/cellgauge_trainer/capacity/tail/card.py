@@ -22,7 +22,7 @@ def describe(
     paragraphs = [
         f"A CNN-LSTM after Li et al. (doi 10.1109/tii.2025.3645950) reads the last "
         f"{settings.shortest_share:.0%} of nominal of a charge that reached full. Its inner "
-        "convolution and dense layer are int8; the LSTM, the first layer and the heads are float.",
+        "layers are int8; the first convolution and the heads are float.",
         f"Trained with seed {seed} on {len(tails):,} charges of {len(set(tails.cell))} "
         f"{'simulated ' * dataset.simulated}cells of `{dataset.name}`, with R_t as auxiliary "
         f"label. It had {len(labels):,} capacity labels from {labels.min():.0%} to "

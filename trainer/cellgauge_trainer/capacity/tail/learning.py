@@ -28,8 +28,10 @@ WEIGHT_DECAY = 0.05
 LOGGED_ODDS = 0.4  # of drawing the view as logged, beyond its even chance
 OFFSET_SD_V = 0.004
 # One labelled cell shows nothing of how cells differ, so its curves are bent at random: the
-# logarithm of the rate, and the voltage below the last. More labelled cells need less of it.
-BEND_SDS = np.array([0.14, 0.07])
+# logarithm of the rate is scaled, and the voltage is shifted as by another resistance. Its slope
+# stays, because that tells the capacity. More labelled cells need less of this.
+RATE_BEND_SD, VOLTAGE_BEND_SD_V = 0.14, 0.005
+HELD_WITHIN_V = 0.005, 0.015  # of the last voltage: the charger holds it there, so it stays
 
 
 class Variant(StrEnum):
@@ -116,9 +118,9 @@ def distorted(
     count = len(views)
     view = random.integers(views.shape[1], size=count) * (random.random(count) > LOGGED_ODDS)
     curves = views[np.arange(count), view]
-    of_rate, of_voltage = random.normal(0.0, bend * BEND_SDS[:, None, None], (2, count, 1))
-    curves[:, 1] **= 1 + of_rate
-    curves[:, 0] += of_voltage * (curves[:, 0] - curves[:, 0, -1:])
+    curves[:, 1] **= random.normal(1.0, bend * RATE_BEND_SD, (count, 1))
+    free = np.interp(curves[:, 0, -1:] - curves[:, 0], HELD_WITHIN_V, (0.0, 1.0))
+    curves[:, 0] += free * random.normal(0.0, bend * VOLTAGE_BEND_SD_V, (count, 1))
     curves[:, 0] += random.normal(0.0, OFFSET_SD_V, (count, 1))
     return curves
 

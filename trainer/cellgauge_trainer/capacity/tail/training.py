@@ -53,7 +53,7 @@ def train_tail(
             calibration.least_sd,
         )
     familiar = trials.familiar_curves(tails, seed)
-    graph = to_graph(estimator, familiar, STATIC)
+    graph = to_graph(estimator, familiar, DYNAMIC)
     settings = _settings(tails, estimator, familiar, calibration)
     probe = tails.logged.mean(axis=0)
     add_model(folder, TAIL, graph, precision="int8", settings=settings, probe=probe)
@@ -101,13 +101,15 @@ def _settings(
     familiar: NDArray[np.float32],
     calibration: trials.Calibration,
 ) -> NetworkSettings:
-    soh = np.concatenate([tails.soh, in_batches(estimator, tails.logged)[:, 0]])
+    soh, sd, _ = in_batches(estimator, tails.logged).T
+    # Longer training makes the network surer of itself, but no better on new cells.
+    widening = max(calibration.usual_sd / float(np.median(sd[calibration.rows])), 1.0)
     novelty = max(calibration.unseen_novelty, trials.usual_novelty(estimator, familiar))
     return NetworkSettings(
         shortest_share=TAIL_SHARE,
         **vars(Scope.of(tails)),
-        soh=trained_range(soh, SOH_MARGIN),
+        soh=trained_range(np.concatenate([tails.soh, soh]), SOH_MARGIN),
         highest_novelty=round(trials.NOVELTY_MARGIN * novelty, 3),
-        noise_factor=calibration.noise_factor,
-        bias_factor=calibration.bias_factor,
+        noise_factor=round(widening * calibration.noise_factor, 4),
+        bias_factor=round(widening * calibration.bias_factor, 4),
     )

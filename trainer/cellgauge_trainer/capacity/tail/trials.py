@@ -31,6 +31,9 @@ class Calibration:
     least_sd: float
     unseen_novelty: float
     """What nearly all held-out charges stay below, in the middle trial."""
+    rows: NDArray[np.bool_]
+    """The charges that were scored, the median guess at their error, and the error itself."""
+    usual_sd: float
     rmse_pct: float
 
 
@@ -104,13 +107,15 @@ def calibrate(tails: Tails, recipe: Recipe, report: Callable[[float], None]) -> 
     units = groups if least_sd else [tails.cell == cell for cell in tails.labelled_cells]
     by_unit = [scored & rows for rows in units]
     noise_factor, bias_factor = band_factors([Errors(error[rows], sd[rows]) for rows in by_unit])
+    if least_sd:
+        bias_factor = max(bias_factor, 1.0)  # or the assumed part would shrink
     return Calibration(
         noise_factor=noise_factor,
-        bias_factor=max(bias_factor, 1.0)
-        if least_sd
-        else bias_factor,  # the assumed part must stand
+        bias_factor=bias_factor,
         least_sd=least_sd,
         unseen_novelty=unseen_novelty,
+        rows=scored,
+        usual_sd=float(np.median(sd[scored])),
         rmse_pct=rmse_pct(error[scored]),
     )
 
