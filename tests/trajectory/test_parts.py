@@ -5,6 +5,7 @@ import pytest
 
 from cellgauge.health.trajectory import transfer
 from cellgauge.health.trajectory.blend import LifeSettings, Opinion, blend
+from cellgauge.health.trajectory.drift import StepSettings
 from cellgauge.health.trajectory.duty import Duty, DutyRange
 from cellgauge.health.trajectory.history import MOST_BINS, History
 from cellgauge.health.trajectory.signature import NAMES, RATES, Signature, columns
@@ -96,6 +97,16 @@ def test_the_signature_equals_its_batch_means():
 
 def test_there_is_no_signature_unless_the_new_cell_was_seen():
     assert signature_of(range(48, 301)).read(300) is None
+
+
+@pytest.mark.parametrize(
+    ("least_settled_v", "was_new"), [(None, True), (-30, True), (0.001, False)]
+)
+def test_a_cell_whose_voltage_only_rose_was_not_new(least_settled_v, was_new):
+    signature = signature_of(range(1, 100))
+    assert signature.settled_v() == pytest.approx(5.5 - 30)
+    settings = StepSettings(log_errors=[0.1], low=[], high=[], least_settled_v=least_settled_v)
+    assert settings.was_new(signature) is was_new
 
 
 def test_the_signature_lapses_after_a_change_of_protocol():

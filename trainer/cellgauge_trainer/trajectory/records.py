@@ -8,8 +8,7 @@ import numpy as np
 from cellgauge.features.extractor import Extractor
 from cellgauge.features.phases import Charge, Discharge
 from cellgauge.health.capacity.tracker import CapacityState, CapacityTracker
-from cellgauge.health.trajectory.blend import LifeSettings
-from cellgauge.health.trajectory.drift import circumstances
+from cellgauge.health.trajectory.drift import StepSettings, circumstances
 from cellgauge.health.trajectory.duty import Duty, DutyRange
 from cellgauge.health.trajectory.signature import NAMES, Signature, step_features
 from cellgauge.samples import Floats
@@ -20,6 +19,7 @@ LOOKS = 20  # signatures taken in a cell's life, evenly
 ERROR_STEPS = 5
 LEAST_LOG_ERROR = 0.01
 RANGE_MARGIN = 0.5  # of the training range, on each side
+LEAST_TELLING_V = 0.001
 LEAST_MARGIN = 0.01  # volts or C
 
 
@@ -34,6 +34,7 @@ class CellRecord:
     curve: FadeCurve
     life_cycles: float | None
     duty: Duty
+    settled_v: float | None
     looks: list[Look]
     features: Floats
     """A row of NAMES for each whole charge."""
@@ -66,7 +67,7 @@ def record(job: tuple[CellLog, FadeCurve]) -> CellRecord:
                 looks.append(Look(cycle, means))
     features = np.reshape(rows, (-1, len(NAMES)))
     soh = np.interp(features[:, -1], curve.cycles, curve.steady_soh)
-    return CellRecord(curve, life, duty, looks, features, soh)
+    return CellRecord(curve, life, duty, signature.settled_v(), looks, features, soh)
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,7 @@ class Looks:
     cycles: Floats
     lives: Floats
     signatures: Floats
+    least_settled_v: float | None
 
     @classmethod
     def of(cls, records: Sequence[CellRecord]) -> "Looks":
@@ -85,9 +87,13 @@ class Looks:
             for index, cell in enumerate(records)
             for look in cell.looks
         ]
-        return cls(*(np.array(column) for column in zip(*rows, strict=True)))
+        cells, cycles, lives, signatures = map(np.array, zip(*rows, strict=True))
+        # Only where every new cell settles can that tell a new one from a used one.
+        least_v = min(cell.settled_v or 0.0 for cell in records)
+        telling = least_v > LEAST_TELLING_V
+        return cls(cells, cycles, lives, signatures, round(least_v / 3, 5) if telling else None)
 
-    def settings(self, unseen_lives: Floats) -> LifeSettings:
+    def settings(self, unseen_lives: Floats) -> StepSettings:
         """`unseen_lives` were predicted without the cell in training. NaN stands for no answer."""
         low, high = widened_range(np.array([circumstances(row) for row in self.signatures]))
         answered = unseen_lives > self.cycles
@@ -97,7 +103,9 @@ class Looks:
         few_cells = 1 + 2 / len(set(self.cells))  # their scatter is itself only an estimate
         sd = np.sqrt(few_cells * nearness @ errors**2 / nearness.sum(axis=1))
         log_errors = np.maximum(sd, LEAST_LOG_ERROR).round(4).tolist()
-        return LifeSettings(log_errors=log_errors, low=low, high=high)
+        return StepSettings(
+            log_errors=log_errors, low=low, high=high, least_settled_v=self.least_settled_v
+        )
 
     def errors_pct(self, lives: Floats, shares: Sequence[float]) -> list[float]:
         """The mean life error at these shares of life, where there is an answer."""

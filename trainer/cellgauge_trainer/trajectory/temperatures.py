@@ -1,6 +1,8 @@
 """Scores the agent's transfer between temperatures on capacity curves."""
 
 from collections.abc import Sequence
+from itertools import chain
+from statistics import fmean
 
 import numpy as np
 
@@ -52,7 +54,7 @@ def score_transfer(data: LifeData, sources_c: Sequence[float], seen_cycles: int)
                 errors.setdefault(name, {}).setdefault(target_c, []).append(error)
 
     rows: list[list[Value]] = [
-        [name, *(float(np.mean(part)) for part in (np.concatenate([*by.values()]), *by.values()))]
+        [name, fmean(chain.from_iterable(by.values())), *map(fmean, by.values())]
         for name, by in errors.items()
     ]
     title = f"Capacity MAPE in % on {data.name}, from cycle {seen_cycles + 1} to end of life."

@@ -10,8 +10,8 @@ import numpy as np
 from pydantic import Field
 
 from cellgauge.health.trajectory import transfer
-from cellgauge.health.trajectory.blend import LEARNT_EOL_SOH, LifeSettings, Opinion
-from cellgauge.health.trajectory.drift import circumstances
+from cellgauge.health.trajectory.blend import LEARNT_EOL_SOH, Opinion
+from cellgauge.health.trajectory.drift import StepSettings, circumstances
 from cellgauge.health.trajectory.signature import CUTOFFS, FEATURES
 from cellgauge.models.bundle import Bundle
 from cellgauge.samples import Floats
@@ -22,7 +22,7 @@ HORIZON_POINTS = 48
 Network = Callable[[Floats], Floats]
 
 
-class ChainSettings(LifeSettings, frozen=True):
+class ChainSettings(StepSettings, frozen=True):
     sources_c: list[float] = Field(min_length=1)
     activation_ev: float
     rate_known_cycles: float

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cellgauge.health.trajectory.blend import LifeSettings, Opinion
-from cellgauge.health.trajectory.signature import CUTOFFS, FEATURES, RATES, columns
+from cellgauge.health.trajectory.signature import CUTOFFS, FEATURES, RATES, Signature, columns
 from cellgauge.models.bundle import Bundle
 from cellgauge.samples import Floats
 
@@ -12,6 +12,17 @@ AGE_SHARE = 0.9  # the model gives log(life - 0.9 age), which stays finite at th
 
 _STEADY = columns(*CUTOFFS, "floor")
 _PROTOCOL = columns(*RATES)
+
+
+class StepSettings(LifeSettings, frozen=True):
+    least_settled_v: float | None = None
+    """A battery of unknown age that settled less was not new, and has no fingerprint."""
+
+    def was_new(self, signature: Signature) -> bool:
+        if self.least_settled_v is None:
+            return True
+        settled_v = signature.settled_v()
+        return settled_v is not None and settled_v >= self.least_settled_v
 
 
 def drift_inputs(signature: Floats, cycle: float) -> Floats:
@@ -27,7 +38,7 @@ def circumstances(signature: Floats) -> Floats:
 
 
 def opinion(bundle: Bundle, signature: Floats, cycle: float) -> Opinion | None:
-    settings = bundle.settings(MODEL, LifeSettings)
+    settings = bundle.settings(MODEL, StepSettings)
     if not settings.covers(circumstances(signature)):
         return None
     log_left = bundle.network(MODEL)([drift_inputs(signature, cycle)])[0, 0]

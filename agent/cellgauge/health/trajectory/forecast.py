@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from cellgauge.config.battery import Ratings
 from cellgauge.health.trajectory import chain, drift, early, fade
 from cellgauge.health.trajectory.blend import LEARNT_EOL_SOH, Opinion, blend
 from cellgauge.health.trajectory.fade import Fade
@@ -24,8 +25,9 @@ class Forecast:
 
 
 def forecast(
-    state: TrajectoryState, trend: Trend, bundle: Bundle | None, eol_soh: float
+    state: TrajectoryState, trend: Trend, bundle: Bundle | None, ratings: Ratings
 ) -> Forecast:
+    eol_soh = ratings.eol_soh
     target_soh = eol_soh if trend.level_soh > eol_soh else trend.level_soh - PAST_END_LOOKS_SOH
     losses_soh = fade.ladder(trend, [target_soh, LEARNT_EOL_SOH])
 
@@ -41,7 +43,8 @@ def forecast(
         if own and trust:
             curve, methods = curve.towards(own, trust), ["history", "profile_history"]
 
-    if bundle and trend.level_soh > LEARNT_EOL_SOH and (more := _opinions(state, trend, bundle)):
+    more = _opinions(state, trend.cycle, bundle, ratings) if bundle else []
+    if more and trend.level_soh > LEARNT_EOL_SOH:
         opinions = [Opinion("history", curve.reaches(LEARNT_EOL_SOH)), *more]
         curve = curve.through(LEARNT_EOL_SOH, blend(opinions, trend.cycle))
         methods += [opinion.method for opinion in more]
@@ -49,13 +52,21 @@ def forecast(
     return Forecast(curve, target_soh, methods, used.label)
 
 
-def _opinions(state: TrajectoryState, trend: Trend, bundle: Bundle) -> list[Opinion]:
+def _opinions(
+    state: TrajectoryState, cycle: float, bundle: Bundle, ratings: Ratings
+) -> list[Opinion]:
+    def fits(model: str) -> bool:
+        return model in bundle and (
+            ratings.cycles_at_start is not None
+            or bundle.settings(model, drift.StepSettings).was_new(state.signature)
+        )
+
     opinions = []
-    if (signature := state.signature.read(trend.cycle)) is not None:
-        if drift.MODEL in bundle:
-            opinions.append(drift.opinion(bundle, signature, trend.cycle))
-        if chain.CAPACITY_MODEL in bundle:
-            opinions.append(chain.opinion(bundle, signature, trend.cycle, state.duty.temperature_c))
+    if (signature := state.signature.read(cycle)) is not None:
+        if fits(drift.MODEL):
+            opinions.append(drift.opinion(bundle, signature, cycle))
+        if fits(chain.CAPACITY_MODEL):
+            opinions.append(chain.opinion(bundle, signature, cycle, state.duty.temperature_c))
     if early.MODEL in bundle:
-        opinions.append(state.early.opinion(bundle, trend.cycle))
+        opinions.append(state.early.opinion(bundle, cycle))
     return [opinion for opinion in opinions if opinion]

@@ -22,7 +22,8 @@ FEATURES = (*CUTOFFS, *LUMPED, *LAST_STEP)
 RATES = ("rate20", "rate40", "rate60", "rate_last")  # by 80% an aged cell may be at its limit
 NAMES = (*FEATURES, *RATES, "cycle")
 
-NEW_CYCLES = (10.0, 50.0)  # a cell settles during its first cycles
+SETTLING_FROM_CYCLE = 1.5  # the very first charge starts from storage
+NEW_CYCLES = (9.5, 50.5)
 LEAST_NEW_CHARGES = 8
 SAME_RATE = 0.05
 LATELY_POWER, NOW_POWER = 2, 10  # weights of age ** power centre on 75% and 92% of the age
@@ -41,14 +42,18 @@ class Mean(State):
 
 
 class Signature(State):
-    """Three means of NAMES. Only charges that follow the new cell's protocol count."""
+    """Means of NAMES. Only charges that follow the new cell's protocol count."""
 
+    settling: Mean = Field(default_factory=Mean)
     new: Mean = Field(default_factory=Mean)
     lately: Mean = Field(default_factory=Mean)
     now: Mean = Field(default_factory=Mean)
     last_cycle: float = 0.0
 
     def add(self, cycle: float, values: list[float]) -> None:
+        if cycle < NEW_CYCLES[0]:
+            self.settling.add(values, 1.0)
+            return
         if self.new.values and not _same_protocol(self.new.values, values):
             return
         if cycle <= NEW_CYCLES[1]:
@@ -58,8 +63,16 @@ class Signature(State):
         self.last_cycle = cycle
 
     def wants(self, cycle: float) -> bool:
-        first, last = NEW_CYCLES
-        return first <= cycle <= last or (cycle > last and self.new.weight >= LEAST_NEW_CHARGES)
+        if cycle > NEW_CYCLES[1]:
+            return self.new.weight >= LEAST_NEW_CHARGES
+        return cycle >= SETTLING_FROM_CYCLE
+
+    def settled_v(self) -> float | None:
+        """How far the floor voltage fell after the first cycles. In a used cell it only rises."""
+        if not (self.settling.values and self.new.values):
+            return None
+        floor = NAMES.index("floor")
+        return self.settling.values[floor] - self.new.values[floor]
 
     def read(self, cycle: float) -> Floats | None:
         """Rows new, lately and now. None until the cell is no longer new, and once stale."""

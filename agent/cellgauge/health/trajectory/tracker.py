@@ -8,6 +8,7 @@ from cellgauge.config.battery import Ratings
 from cellgauge.features.phases import Charge, Discharge
 from cellgauge.health.observation import Observation
 from cellgauge.health.trajectory import ending
+from cellgauge.health.trajectory.blend import SIDES
 from cellgauge.health.trajectory.duty import DAY_S, date_after
 from cellgauge.health.trajectory.forecast import Forecast, forecast
 from cellgauge.health.trajectory.history import LEAST_BINS, Trend
@@ -30,6 +31,7 @@ STALE_CYCLES, STALE_SPANS = 50.0, 0.5  # without a capacity for longer than both
 
 OUTLIER_SD = 3.0
 LEAST_SD_SOH = 0.003  # so that no reading outweighs all others
+COUNT_ERROR_CYCLES = 1.0  # the age moves a charge at a time, so no band is narrower than that
 CURVE_SHARES = np.arange(19) / 16  # of the life left: one point is the end, and two lie beyond
 
 NO_RATINGS = "the battery has no ratings: set a profile, or nominal_ah"
@@ -98,7 +100,8 @@ class TrajectoryTracker:
 
         result.reason, result.needed_cycles = self._lack(trend, observation.cycles)
         if trend and result.reason is None:
-            self._look_ahead(result, forecast(state, trend, self._bundle, eol_soh), nominal_ah)
+            ahead = forecast(state, trend, self._bundle, self._ratings)
+            self._look_ahead(result, ahead, nominal_ah)
         if spent:
             _look_back(result, spent)
         if trend is None:
@@ -134,7 +137,7 @@ class TrajectoryTracker:
             )
             return
 
-        low, end, high = np.maximum(ends, now).tolist()
+        low, end, high = np.maximum(ends + SIDES * COUNT_ERROR_CYCLES, now).tolist()
         result.status, result.method, result.model = "ok", "+".join(ahead.methods), ahead.model
         result.eol_low, result.eol_cycle, result.eol_high = low, end, high
         result.past_eol, result.remaining_cycles = False, end - now
