@@ -98,18 +98,35 @@ def test_fit_makes_the_same_working_bundle_each_time(tables, tmp_path):
     assert first.manifest.models == second.manifest.models
 
 
-def test_a_grader_without_skill_says_so_in_its_card_and_its_grades(tmp_path):
+@pytest.fixture(scope="module")
+def blind_bundle(tmp_path_factory):
+    """Graders for both directions, trained on logs that say nothing of the lives."""
+    folder, names = tmp_path_factory.mktemp("logs"), [f"c{index}" for index in range(12)]
+    for seed, name in enumerate(names):
+        write_log(folder / f"{name}.csv", cycles_of(USUAL, 5, seed=seed))
     lives = np.random.default_rng(0).permutation(np.arange(200, 320, 10))
-    for index in range(12):
-        write_log(tmp_path / f"c{index}.csv", cycles_of(USUAL, 5, seed=index))
-    ratings = {"nominal_ah": 2.5, "v_min": 3.0, "v_max": 4.2, "cycle_life": lives}
-    cells = pd.DataFrame({"cell": [f"c{index}" for index in range(12)]} | ratings)
-    cells.to_csv(tmp_path / "cells.csv", index=False)
-    train("fit", tmp_path, "--out", tmp_path / "out", "--curves", "charge", *QUICK)
-    assert "no method beat the class shares" in (tmp_path / "out/MODEL_CARD.md").read_text()
-    (grade,) = grades_of(cycles_of(USUAL, 5), tmp_path / "out")
+    cells = {"cell": names, "nominal_ah": 2.5, "v_min": 3.0, "v_max": 4.2, "cycle_life": lives}
+    pd.DataFrame(cells).to_csv(folder / "cells.csv", index=False)
+    for curves in ("charge", "discharge"):
+        train("fit", folder, "--out", folder / "out", "--curves", curves, *QUICK)
+    return folder / "out"
+
+
+def test_a_grader_without_skill_says_so_in_its_card_and_its_grades(blind_bundle):
+    assert "no method beat the class shares" in (blind_bundle / "MODEL_CARD.md").read_text()
+    (grade,) = grades_of(cycles_of(USUAL, 5), blind_bundle)
     assert (grade.grade, grade.informative, grade.method) == ("normal", False, "class-shares")
     assert grade.probabilities["low"] == pytest.approx(1 / 6, abs=0.01)
+
+
+def test_charges_are_graded_only_where_no_discharges_come(blind_bundle):
+    cycles = cycles_of(USUAL, 5)
+    last = cycles[-1]
+    (of_both,) = grades_of(cycles, blind_bundle)
+    assert of_both.time_s == last.time_s[last.current_a < 0][-1]
+    charges = [cycle[: np.argmax(cycle.current_a < 0)] for cycle in cycles]
+    (of_charges,) = grades_of(charges, blind_bundle)
+    assert (of_charges.status, of_charges.time_s) == ("ok", last.time_s[last.current_a > 0][-1])
 
 
 def test_score_covers_each_combination(tables):

@@ -31,8 +31,9 @@ def section(trained: list[Trained], protocol: Protocol, credit: str | None) -> s
     ]
     if blind := [str(grader.checkpoint) for grader in trained if not grader.winner.informative]:
         paragraphs.append(
-            f"**At cycle {', '.join(blind)} no method beat the class shares in cross-validation.** "
-            "There the grader gives every cell those shares, `normal` and `informative: false`."
+            f"**At cycle {', '.join(blind)} no method beat the class shares in cross-validation by "
+            "more than chance.** There the grader gives every cell those shares, `normal` and "
+            "`informative: false`."
         )
     if credit:
         paragraphs.append(f"Data: {credit}")
