@@ -32,7 +32,8 @@ def measure() -> list[Figure]:
             milliseconds(bundle.network(name), batch),
             (bundle.folder / entry.file).stat().st_size / 1000,
         )
-        reference = f"float {milliseconds(Network(twin, name), batch):.3f} ms, {len(twin) / 1000:.0f} kB; {PUBLISHED}"
+        twin_ms = milliseconds(Network(twin, name), batch)
+        reference = f"float {twin_ms:.3f} ms, {len(twin) / 1000:.0f} kB; {PUBLISHED}"
         figures.append(
             Figure(
                 f"One inference, `{name}`",

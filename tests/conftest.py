@@ -5,6 +5,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 import cellgauge  # noqa: F401  (first, as it turns off the usage reports of ONNX Runtime)
+from tests.support.broker import Peer, any_broker
 
 settings.register_profile(
     "quick",
@@ -25,3 +26,15 @@ def data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("needs real data: set CELLGAUGE_DATA to its folder")
     return Path(folder)
+
+
+@pytest.fixture
+def port(tmp_path):
+    with any_broker(tmp_path / "broker") as config:
+        yield config.port
+
+
+@pytest.fixture
+def peer(port):
+    with Peer(port) as peer:
+        yield peer

@@ -151,7 +151,8 @@ class Monitor:
         return results + memory.alerts.follow(self._trajectory.update(capacity.observation))
 
     def _start_a_new_life(self) -> None:
-        self._memory.grade, self._memory.trajectory = GradeState(), TrajectoryState()
+        self._memory.grade = GradeState(cycles_at_start=1)  # it took a cycle to notice
+        self._memory.trajectory = TrajectoryState()
         self._memory.usage.forget_resistance()
         self.use(self.bundle)
 

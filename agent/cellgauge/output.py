@@ -47,5 +47,14 @@ def new_folder(path: Path) -> Iterator[Path]:
         shutil.rmtree(draft, ignore_errors=True)
 
 
+def sync(path: Path) -> None:
+    """Make a file, or a rename within a folder, survive a power cut."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
 def _draft_of(path: Path) -> Path:
     return path.resolve().with_name(f".cellgauge-{os.getpid()}-{os.urandom(4).hex()}.part")

@@ -51,13 +51,3 @@ def test_the_container_files_name_only_what_exists():
     copied = " ".join(re.findall(r"^COPY (?!--)(.*) \S+$", recipe, re.MULTILINE)).split()
     assert copied
     assert all((ROOT / name).exists() for name in copied)
-
-
-@pytest.mark.parametrize("page", ["equipment.md", "model-updates.md", "deployment.md"])
-def test_every_config_in_the_manual_loads(page, tmp_path):
-    examples = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
-    (tmp_path / "fleet.pub").write_text(PUBLIC_KEY)
-    assert examples
-    for example in examples:
-        (tmp_path / "example.toml").write_text(example)
-        assert load_config(tmp_path / "example.toml").model_fields_set

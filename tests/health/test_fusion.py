@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cellgauge.health.capacity.evidence import Z90, Evidence
+from cellgauge.health.capacity.evidence import Z90, Evidence, pool_models
 from cellgauge.health.capacity.fusion import Fusion, FusionState
 from cellgauge.samples import Samples
 from tests.support.bench import changed, joined, life, results
@@ -77,3 +77,15 @@ def test_a_replaced_battery_is_followed_and_starts_a_new_life():
     assert [r.code for r in found if r.kind == "alert"].count("battery_replaced") == 1
     assert last.capacity_ah == pytest.approx(new[-1].capacity_ah, rel=0.003)
     assert last.cycles == pytest.approx(8, abs=1)
+
+
+def test_two_networks_on_one_charge_are_no_surer_than_the_better_one():
+    count = Evidence("counted_charge", 1.0, 0.01, 0.01)
+    fragment, tail = (
+        Evidence("fragment", 0.9, 0.02, 0.02, "m"),
+        Evidence("tail", 0.95, 0.01, 0.01, "m"),
+    )
+    kept, pooled = pool_models([count, fragment, tail])
+    assert (kept, pooled.method) == (count, "tail")
+    assert pooled.capacity_ah == pytest.approx(0.94)
+    assert pooled.sd_ah > tail.sd_ah

@@ -1,18 +1,6 @@
 import pytest
 
-from tests.support.broker import MOSQUITTO, Mosquitto, Peer, any_broker
-
-
-@pytest.fixture
-def port(tmp_path):
-    with any_broker(tmp_path / "broker") as config:
-        yield config.port
-
-
-@pytest.fixture
-def peer(port):
-    with Peer(port) as peer:
-        yield peer
+from tests.support.broker import MOSQUITTO, Mosquitto
 
 
 @pytest.fixture

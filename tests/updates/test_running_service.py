@@ -5,23 +5,12 @@ from cellgauge.models.archive import pack
 from cellgauge.models.installed import InstalledBundles
 from cellgauge.service.agent import running
 from cellgauge.service.updates import update_topic
-from tests.support.broker import Peer, any_broker
+from tests.support.commands import run
+from tests.support.fleet import life, write_log
 from tests.support.releases import OTHER_KEY, PROFILE, PUBLIC_KEY, release
 from tests.support.telemetry import GATEWAY, payloads, send, service_config, simulated, undisturbed
 
 TOPIC = update_topic(PROFILE)
-
-
-@pytest.fixture
-def port(tmp_path):
-    with any_broker(tmp_path / "broker") as broker:
-        yield broker.port
-
-
-@pytest.fixture
-def peer(port):
-    with Peer(port) as peer:
-        yield peer
 
 
 @pytest.fixture
@@ -96,3 +85,11 @@ def test_with_no_trusted_key_only_local_installs_count(tmp_path, port, peer, bun
         peer.wait_for_results(1, "charge")
         bundles.install(release(tmp_path, 2), lambda _: None)
         assert report(wait_for_version(peer, 2))["remote"] is False
+
+
+def test_analyze_takes_the_installed_update_as_the_service_does(bundles, tmp_path):
+    (config := tmp_path / "cellgauge.toml").write_text('state_dir = "state"\n')
+    log = write_log(tmp_path / "cell.csv", life(2))
+    outcome = run("analyze", log, "--profile", PROFILE, "--config", config, "--json")
+    assert outcome.status == 0, outcome.err
+    assert [r["nominal_ah"] for r in outcome.objects if r["kind"] == "capacity"] == [2.5] * 4

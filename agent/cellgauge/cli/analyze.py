@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from cellgauge.cli.battery_flags import with_battery_flags
+from cellgauge.cli.config_flag import ConfigFlag
 from cellgauge.cli.log_flags import with_log_flags
 from cellgauge.cli.terminal import console, progress
 from cellgauge.text import printable
@@ -30,6 +31,7 @@ def command(
     as_json: Annotated[
         bool, typer.Option("--json", help="One result a line, as the service publishes them.")
     ] = False,
+    config: ConfigFlag = None,
     *,
     battery_config: Any,
     log_options: Any,

@@ -1,13 +1,12 @@
 """The flags that describe a battery: the keys of a `[[battery]]` table."""
 
-import functools
-import inspect
 import re
-from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from cellgauge.cli.flag_groups import Command, add_flags
 from cellgauge.errors import InputError, explain
 
 FLAGS: dict[str, tuple[Any, str]] = {
@@ -22,37 +21,36 @@ FLAGS: dict[str, tuple[Any, str]] = {
 }
 
 
-def with_battery_flags(command: Callable[..., None]) -> Callable[..., None]:
+def with_battery_flags(command: Command) -> Command:
     """Give a command these flags, passed as a BatteryConfig in the keyword `battery_config`."""
-
-    @functools.wraps(command)
-    def with_config(*arguments: Any, **keywords: Any) -> None:
-        from pydantic import ValidationError
-
-        from cellgauge.config.battery import BatteryConfig
-
-        given = {name: value for name in FLAGS if (value := keywords.pop(name, None)) is not None}
-        try:
-            config = BatteryConfig(**given)
-        except ValidationError as error:
-            message = re.sub("|".join(FLAGS), lambda key: _spelt(key[0]), explain(error))
-            raise InputError(message) from error
-        command(*arguments, battery_config=config, **keywords)
-
-    own = inspect.signature(command, eval_str=True).parameters.values()
-    parameters = [p for p in own if p.name != "battery_config"] + [_flag(name) for name in FLAGS]
-    with_config.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    with_config.__annotations__ = {p.name: p.annotation for p in parameters}
-    return with_config
+    flags = {name: Annotated[kind, typer.Option(help=text)] for name, (kind, text) in FLAGS.items()}
+    return add_flags(command, "battery_config", flags, _gather)
 
 
-def _spelt(key: str) -> str:
-    return "--" + key.replace("_", "-")
+def _gather(values: dict[str, Any], arguments: dict[str, Any]) -> object:
+    from pydantic import ValidationError
+
+    from cellgauge.config.battery import BatteryConfig
+
+    given = {name: value for name, value in values.items() if value is not None}
+    if "profile" in given:
+        given["profile"] = _as_the_service_runs_it(given["profile"], arguments.get("config"))
+    try:
+        return BatteryConfig(**given)
+    except ValidationError as error:
+        message = re.sub(
+            "|".join(FLAGS), lambda key: f"--{key[0].replace('_', '-')}", explain(error)
+        )
+        raise InputError(message) from error
 
 
-def _flag(name: str) -> inspect.Parameter:
-    kind, help_text = FLAGS[name]
-    annotation = Annotated[kind, typer.Option(help=help_text)]
-    return inspect.Parameter(
-        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
-    )
+def _as_the_service_runs_it(profile: str, config: Path | None) -> str:
+    """On a gateway, a profile's name stands for its latest installed update."""
+    from cellgauge.config.file import find_state_dir
+
+    if not (state_dir := find_state_dir(config)).is_dir():
+        return profile
+    from cellgauge.models.installed import InstalledBundles, load_profile
+
+    installed = InstalledBundles(state_dir).installed(profile)
+    return str(load_profile(profile, state_dir).folder) if installed else profile

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from cellgauge.cli.battery_flags import with_battery_flags
+from cellgauge.cli.config_flag import ConfigFlag
 from cellgauge.cli.log_flags import with_log_flags
 from cellgauge.cli.terminal import console, progress
 from cellgauge.errors import BundleError, InputError
@@ -39,6 +40,7 @@ def command(
     folder: Annotated[Path, typer.Argument(help="A folder with one log per cell.")],
     output: Annotated[Path | None, typer.Option("--output", "-o", help="Write a CSV too.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="One cell a line.")] = False,
+    config: ConfigFlag = None,
     *,
     battery_config: Any,
     log_options: Any,

@@ -1,12 +1,10 @@
 """The flags that say how to read a log, for every command that takes one."""
 
-import functools
-import inspect
-from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
 
+from cellgauge.cli.flag_groups import Command, add_flags
 from cellgauge.sources.logs.options import LogOptions
 
 HELP = {
@@ -27,27 +25,13 @@ HELP = {
 }
 
 
-def with_log_flags(command: Callable[..., None]) -> Callable[..., None]:
+def with_log_flags(command: Command) -> Command:
     """Give a command a flag per field of LogOptions, passed as the keyword `log_options`."""
-
-    @functools.wraps(command)
-    def with_options(*arguments: Any, **keywords: Any) -> None:
-        options = LogOptions(**{name: keywords.pop(name, None) for name in HELP})
-        command(*arguments, log_options=options, **keywords)
-
-    own = inspect.signature(command, eval_str=True).parameters.values()
-    parameters = [p for p in own if p.name != "log_options"] + [_flag(name) for name in HELP]
-    with_options.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    with_options.__annotations__ = {p.name: p.annotation for p in parameters}
-    return with_options
+    flags = {name: _flag(name) for name in HELP}
+    return add_flags(command, "log_options", flags, lambda values, _: LogOptions(**values))
 
 
-def _flag(name: str) -> inspect.Parameter:
+def _flag(name: str) -> Any:
     kind = LogOptions.__annotations__[name]
-    is_text = kind == str | None
-    option = typer.Option(
-        help=HELP[name], case_sensitive=False, metavar="NAME" if is_text else None
-    )
-    return inspect.Parameter(
-        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, option]
-    )
+    metavar = "NAME" if kind == str | None else None
+    return Annotated[kind, typer.Option(help=HELP[name], case_sensitive=False, metavar=metavar)]

@@ -22,6 +22,7 @@ from cellgauge.errors import BundleError
 from cellgauge.models.archive import SIGNATURE, Files
 from cellgauge.models.bundle import SHIPPED, Bundle, load_bundle, read_manifest
 from cellgauge.models.manifest import MANIFEST, MODEL_CARD, NAME, Manifest
+from cellgauge.output import sync
 
 log = logging.getLogger(__name__)
 
@@ -99,10 +100,10 @@ class InstalledBundles:
                 if target.exists():
                     shutil.rmtree(target)  # it is damaged, and this is its replacement
                 for path in (*draft.iterdir(), draft):
-                    _sync(path)
+                    sync(path)
                 draft.rename(target)
                 for folder in target.parents[:4]:  # as far up as the state folder
-                    _sync(folder)
+                    sync(folder)
             finally:
                 shutil.rmtree(draft, ignore_errors=True)
             self._prune(manifest.profile)
@@ -141,7 +142,7 @@ class InstalledBundles:
             if earlier is None:
                 raise BundleError(f"{current.label} has no earlier version to go back to")
             current.folder.rename(f"{current.folder}{ROLLED_BACK}")
-            _sync(current.folder.parent)
+            sync(current.folder.parent)
         return earlier
 
     def _prune(self, profile: str) -> None:
@@ -208,11 +209,3 @@ def _names(folder: Path) -> list[str]:
     with suppress(FileNotFoundError, NotADirectoryError):
         return [path.name for path in folder.iterdir()]
     return []
-
-
-def _sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

@@ -11,7 +11,8 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from cellgauge.errors import StateError
-from cellgauge.service.folder import DATABASE, damaged_files, set_aside, sync
+from cellgauge.output import sync
+from cellgauge.service.folder import DATABASE, damaged_files, set_aside
 
 log = logging.getLogger(__name__)
 

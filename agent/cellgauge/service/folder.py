@@ -1,13 +1,13 @@
 """The state folder: its files, and the lock that keeps a second agent out."""
 
 import fcntl
-import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from cellgauge.errors import InputError
+from cellgauge.output import sync
 
 DATABASE = "state.db"
 LOCK = "agent.lock"
@@ -59,15 +59,6 @@ def set_aside(folder: Path) -> Path:
 def damaged_files(folder: Path) -> list[Path]:
     """Oldest first."""
     return sorted(folder.glob("damaged-[0-9][0-9][0-9][0-9].db"))
-
-
-def sync(folder: Path) -> None:
-    """Make a rename survive a power cut."""
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
 
 
 def _try_lock(descriptor: int, mode: int) -> bool:

@@ -51,7 +51,7 @@ def is_at_risk(standing: Standing) -> bool:
         return False
     cycles = standing.latest.get("capacity", {}).get("cycles") or 0
     outlived = grade["low_below_cycles"] is not None and cycles > grade["low_below_cycles"]
-    return not outlived and (grade["grade"] == "low" or bool(grade["recheck"]))
+    return not outlived and grade["grade"] == "low"
 
 
 def _level(standing: Standing) -> tuple[Level, str]:

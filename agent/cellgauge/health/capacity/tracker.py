@@ -10,7 +10,7 @@ from cellgauge.features.phases import Charge, Discharge
 from cellgauge.health.capacity import networks
 from cellgauge.health.capacity.bms import BMS_SOC, from_soc
 from cellgauge.health.capacity.counting import COUNTED_CHARGE, Anchor, Counter, is_whole
-from cellgauge.health.capacity.evidence import Evidence, Refusal, band
+from cellgauge.health.capacity.evidence import Evidence, Refusal, band, pool_models
 from cellgauge.health.capacity.fusion import Fusion, FusionState
 from cellgauge.health.observation import Observation, Reading
 from cellgauge.health.state import State
@@ -85,7 +85,7 @@ class CapacityTracker:
         capacity_ah = max(own_ah or known_ah or nominal_ah, LOWEST_SOH * nominal_ah)
         cycles = self._grow_older(sweep, capacity_ah)
         fusion.age(cycles)
-        fusion.take(evidence)
+        fusion.take(pooled := pool_models(evidence))
         self._state.fusion = fusion.save()
 
         fused = Reading(*fusion.estimate_ah()) if fusion.started else None
@@ -97,7 +97,7 @@ class CapacityTracker:
             fused = None
         replaced = bool(evidence and fused and self._was_replaced(fused, cycles, nominal_ah))
         whole = is_whole(sweep, answers[0])
-        observation = Observation(sweep, self._age(), whole, _measured(evidence, fusion), fused)
+        observation = Observation(sweep, self._age(), whole, _measured(pooled, fusion), fused)
         if isinstance(sweep, Discharge) and not evidence:
             return CapacityUpdate(None, observation)
         if fused is None:
