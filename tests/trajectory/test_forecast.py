@@ -157,6 +157,11 @@ def test_past_end_of_life_the_crossing_is_kept():
     assert cycle == pytest.approx(200, abs=3)
 
 
+def test_down_a_steep_knee_the_end_agrees_with_the_published_capacity():
+    cycles = np.arange(1.0, 803)
+    assert last(cycles, 1 - 0.2 * (cycles / 800) ** 12).past_eol
+
+
 def test_a_battery_that_arrives_spent_is_reported_at_once():
     result = last([1.0], np.array([0.6]))
     assert (result.past_eol, result.eol_low, result.eol_high) == (True, 0, 1)

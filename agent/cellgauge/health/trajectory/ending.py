@@ -6,16 +6,18 @@ from cellgauge.health.trajectory.history import History, Trend
 from cellgauge.health.trajectory.state import Ending
 
 RECOVERY_SOH = 0.03  # more than a rest gives back: the earlier readings were wrong, or it was cold
+LAG_SOH = 0.01  # down a steep knee, the trend trails the published capacity by this much
 LEAST_ERROR_SOH = 0.005  # a capacity's own bias, which no averaging removes
 
 
 def from_trend(
-    known: Ending | None, trend: Trend, eol_soh: float, nominal_ah: float
+    known: Ending | None, trend: Trend, fused: Reading | None, eol_soh: float, nominal_ah: float
 ) -> Ending | None:
     eol_ah = eol_soh * nominal_ah
     if known and known.eol_ah == eol_ah:
         return known if trend.level_soh < eol_soh + RECOVERY_SOH else None
-    if trend.level_soh > eol_soh:
+    lag_soh = LAG_SOH if fused and fused.capacity_ah <= eol_ah else 0.0
+    if trend.level_soh > eol_soh + lag_soh:
         return None
     if (cycle := trend.crossing(eol_soh)) is None:
         return _unseen(eol_ah, float(trend.cycles[0]))

@@ -94,7 +94,8 @@ class TrajectoryTracker:
         result.eol_capacity_ah = eol_ah = eol_soh * nominal_ah
         trend = history.trend(nominal_ah) if len(history.cycles) >= LEAST_BINS else None
         if trend:
-            state.ending = spent = ending.from_trend(state.ending, trend, eol_soh, nominal_ah)
+            spent = ending.from_trend(state.ending, trend, observation.fused, eol_soh, nominal_ah)
+            state.ending = spent
         else:
             spent = ending.from_reading(history, observation.fused, eol_ah)
 
