@@ -13,6 +13,8 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
 
 Record = Any  # one element of a structured array: in a kernel, its fields are attributes
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -43,6 +45,21 @@ def kernel(function: Function) -> Function:
         return numba.njit(cache=True, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = theirs
+
+
+@intrinsic
+def prefetch(typing_context: Any, element: Any) -> Any:
+    """Start loading an array's record into the cache."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pointer, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+        for_reading, keep_close, is_data = word(0), word(3), word(1)
+        address = builder.bitcast(arguments[0], pointer)
+        builder.call(function, [address, for_reading, keep_close, is_data])
+
+    return numba.void(element), generate
 
 
 def _cache_folder() -> Path | None:

@@ -73,7 +73,8 @@ class Monitor:
         """Go on with other models. Nothing that was learnt is lost."""
         self.ratings = bundle.complete(self._given) if bundle else self._given
         self.bundle = bundle
-        self._extractor.configure(self.ratings, bundle and bundle.manifest.features.windows_v)
+        windows_v = bundle.manifest.features.windows_v if bundle else None
+        self._extractor.configure(self.ratings, windows_v)
         self._capacity = CapacityTracker(self.ratings, bundle, self._memory.capacity)
         self._grade = GradeTracker(self.ratings, bundle, self._memory.grade)
         self._trajectory = TrajectoryTracker(self.ratings, bundle, self._memory.trajectory)

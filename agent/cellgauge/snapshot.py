@@ -35,7 +35,7 @@ def unpack(snapshot: bytes, dtypes: dict[str, np.dtype[np.void]]) -> tuple[Array
                 f"the saved state has format {content['format']}, and this agent reads up to "
                 f"{SNAPSHOT_FORMAT}: upgrade cellgauge"
             )
-        arrays = {name: _array(*content["arrays"][name], dtype) for name, dtype in dtypes.items()}
+        arrays = {name: _array(content["arrays"][name], dtype) for name, dtype in dtypes.items()}
         return arrays, content["values"]
     except (zlib.error, ValueError, KeyError, TypeError) as error:
         raise StateError(f"the saved state is damaged: {error}") from error
@@ -46,7 +46,8 @@ def _layout(dtype: np.dtype[np.void]) -> str:
     return json.dumps(dtype_to_descr(dtype), separators=(",", ":"))
 
 
-def _array(layout: str, raw: bytes, dtype: np.dtype[np.void]) -> NDArray[np.void]:
+def _array(stored: tuple[str, bytes], dtype: np.dtype[np.void]) -> NDArray[np.void]:
+    layout, raw = stored
     if layout == _layout(dtype):
         return np.frombuffer(raw, dtype).copy()
     old = np.frombuffer(raw, descr_to_dtype(json.loads(layout)))

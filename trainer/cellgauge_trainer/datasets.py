@@ -169,7 +169,7 @@ def _read_labels(folder: Path, names: list[str], nominal_ah: float) -> dict[str,
     rows: list[dict[str, Any]] = []
     if path.is_file():
         rows = read_table(path, ["cell", *columns], [*columns, "cycle"])
-    spans = defaultdict(list)
+    spans: dict[str, list[list[float]]] = defaultdict(list)
     for row in rows:
         if row["capacity_ah"] is None:
             continue  # an unlabelled cycle
@@ -184,7 +184,7 @@ def _read_labels(folder: Path, names: list[str], nominal_ah: float) -> dict[str,
         own.append([*(row[column] for column in columns), row.get("cycle") or len(own) + 1])
     if strangers := sorted(set(spans) - set(names)):
         raise InputError(f"{path} names {_some(strangers)}, which {CELLS} does not list")
-    return {name: Labels(*np.array(sorted(spans[name]), float).reshape(-1, 4).T) for name in names}
+    return {name: Labels(*np.array(sorted(spans[name])).reshape(-1, 4).T) for name in names}
 
 
 def _held_out(

@@ -77,7 +77,8 @@ class Extractor:
         return readout.totals(self.state[0])
 
     def _run(self, rows: NDArray[np.void], cells_v: Floats, end_of_stream: bool) -> list[Phase]:
-        phases, position = [], 0
+        phases: list[Phase] = []
+        position = 0
         while True:
             position, event = advance(
                 self._battery, self.pack, rows, cells_v, position, end_of_stream

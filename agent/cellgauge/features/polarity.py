@@ -16,16 +16,18 @@ POLARITY = record(against="i8", reversed="?", mark_v="f8", mark_a="f8")
 
 
 @part
-def add(polarity: Record, point: Record, jumped: bool) -> None:
+def add(polarity: Record, point: Record, jumped: bool) -> bool:
+    """Returns whether there may have been a vote."""
     jump_v, drift_v = point.voltage_v - point.previous_v, point.voltage_v - polarity.mark_v
     steady = abs(point.current_a - polarity.mark_a) <= STEADY_SHARE * abs(point.current_a)
     if jumped and abs(jump_v) > JUMP_SHARE * point.voltage_v:
         _vote(polarity, jump_v * (point.current_a - point.previous_a) < 0)
     elif steady and point.joined and point.direction:
         if abs(drift_v) < DRIFT_SHARE * point.voltage_v:
-            return
+            return False
         _vote(polarity, drift_v * point.direction < 0)
     polarity.mark_v, polarity.mark_a = point.voltage_v, point.current_a
+    return jumped or steady
 
 
 @part

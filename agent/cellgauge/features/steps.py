@@ -98,11 +98,10 @@ def add(steps: Record, point: Record, from_ah: float, to_ah: float, scale_ah: fl
     _extend(candidate, point, to_ah)
     steps.off_level += 1
 
-    if _has_lasted(candidate, LASTS_S):
+    if (candidate.abrupt or not held) and _has_lasted(candidate, LASTS_S):
         if steps.count and _on_level(present, candidate.sum_a / candidate.count, floor_a):
-            if candidate.abrupt or not held:  # else a taper from above is passing through
-                _absorb(present, candidate)
-                steps.off_level, steps.held_s = 0, 0.0
+            _absorb(present, candidate)
+            steps.off_level, steps.held_s = 0, 0.0
         elif not held or (_has_lasted(candidate, HELD_LASTS_S) and _is_firm(candidate, scale_ah)):
             _confirm(steps)
 

@@ -22,11 +22,12 @@ from cellgauge.features import (
     sweep,
     throughput,
 )
-from cellgauge.jit import Record, kernel, part, record
+from cellgauge.jit import Record, kernel, part, prefetch, record
 from cellgauge.samples import Floats
 from cellgauge.sources import cleaning
 
 MAX_WINDOW_EDGES = 33
+ROWS_AHEAD = 16  # a pass of the loop is too long for the processor to fetch ahead by itself
 DAY_S = 86400.0
 JUMP_C = 0.2  # a change of current this large, within this time, shows the resistance
 JUMP_S = 35.0
@@ -81,30 +82,35 @@ def advance(
     """Take rows from `start` up to the next event. Returns where to go on, and the event."""
     settings, state = battery[0].settings, battery[0].state
     point, per_series = state.point, 1 / settings.series
+    doubtful = True  # only then can an alert be due
     for index in range(start, len(rows)):
-        if _has_a_new_fault(state):
+        if doubtful and _has_a_new_fault(state):
             return index, Event.FAULT.value
         row = rows[index]
+        prefetch(rows[min(index + ROWS_AHEAD, len(rows) - 1)])
         if cleaning.drops(state.cleaner, settings.limits, row):
+            doubtful = True
             continue
         time_s, voltage_v, current_a = row.time_s, row.voltage_v * per_series, row.current_a
         scale_ah = _scale_ah(settings, state, current_a)
         direction = interval.direction_of(current_a, scale_ah)
         gap = interval.is_gap(point, time_s, voltage_v, current_a, scale_ah)
         event = _close(state, time_s, direction, gap, scale_ah)
-        if event == Event.NONE and _is_a_new_day(state, time_s):
+        due = gap or time_s >= state.totals.day_ends_s
+        if event == Event.NONE and due and _is_a_new_day(state, time_s):
             event = Event.DAY
         if event != Event.NONE:
             return index, event.value
 
         interval.move(point, time_s, voltage_v, current_a, direction, gap)
+        suspected = cleaning.is_suspicious(state.cleaner)
         point.temperature_c, point.soc_pct = cleaning.keep(state.cleaner, row, direction != 0)
         state.largest_a = max(state.largest_a, abs(current_a))
         headway = _follow(settings, state, scale_ah)
         sudden = not gap and not point.tapering and point.interval_s <= JUMP_S
         jumped = sudden and abs(current_a - point.previous_a) > JUMP_C * scale_ah
         throughput.add(state.totals, point, settings, jumped)
-        polarity.add(state.polarity, point, jumped)
+        doubtful = polarity.add(state.polarity, point, jumped) | suspected
         if len(pack):
             readings_v = cell_rows_v[index if len(cell_rows_v) > 1 else 0]
             absurd = cells.add(pack, readings_v, point, headway, jumped)
@@ -134,14 +140,12 @@ def _has_a_new_fault(state: Record) -> bool:
 
 @part
 def _is_a_new_day(state: Record, time_s: float) -> bool:
-    totals = state.totals
-    if state.point.stretch == 0:
-        totals.since_s, totals.day = time_s, np.floor(time_s / DAY_S)
-    elif not totals.day * DAY_S <= time_s < (totals.day + 1) * DAY_S:
-        later = time_s > totals.day * DAY_S
-        totals.day = np.floor(time_s / DAY_S)
-        return later
-    return False
+    totals, first = state.totals, state.point.stretch == 0
+    if first:
+        totals.since_s = time_s
+    later = time_s >= totals.day_ends_s and not first
+    totals.day_ends_s = (np.floor(time_s / DAY_S) + 1) * DAY_S
+    return later
 
 
 @part

@@ -9,7 +9,7 @@ KNEE_SHARE = 0.35  # of the voltage range: below it, a voltage jump is mostly no
 
 TOTALS = record(
     since_s="f8",
-    day="f8",
+    day_ends_s="f8",
     observed_s="f8",
     charge_ah="f8",
     discharge_ah="f8",

@@ -102,7 +102,7 @@ def keep(cleaner: Record, row: Record, flowing: bool) -> tuple[float, float]:
         counters.clock_stepped_back += 1
     remember(cleaner.clock, row.time_s, _fingerprint(row))
     cleaner.last_v, cleaner.last_a = row.voltage_v, row.current_a
-    if cleaner.time.level | cleaner.voltage.level | cleaner.current.level:
+    if is_suspicious(cleaner):
         _acquit(cleaner.time, row.time_s)
         _acquit(cleaner.voltage, row.time_s)
         if flowing:  # zero reads the same in any unit
@@ -116,6 +116,11 @@ def keep(cleaner: Record, row: Record, flowing: bool) -> tuple[float, float]:
         counters.absurd_soc += 1
         soc_pct = np.nan
     return temperature_c, soc_pct
+
+
+@part
+def is_suspicious(cleaner: Record) -> bool:
+    return (cleaner.time.level | cleaner.voltage.level | cleaner.current.level) != 0
 
 
 @part

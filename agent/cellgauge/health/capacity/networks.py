@@ -5,6 +5,7 @@ the state of health, its own guess at its error, and how unfamiliar the curve is
 """
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -22,8 +23,10 @@ from cellgauge.models.bundle import Bundle
 from cellgauge.samples import Floats
 
 FRAGMENT, TAIL = "fragment", "tail"
-SETTLING_S = 90.0  # after a rest, polarisation builds up: a transient that cut charges lack
-SETTLING_LIMIT = 0.2  # of the stretch
+# After a rest, polarisation builds up. The cut charges that models learn from lack that transient.
+SETTLING_S = 180.0
+SETTLING_LIMIT = 0.28  # of the stretch
+UNSETTLED_BIAS = 0.01  # of nominal: assumed, for what is left of the transient
 SAME_RATE = 0.04  # two currents within this share of each other count as one
 LARGE_CHANGE = 0.06
 
@@ -64,7 +67,10 @@ def from_fragment(charge: Charge, bundle: Bundle, nominal_ah: float) -> Evidence
         charge.curve, np.array([from_ah]), np.array([charge.charge_ah]), nominal_ah
     )
     curves = inputs[0, : 2 * FRAGMENT_BINS].reshape(2, -1)
-    return _estimate(FRAGMENT, inputs, curves, charge, bundle, nominal_ah)
+    answer = _estimate(FRAGMENT, inputs, curves, charge, bundle, nominal_ah)
+    if from_ah and isinstance(answer, Evidence):
+        return replace(answer, bias_ah=math.hypot(answer.bias_ah, UNSETTLED_BIAS * nominal_ah))
+    return answer
 
 
 def from_tail(charge: Charge, full: bool, bundle: Bundle, nominal_ah: float) -> Evidence | Refusal:
