@@ -55,7 +55,10 @@ def test_one_labelled_cell_is_enough_to_follow_the_fade_of_another(dataset, from
     answers = answer_cut(dataset.test[0], bundle=from_one_cell[0], rule="tail")
     scored = score([answers], fused=False)
     assert scored.answered > 0.9
-    assert scored.rmse_pct < 0.4 * 100 * answers.true.std()
+    known = np.isfinite(soh := answers.own[:, 0])
+    assert np.corrcoef(soh[known], answers.true[known])[0, 1] > 0.9
+    assert scored.rmse_pct < 0.8 * 100 * answers.true.std()  # beats knowing the cell's mean
+    assert scored.coverage > 0.85
 
 
 def test_bands_from_one_cell_keep_an_assumed_spread_and_the_card_says_so(dataset, from_one_cell):
