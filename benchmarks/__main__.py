@@ -1,6 +1,6 @@
 """Run all benchmarks, or the named ones, and print a Markdown table.
 
-    CELLGAUGE_DATA=path/to/data python -m benchmarks [name ...]
+CELLGAUGE_DATA=path/to/data python -m benchmarks [name ...]
 """
 
 import sys

@@ -88,6 +88,7 @@ def test_a_command_runs(line, site, monkeypatch, request, tmp_path):
     monkeypatch.chdir(folder)
     line = re.sub(r"(localhost|127\.0\.0\.1):1883", broker, os.path.expandvars(line))
     line = re.sub(r"(--seconds|--listen) [1-9]\d*", r"\1 0.2", line)
+    line += " --seconds 0.2" * line.startswith("cellgauge watch")
     line = line.replace("-o ", f"-o {tmp_path}/")
     words = []
     for word in shlex.split(line)[1:]:

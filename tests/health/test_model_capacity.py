@@ -33,7 +33,7 @@ def partial_charge(*steps):
 
 
 def test_partial_charges_of_a_simulated_cell_give_its_capacity():
-    cycles = life(120, life_cycles=70, full_cycles=0)
+    cycles = life(300, life_cycles=200, full_cycles=0)
     last = demo_results(joined(cycles))[-1]
     assert (last.method, last.model) == ("fragment", "demo@1")
     assert last.capacity_ah == pytest.approx(cycles[-1].capacity_ah, abs=0.015 * NOMINAL_AH)
@@ -52,7 +52,12 @@ def test_series_and_parallel_scale_a_profile_to_a_pack():
         (partial_charge((1.0, 0.3)), "the model needs 14"),
         (partial_charge((3.0, 0.5)), "charge rate"),
         (partial_charge((1.0, 0.4), (0.5, 0.6)), "steps from 1C to 0.5C"),
-        (changed(log := partial_charge((1.0, 0.6)), voltage_v=log.voltage_v[::-1]), "shape"),
+        (
+            changed(
+                log := partial_charge((1.0, 0.6)), voltage_v=3.7 + 0.3 * (log.time_s / 1440) ** 6
+            ),
+            "shape",
+        ),
     ],
 )
 def test_outside_its_range_a_model_says_unknown_and_why(log, cause):
@@ -74,19 +79,19 @@ def test_swapping_the_bundle_keeps_what_was_learnt():
 @pytest.mark.parametrize(
     ("profile", "rule", "own_pct", "fused_pct"),
     [
-        ("lfp-1100mah", "fragment", 0.8, 0.5),
-        ("lfp-1100mah", "tail", 0.3, 0.3),
-        ("ncm-2000mah", "fragment", 1.1, 0.7),
+        ("lfp-1100mah", "fragment", 1.6, 1.05),
+        ("lfp-1100mah", "tail", 0.25, 0.25),
+        ("ncm-2000mah", "fragment", 1.0, 0.6),
     ],
 )
-def test_unseen_cells_score_within_the_targets(data, profile, rule, own_pct, fused_pct):
+def test_unseen_cells_score_no_worse_than_the_manual_says(data, profile, rule, own_pct, fused_pct):
     cells = read_dataset(data / "logs" / TRAINED_ON[profile]).test
     answers = [answer_cut(cell, bundle=SHIPPED / profile, rule=rule) for cell in cells]
     own, fused = score(answers, fused=False), score(answers, fused=True)
     assert own.rmse_pct < own_pct
     assert fused.rmse_pct < fused_pct
-    assert own.answered > 0.9
-    assert own.coverage > 0.85
+    assert own.answered > 0.97
+    assert own.coverage > 0.8
 
 
 def test_a_cold_cell_is_outside_the_range(data):

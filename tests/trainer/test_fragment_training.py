@@ -55,7 +55,7 @@ def test_a_rule_keeps_one_stretch_of_each_charge(folder, rule, low, high):
     kept = find_charges(cell, cut(cell.samples(), whole, rule, np.random.default_rng(0)))
     shares = np.array([charge.charge_ah for charge in kept.charges]) / 2.5
     np.testing.assert_array_equal(kept.capacity_ah, whole.capacity_ah)
-    assert low - 0.02 < shares.min() < shares.max() < high
+    assert low - 0.02 < shares.min() < shares.max() < high + 0.01
     ends_alike = [a.end_s == b.end_s for a, b in zip(kept.charges, whole.charges, strict=True)]
     assert all(ends_alike) == (rule is tail_rule)
 

@@ -18,6 +18,8 @@ class Evidence:
     bias_ah: float = 0.0
     """Standard deviation of the error that stays with this battery."""
     model: str | None = None
+    strangeness: float | None = None
+    """How unlike a model's training data the charge was. Above 1, the model refuses it."""
 
     @property
     def sd_ah(self) -> float:
@@ -40,8 +42,7 @@ class Refusal:
     method: str
     reason: str
     model: str | None = None
-    unfamiliar: bool = False
-    """The charge was unlike the training data, so the battery or its charger may be too."""
+    strangeness: float | None = None
 
     def published(self) -> MethodEstimate:
         return MethodEstimate(

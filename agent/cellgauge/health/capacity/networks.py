@@ -9,7 +9,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, PositiveFloat
 
 from cellgauge.features.phases import Charge
 from cellgauge.health.capacity.evidence import Evidence, Refusal
@@ -29,6 +29,7 @@ SETTLING_LIMIT = 0.28  # of the stretch
 UNSETTLED_BIAS = 0.01  # of nominal: assumed, for what is left of the transient
 SAME_RATE = 0.04  # two currents within this share of each other count as one
 LARGE_CHANGE = 0.06
+UTTERLY_STRANGE = 1.3
 
 Range = tuple[float, float]
 
@@ -46,7 +47,7 @@ class NetworkSettings(BaseModel, defer_build=True):
     charge it is, so another charger's steps would mislead it."""
     temperature_c: Range | None = None
     soh: Range
-    highest_novelty: float
+    highest_novelty: PositiveFloat
     noise_factor: float
     """Turns the network's guess at its error into the part that averages out,"""
     bias_factor: float
@@ -96,19 +97,20 @@ def _estimate(
     if reason:
         return Refusal(method, reason, bundle.label)
     if reason := _unknown_change(charge, settings, nominal_ah):
-        return Refusal(method, reason, bundle.label, unfamiliar=True)
+        return Refusal(method, reason, bundle.label, UTTERLY_STRANGE)
     soh, sd, novelty = bundle.network(method)(inputs)[0].tolist()
-    if not (novelty <= settings.highest_novelty and math.isfinite(soh + sd) and sd > 0):
+    strangeness = novelty / settings.highest_novelty
+    if not (strangeness <= 1 and math.isfinite(soh + sd) and sd > 0):
         reason = (
             "the curve's shape is unlike those that the model was trained on: check the profile, "
             "or train one for this cell type and charger"
         )
-        return Refusal(method, reason, bundle.label, unfamiliar=True)
+        return Refusal(method, reason, bundle.label, UTTERLY_STRANGE)
     if reason := _outside("state of health", 100 * soh, _percent(settings.soh), "%"):
         return Refusal(method, reason, bundle.label)
     sd_ah = sd * nominal_ah
     noise_ah, bias_ah = settings.noise_factor * sd_ah, settings.bias_factor * sd_ah
-    return Evidence(method, soh * nominal_ah, noise_ah, bias_ah, bundle.label)
+    return Evidence(method, soh * nominal_ah, noise_ah, bias_ah, bundle.label, strangeness)
 
 
 def changes_of_rate(charge: Charge, nominal_ah: float) -> list[tuple[float, float]]:

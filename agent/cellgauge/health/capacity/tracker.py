@@ -23,10 +23,11 @@ WIDEST_SD = 0.05  # of nominal: history that has grown vaguer than this says not
 BMS_WAITS_CYCLES = 100.0  # the BMS's SOC counts only where nothing better has come for so long
 LOWEST_SOH = 0.02
 
-UNFAMILIAR_WEIGHT = 0.2  # of each charge, in the share of recent ones that a model found strange
-UNFAMILIAR_LIMIT = 0.4
-MOSTLY_UNFAMILIAR = (
-    "too many of this battery's recent charges were unlike the model's training data: check the "
+# One charge may be strange by chance. Many that are somewhat strange mean another cell or charger.
+STRANGENESS_WEIGHT = 0.2  # of each charge in the running mean
+HIGHEST_MEAN_STRANGENESS = {networks.FRAGMENT: 0.7, networks.TAIL: 0.9}
+MOSTLY_STRANGE = (
+    "this battery's recent charges were unlike the model's training data: check the "
     "profile, or train one for this cell type and charger"
 )
 
@@ -47,7 +48,7 @@ class CapacityState(State):
     methods: list[str] = Field(default_factory=list)
     """Those of the last evidence, and their model."""
     model: str | None = None
-    unfamiliar: dict[str, float] = Field(default_factory=dict)
+    strangeness: dict[str, float] = Field(default_factory=dict)
     usual_ah: float = 0.0
     sweeps_above_usual: int = 0
     replacements: int = 0
@@ -122,16 +123,18 @@ class CapacityTracker:
 
     def _vet(self, answer: Evidence | Refusal) -> Evidence | Refusal:
         """Where a model finds most charges strange, the few that it accepts are likely wrong."""
-        state, strange = self._state, isinstance(answer, Refusal) and answer.unfamiliar
-        if isinstance(answer, Refusal) and not strange:
+        state, method = self._state, answer.method
+        if answer.strangeness is None:
             return answer
-        before = state.unfamiliar.get(answer.method, 0.0)
-        share = state.unfamiliar[answer.method] = before + UNFAMILIAR_WEIGHT * (strange - before)
-        if share <= UNFAMILIAR_LIMIT:
+        mean = state.strangeness.get(method, answer.strangeness)
+        mean = state.strangeness[method] = mean + STRANGENESS_WEIGHT * (answer.strangeness - mean)
+        if mean <= HIGHEST_MEAN_STRANGENESS[method]:
             return answer
-        if state.methods == [answer.method]:  # and so is a history that rests on them
+        if state.methods == [method]:  # and so is a history that rests on them
             state.fusion = FusionState()
-        return answer if strange else Refusal(answer.method, MOSTLY_UNFAMILIAR, answer.model)
+        return (
+            answer if isinstance(answer, Refusal) else Refusal(method, MOSTLY_STRANGE, answer.model)
+        )
 
     def _admit(self, evidence: list[Evidence]) -> list[Evidence]:
         """A BMS often scales its SOC by a fixed capacity, so it never mixes with the rest."""

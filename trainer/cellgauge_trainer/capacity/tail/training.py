@@ -11,7 +11,7 @@ from cellgauge.health.capacity.inputs import TAIL_SHARE
 from cellgauge.health.capacity.networks import TAIL, NetworkSettings
 from cellgauge_trainer import export
 from cellgauge_trainer.bundle_writer import add_model
-from cellgauge_trainer.capacity.calibration import trained_range
+from cellgauge_trainer.capacity.calibration import temperature_range, trained_range
 from cellgauge_trainer.capacity.tail import trials
 from cellgauge_trainer.capacity.tail.card import describe
 from cellgauge_trainer.capacity.tail.examples import Tails, read_tails
@@ -55,6 +55,8 @@ def train_tail(
     familiar = trials.familiar_curves(tails, seed)
     graph = to_graph(estimator, familiar, DYNAMIC)
     settings = _settings(tails, estimator, familiar, calibration)
+    if settings.temperature_c is None:
+        settings.temperature_c = temperature_range(tails.temperature_c, dataset.train)
     probe = tails.logged.mean(axis=0)
     add_model(folder, TAIL, graph, precision="int8", settings=settings, probe=probe)
     return describe(dataset, tails, settings, calibration, seed)
