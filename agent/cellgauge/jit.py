@@ -5,6 +5,7 @@ changes. So the cache folder is named after a hash of all kernel sources.
 """
 
 import hashlib
+import logging
 import os
 import tempfile
 from collections.abc import Callable
@@ -19,8 +20,10 @@ from numba.extending import intrinsic
 Record = Any  # one element of a structured array: in a kernel, its fields are attributes
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+log = logging.getLogger(__name__)
+
 _PACKAGE = Path(__file__).parent
-_SOURCES = ("jit.py", "samples.py", "features/*.py", "sources/cleaning*.py")
+_SOURCES = ("jit.py", "samples.py", "config/battery.py", "features/*.py", "sources/cleaning*.py")
 # Kernels allocate nothing, so they need no reference counts.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
@@ -39,6 +42,7 @@ def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it with all its parts."""
     folder = _cache_folder()
     if folder is None:
+        log.warning("no folder to cache the kernels in, so each start is slow: set CELLGAUGE_CACHE")
         return numba.njit(**_OPTIONS)(function)
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:

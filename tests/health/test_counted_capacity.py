@@ -127,3 +127,23 @@ def test_a_standby_load_after_the_cut_off_does_not_hide_empty():
     cell.constant_current(-NOMINAL_AH)
     cell.constant_current(-0.05, to_soc=cell.soc - 0.002)
     assert results(cell.take(), "capacity")[-1].method == "counted_discharge"
+
+
+def test_an_lfp_bank_that_absorbs_below_v_max_and_then_floats_is_full():
+    stages = [
+        steady(20, 17000, from_v=2.9, to_v=3.55),
+        steady(4, 1800, start_s=17010, from_v=3.55, to_v=3.55),
+        steady(1.5, 1800, start_s=18820, from_v=3.38, to_v=3.38),
+    ]
+    bank = Ratings(nominal_ah=100, v_min=2.5, v_max=3.65)
+    [result] = results(Samples.join(stages), "capacity", bank)
+    assert result.capacity_ah == pytest.approx(97.2, abs=0.1)
+
+
+def test_limits_of_another_cell_are_named():
+    lower = Ratings(nominal_ah=NOMINAL_AH, v_min=3.0, v_max=3.65)
+    assert "v_max or the profile is wrong" in results(full_cycle(), "capacity", lower)[0].reason
+    higher = Ratings(nominal_ah=NOMINAL_AH, v_min=3.35, v_max=4.2)
+    assert "flowed below v_min" in results(full_cycle(), "capacity", higher)[-1].reason
+    with pytest.raises(ValueError, match="per cell"):
+        Ratings(v_min=40, v_max=58.4, series=16)

@@ -118,3 +118,13 @@ def test_no_bundle_answers_for_another_cell_type(data, name):
                 answers = results(pieces, "capacity", ratings, load_bundle(profile))
                 wrong = [r for r in answers if r.status == "ok" and r.model]
                 assert len(wrong) <= len(found.charges) // 10, (profile, rule.__name__, ratings)
+
+
+def test_a_charge_from_rest_gets_a_wider_band_than_one_cut_from_a_longer_charge():
+    cell = SimulatedCell(soc=0.2, interval_s=30)
+    cell.rest(300)
+    cell.constant_current(NOMINAL_AH, 0.6)
+    log = cell.take()
+    [from_rest], [cut_out] = demo_results(log), demo_results(log[log.time_s >= 480])
+    assert from_rest.capacity_ah == pytest.approx(cut_out.capacity_ah, rel=0.01)
+    assert from_rest.high_ah - from_rest.low_ah > 1.5 * (cut_out.high_ah - cut_out.low_ah)

@@ -24,7 +24,7 @@ def test_usage_comes_daily_and_rests_on_that_day_alone():
 
 
 def test_throughput_efficiency_and_resistance_growth():
-    cycles = life(60, life_cycles=60)
+    cycles = life(160, life_cycles=150)
     log = joined(cycles)
     hours = np.diff(log.time_s, prepend=log.time_s[0]) / 3600
     energy_wh = log.voltage_v * log.current_a * hours

@@ -1,7 +1,6 @@
 """`cellgauge demo`: a simulated fleet, through the embedded broker and the real service."""
 
 import tempfile
-import time
 from pathlib import Path
 from typing import Annotated
 
@@ -18,7 +17,7 @@ def command(
     ] = Path("demo-report.html"),
     seconds: Annotated[
         float, typer.Option(min=0, metavar="N", help="Stop ageing the fleet after so long.")
-    ] = 35,
+    ] = 25,
 ) -> None:
     """Watch a simulated fleet age, with the estimates beside the truth.
 
@@ -28,21 +27,24 @@ def command(
     Example:
       cellgauge demo
     """
-    deadline, messages = time.monotonic() + seconds, console(stderr=True)
+    messages = console(stderr=True)
     messages.print("Starting a broker and the service. A first start compiles the kernels.")
 
     from rich.live import Live
 
     from cellgauge.demo.fleet import demo_fleet
-    from cellgauge.demo.show import age_fleet
+    from cellgauge.demo.show import LAST_CYCLE, age_fleet
     from cellgauge.demo.table import fleet_table
     from cellgauge.report import write_stored_report
 
-    fleet = demo_fleet()
+    fleet, age = demo_fleet(), 0
     with tempfile.TemporaryDirectory(prefix="cellgauge-demo-") as folder:
         with Live(console=console(), auto_refresh=False) as live:
-            for _ in age_fleet(fleet, Path(folder), deadline):
+            for cycles in age_fleet(fleet, Path(folder), seconds):
+                age = cycles
                 live.update(fleet_table(fleet), refresh=True)
         note = "This battery is simulated. The page says nothing about accuracy on real cells."
         write_stored_report(Path(folder), REPORTED, report, note=note)
+    if age < LAST_CYCLE:
+        messages.print(f"\nTime ran out at cycle {age} of {LAST_CYCLE}: raise --seconds for more.")
     messages.print(f"\nAll of this was simulated. A report on {REPORTED} is in {report}.")

@@ -7,6 +7,8 @@ from pydantic import Field, model_validator
 from cellgauge.config.base import Section
 from cellgauge.samples import MAX_CELLS
 
+HIGHEST_CELL_V = 20.0  # a 12 V block passes as a cell
+
 
 class Ratings(Section):
     """Voltages are per cell. `nominal_ah` is the whole battery's. A profile fills in the blanks."""
@@ -25,6 +27,8 @@ class Ratings(Section):
     def _limits_are_in_order(self) -> Self:
         if self.v_min is not None and self.v_max is not None and self.v_min >= self.v_max:
             raise ValueError(f"v_min ({self.v_min} V) must be below v_max ({self.v_max} V)")
+        if self.series > 1 and (self.v_max or 0) > HIGHEST_CELL_V:
+            raise ValueError(f"v_min and v_max are per cell: divide them by series ({self.series})")
         if self.temperature_min_c >= self.temperature_max_c:
             raise ValueError("temperature_min_c must be below temperature_max_c")
         return self

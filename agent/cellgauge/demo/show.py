@@ -23,8 +23,8 @@ SHORTEST_ROUND_S = 0.4  # so that a person can follow it
 LONGEST_ROUND_S = 20.0
 
 
-def age_fleet(fleet: list[DemoBattery], state_dir: Path, deadline: float) -> Iterator[None]:
-    """Yields whenever the results have caught up. A slow machine stops early, at `deadline`."""
+def age_fleet(fleet: list[DemoBattery], state_dir: Path, seconds: float) -> Iterator[int]:
+    """Yields the age whenever the results have caught up. Stops early after `seconds` of ageing."""
     with ExitStack() as stack:
         broker = stack.enter_context(embedded_broker())
         config = Config(
@@ -40,12 +40,13 @@ def age_fleet(fleet: list[DemoBattery], state_dir: Path, deadline: float) -> Ite
             stack.enter_context(closing(Publisher(broker, battery.name, binary=True)))
             for battery in fleet
         ]
+        deadline = time.monotonic() + seconds
         for cycles in range(CYCLES_PER_ROUND, LAST_CYCLE + 1, CYCLES_PER_ROUND):
             began = time.monotonic()
             for battery, publisher in zip(fleet, publishers, strict=True):
                 replay([battery.age_to(cycles)], publisher, batch_size=5000, end=False)
             _listen(tap, fleet, began)
-            yield
+            yield cycles
             if time.monotonic() > deadline:
                 return
 

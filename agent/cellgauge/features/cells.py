@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from cellgauge.config.battery import HIGHEST_CELL_V
 from cellgauge.jit import Record, part, record
 from cellgauge.results.charge import Cells
 from cellgauge.samples import Floats
 
-HIGHEST_V = 20.0  # a 12 V block passes; millivolts and placeholders do not
 MEMORY = 0.8  # weight that older jumps of current keep at each new one
 
 # Zero stands for "not measured": no cell reads it.
@@ -23,7 +23,7 @@ def add(
     for index in range(len(cells)):
         cell = cells[index]
         voltage_v = readings_v[index] if index < len(readings_v) else np.nan
-        if not 0 < voltage_v < HIGHEST_V:
+        if not 0 < voltage_v < HIGHEST_CELL_V:
             absurd += not np.isnan(voltage_v)
             cell.last_v = 0.0
             continue

@@ -30,7 +30,7 @@ MAX_WINDOW_EDGES = 33
 ROWS_AHEAD = 16  # a pass of the loop is too long for the processor to fetch ahead by itself
 DAY_S = 86400.0
 JUMP_C = 0.2  # a change of current this large, within this time, shows the resistance
-JUMP_S = 35.0
+JUMP_S = (0.099, 35.0)  # sooner, a cycler catches the voltage in mid-jump
 
 SETTINGS = record(
     nominal_ah="f8",  # these three are NaN where unknown
@@ -107,7 +107,7 @@ def advance(
         point.temperature_c, point.soc_pct = cleaning.keep(state.cleaner, row, direction != 0)
         state.largest_a = max(state.largest_a, abs(current_a))
         headway = _follow(settings, state, scale_ah)
-        sudden = not gap and not point.tapering and point.interval_s <= JUMP_S
+        sudden = not point.tapering and JUMP_S[0] <= point.interval_s <= JUMP_S[1]
         jumped = sudden and abs(current_a - point.previous_a) > JUMP_C * scale_ah
         throughput.add(state.totals, point, settings, jumped)
         doubtful = polarity.add(state.polarity, point, jumped) | suspected

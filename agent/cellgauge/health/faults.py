@@ -29,7 +29,7 @@ def describe(faults: Faults, ratings: Ratings) -> dict[str, str | None]:
     if current_a is not None:
         messages["current_unit"] = (
             f"a current of {current_a:.4g} looks like milliamperes (mA): send amperes, scale it "
-            "by 0.001, or correct nominal_ah and parallel"
+            "by 0.001, or for a file pass --current-unit mA. Or correct nominal_ah and parallel"
         )
     return messages
 
@@ -47,8 +47,8 @@ def _describe_voltage(voltage_v: float, ratings: Ratings) -> str:
     cell_v = ratings.v_max or USUAL_CELL_V
     if voltage_v > THOUSANDFOLD * cell_v * ratings.series or (not ratings.v_max and voltage_v > 0):
         return (
-            f"a voltage of {voltage_v:.5g} looks like millivolts (mV): send volts, or scale it "
-            "by 0.001"
+            f"a voltage of {voltage_v:.5g} looks like millivolts (mV): send volts, scale it "
+            "by 0.001, or for a file pass --voltage-unit mV"
         )
     cells = round(voltage_v / (0.92 * cell_v))
     advice = f"it looks like {cells} in series: set series" if cells > 0 else "check the wiring"

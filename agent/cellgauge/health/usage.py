@@ -5,7 +5,7 @@ from cellgauge.features.phases import Totals
 from cellgauge.health.state import State
 from cellgauge.results import UsageResult
 
-JUMPS_PER_READING = 10  # changes of current behind one reading of the resistance
+JUMPS_PER_READING = 20  # changes of current behind one reading of the resistance
 EFFICIENCY_NEEDS_SHARE = 0.9  # of nominal, each way
 
 

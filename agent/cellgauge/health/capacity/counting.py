@@ -4,7 +4,10 @@ The count runs on the battery's net charge, so it may span several sweeps, but n
 """
 
 import math
+from dataclasses import replace
 from typing import Literal
+
+import numpy as np
 
 from cellgauge.features.phases import Charge, Discharge, Sweep
 from cellgauge.health.capacity.evidence import Evidence, Refusal
@@ -18,6 +21,9 @@ TAPERED_C = 0.2  # at v_max with more current than this, a cell is not yet full,
 TAPERED_LFP_C = 1.1  # except LFP, whose voltage rises only at the very end
 LFP_V_MAX = (3.4, 3.8)
 LFP_FULL_AT_REST_V = 3.42
+LFP_ABSORPTION_V, LFP_FLOAT_V = 3.49, 3.35
+GENTLE_C, FLOAT_C = 0.5, 0.05
+FAR_ABOVE_V = 0.25  # of v_max: the ratings are of another cell
 # A cell springs back from v_min. With a graphite anode it is still empty below these voltages.
 LFP_EMPTY_V, LAYERED_EMPTY_V = 2.95, 3.15
 LAYERED_V_MAX = (4.0, 4.5)
@@ -33,6 +39,7 @@ DRIFT_PER_HOUR = 0.0003  # a current sensor's offset, between the sweeps of one 
 LONGEST_COUNT_H = 168.0
 WHOLE_SHARE = 0.97
 NEAR_END_SHARE = 0.85
+NOTABLE_SHARE_BELOW = 0.05
 
 
 class Anchor(State):
@@ -47,7 +54,7 @@ class Anchor(State):
 
 class Counter:
     def __init__(self, nominal_ah: float, v_min: float, v_max: float) -> None:
-        self._v_min, self._v_max = v_min, v_max
+        self._nominal_ah, self._v_min, self._v_max = nominal_ah, v_min, v_max
         lfp = LFP_V_MAX[0] <= v_max <= LFP_V_MAX[1]
         layered = LAYERED_V_MAX[0] <= v_max <= LAYERED_V_MAX[1]
         spring_back_v = LFP_EMPTY_V if lfp else LAYERED_EMPTY_V if layered else 0.0
@@ -58,8 +65,20 @@ class Counter:
         self._tapered_a = nominal_ah * (TAPERED_LFP_C if lfp else TAPERED_C)
 
     def ends_full(self, charge: Charge) -> bool:
+        if charge.end_v > self._v_max + FAR_ABOVE_V:
+            return False
         at_limit = self._reaches(self._v_max - charge.end_v, self._v_max - charge.next_v)
-        return at_limit and charge.end_current_a <= self._tapered_a
+        return (at_limit and charge.end_current_a <= self._tapered_a) or self._floats(charge)
+
+    def _floats(self, charge: Charge) -> bool:
+        """A gentle LFP charger absorbs below v_max, and may then fall back to a float voltage."""
+        return (
+            self._lfp
+            and charge.mean_current_a <= GENTLE_C * self._nominal_ah
+            and charge.end_current_a <= FLOAT_C * self._nominal_ah
+            and charge.end_v >= LFP_FLOAT_V
+            and bool(np.isfinite(charge.q_ah[charge.grid_v >= LFP_ABSORPTION_V]).any())
+        )
 
     def count(self, sweep: Sweep, anchor: Anchor) -> tuple[Evidence | Refusal, Anchor]:
         """The sweep's count, and the anchor for the next one."""
@@ -79,6 +98,8 @@ class Counter:
                 f"the charge stopped short of full, at {charge.end_v:.2f} V and "
                 f"{charge.end_current_a:.3g} A"
             )
+            if charge.end_v > self._v_max + FAR_ABOVE_V:
+                reason = f"the charge ended at {charge.end_v:.2f} V: v_max or the profile is wrong"
             return Refusal(COUNTED_CHARGE, reason), anchor
         full = _anchor("full", charge, charge.odometer_ah + charge.charge_ah, charge.end_s)
         full.noise = self._noise_short_of_full(charge.end_v)
@@ -103,7 +124,11 @@ class Counter:
             return Refusal(COUNTED_DISCHARGE, "the discharge did not start from full"), empty
         capacity_ah = anchor.odometer_ah - empty.odometer_ah
         noise = math.hypot(DISCHARGE_NOISE, anchor.noise, _drift(anchor, discharge))
-        return _evidence(COUNTED_DISCHARGE, capacity_ah, noise, 0.0), empty
+        count = _evidence(COUNTED_DISCHARGE, capacity_ah, noise, 0.0)
+        below = 1 - drawn_ah / discharge.charge_ah
+        if isinstance(count, Evidence) and below > NOTABLE_SHARE_BELOW:
+            count = replace(count, caveat=f"leaves out the {below:.0%} that flowed below v_min")
+        return count, empty
 
     def _drawn_until_empty_ah(self, discharge: Discharge) -> float | None:
         """What flows below v_min is not capacity. An early dip below it was a peak of load.

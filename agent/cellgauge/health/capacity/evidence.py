@@ -20,6 +20,7 @@ class Evidence:
     model: str | None = None
     strangeness: float | None = None
     """How unlike a model's training data the charge was. Above 1, the model refuses it."""
+    caveat: str | None = None
 
     @property
     def sd_ah(self) -> float:

@@ -26,10 +26,11 @@ FRAGMENT, TAIL = "fragment", "tail"
 # After a rest, polarisation builds up. The cut charges that models learn from lack that transient.
 SETTLING_S = 180.0
 SETTLING_LIMIT = 0.28  # of the stretch
-UNSETTLED_BIAS = 0.01  # of nominal: assumed, for what is left of the transient
+TRANSIENT_V, TRANSIENT_S = 0.03, 200.0  # assumed: one standard deviation, and how it decays
 SAME_RATE = 0.04  # two currents within this share of each other count as one
 LARGE_CHANGE = 0.06
 UTTERLY_STRANGE = 1.3
+SENSOR_BIAS = 0.001  # of nominal: even two channels of one cycler differ by about this
 
 Range = tuple[float, float]
 
@@ -70,7 +71,11 @@ def from_fragment(charge: Charge, bundle: Bundle, nominal_ah: float) -> Evidence
     curves = inputs[0, : 2 * FRAGMENT_BINS].reshape(2, -1)
     answer = _estimate(FRAGMENT, inputs, curves, charge, bundle, nominal_ah)
     if from_ah and isinstance(answer, Evidence):
-        return replace(answer, bias_ah=math.hypot(answer.bias_ah, UNSETTLED_BIAS * nominal_ah))
+        bins_ah = np.linspace(from_ah, charge.charge_ah, FRAGMENT_BINS, endpoint=False)
+        elapsed_s = np.interp(bins_ah, charge.curve.charge_ah, charge.curve.time_s)
+        inputs[0, :FRAGMENT_BINS] += TRANSIENT_V * np.exp(-elapsed_s / TRANSIENT_S)
+        shift_ah = nominal_ah * bundle.network(FRAGMENT)(inputs)[0, 0] - answer.capacity_ah
+        return replace(answer, bias_ah=math.hypot(answer.bias_ah, shift_ah))
     return answer
 
 
@@ -109,7 +114,8 @@ def _estimate(
     if reason := _outside("state of health", 100 * soh, _percent(settings.soh), "%"):
         return Refusal(method, reason, bundle.label)
     sd_ah = sd * nominal_ah
-    noise_ah, bias_ah = settings.noise_factor * sd_ah, settings.bias_factor * sd_ah
+    noise_ah = settings.noise_factor * sd_ah
+    bias_ah = math.hypot(settings.bias_factor * sd_ah, SENSOR_BIAS * nominal_ah)
     return Evidence(method, soh * nominal_ah, noise_ah, bias_ah, bundle.label, strangeness)
 
 

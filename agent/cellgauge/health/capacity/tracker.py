@@ -188,8 +188,9 @@ class CapacityTracker:
 
     def _why(self, answers: list[Evidence | Refusal]) -> str:
         refusals = [answer for answer in answers if isinstance(answer, Refusal)]
-        reasons = dict.fromkeys(refusal.reason for refusal in reversed(refusals))
-        advice = "run one full cycle" if self._counter else "set them"
+        said = dict.fromkeys(refusal.reason for refusal in reversed(refusals))
+        reasons = [one for one in said if not any(one in other for other in said.keys() - {one})]
+        advice = "run one cycle between v_min and v_max" if self._counter else "set them"
         if not any(refusal.model for refusal in refusals):
             advice += ", or set a profile that reads partial charges"
         return f"{'; '.join(reasons)}. To get a capacity, {advice}"
@@ -208,7 +209,8 @@ class CapacityTracker:
             state.model = next((piece.model for piece in evidence if piece.model), None)
         on_bms = state.methods == [BMS_SOC]
         methods = state.methods if evidence else ["history"] + [BMS_SOC] * on_bms
-        result = self._unknown(sweep, "rests on the BMS's SOC" if on_bms else None, answers)
+        caveat = next((piece.caveat for piece in evidence if piece.caveat), None)
+        result = self._unknown(sweep, "rests on the BMS's SOC" if on_bms else caveat, answers)
         result.status, result.method, result.model = "ok", "+".join(methods), state.model
         result.capacity_ah, result.soh = fused.capacity_ah, fused.capacity_ah / nominal_ah
         result.low_ah, result.high_ah = band(fused.capacity_ah, fused.sd_ah)

@@ -1,0 +1,45 @@
+"""What a release stored still opens. Add a folder for each new format, and change none.
+
+`format-1` is the state folder of a service that was stopped in the middle of a charge, after 30
+simulated cycles on the `demo` profile, and that bundle.
+"""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from cellgauge.config.battery import Ratings
+from cellgauge.models.bundle import Bundle
+from cellgauge.samples import Samples
+from cellgauge.service.agent import running
+from cellgauge.service.reader import StateReader
+from tests.support.bench import changed, life, results
+from tests.support.telemetry import send, service_config
+
+FORMATS = sorted(Path(__file__).parent.glob("format-*"))
+
+
+@pytest.mark.parametrize("stored", FORMATS, ids=lambda path: path.name)
+def test_a_state_folder_goes_on_where_it_stopped(stored, tmp_path, port, peer):
+    shutil.copytree(stored / "state", tmp_path / "state")
+    with StateReader(tmp_path / "state") as reader:
+        earlier = list(reader.results("b"))
+        last = Samples.join(list(reader.samples("b")))[-1:]
+    assert [result["seq"] for result in earlier] == list(range(1, len(earlier) + 1))
+    with running(service_config(tmp_path, port, battery=[{"profile": "demo"}])):
+        send(peer, changed(last, time_s=last.time_s + 60), "b")
+        peer.wait_for(lambda: any(r["seq"] > len(earlier) + 1 for r in peer.results(battery="b")))
+    charge, capacity = [r for r in peer.results(battery="b") if r["seq"] > len(earlier)][:2]
+    assert charge["charge_ah"] == pytest.approx(2.5 * 30 / 60, rel=0.05)
+    assert capacity["cycles"] == pytest.approx(30.5, abs=0.1)
+    assert capacity["capacity_ah"] == pytest.approx(2.46, abs=0.04)
+
+
+@pytest.mark.parametrize("stored", FORMATS, ids=lambda path: path.name)
+def test_a_bundle_passes_its_self_test_and_gives_each_kind_of_estimate(stored):
+    bundle = Bundle(stored / "bundle")
+    bundle.self_test()
+    found = results(Samples.join([c.samples for c in life(30)]), ratings=Ratings(), bundle=bundle)
+    modelled = {result.kind for result in found if getattr(result, "model", None) == bundle.label}
+    assert modelled == {"capacity", "grade", "trajectory"}
