@@ -1,30 +1,39 @@
 """The cost of a cycle must not grow with age. Simulated, as no real cell lasts ten usual lives."""
 
-import time
+from functools import partial
 from itertools import islice
 
 from benchmarks.figure import Figure
+from benchmarks.timing import race
 from cellgauge.config.battery import Ratings
 from cellgauge.models.bundle import load_bundle
 from cellgauge.monitor import Monitor, warm_up
+from cellgauge.samples import Samples
 from cellgauge.simulator import SimulatedLife
 
-USUAL_LIFE, SPAN = 1000, 500
+USUAL_LIFE, SPAN = 1000, 100
 TOLERATED_GROWTH = 1.2
 
 
 def measure() -> list[Figure]:
     warm_up()
-    monitor, spent_s, sizes = Monitor("cell", Ratings(), load_bundle("demo")), [], []
-    for cycle in islice(SimulatedLife(0, 11 * USUAL_LIFE).run(), 10 * USUAL_LIFE):
-        began = time.thread_time()
-        monitor.feed(cycle.samples)
-        spent_s.append(time.thread_time() - began)
-        if cycle.number % USUAL_LIFE == 0:
-            sizes.append(len(monitor.snapshot()) / 1000)
-    young_ms, old_ms = (
-        1000 * sum(spent_s[end - SPAN : end]) / SPAN for end in (USUAL_LIFE, 10 * USUAL_LIFE)
-    )
+    bundle, life = load_bundle("demo"), SimulatedLife(0, 11 * USUAL_LIFE).run()
+    monitor, works, sizes = Monitor("cell", Ratings(), bundle), {}, []
+
+    def go_on(snapshot, samples):
+        Monitor("cell", Ratings(), bundle, snapshot=snapshot).feed(samples)
+
+    for cycles in (USUAL_LIFE, 9 * USUAL_LIFE - SPAN):
+        for cycle in islice(life, cycles):
+            monitor.feed(cycle.samples)
+        snapshot, samples = (
+            monitor.snapshot(),
+            Samples.join([c.samples for c in islice(life, SPAN)]),
+        )
+        works[cycles] = partial(go_on, snapshot, samples)
+        sizes.append(len(snapshot) / 1000)
+        monitor.feed(samples)
+    young_ms, old_ms = (1000 * best_s / SPAN for best_s in race(works, 6).values())
     return [
         Figure(
             "One cycle at 10,000 cycles of age, all models",

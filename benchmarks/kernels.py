@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks import plain_loop
 from benchmarks.figure import Figure
-from benchmarks.timing import best_cpu_s, data_folder
+from benchmarks.timing import data_folder, race
 from cellgauge.features.extractor import Extractor
 from cellgauge.features.stream import advance
 from cellgauge.monitor import Monitor, warm_up
@@ -25,34 +25,35 @@ def kernels(samples, ratings):
         position, event = advance(battery, pack, rows, NO_CELLS, position, True)
 
 
+def contenders(samples, ratings):
+    grid_v = np.linspace(ratings.v_min, ratings.v_max, 128)
+    windows_v, rows = grid_v[72::5], samples.rows.tolist()
+    return {
+        "kernels": partial(kernels, samples, ratings),
+        "objects": lambda: Extractor(ratings).feed(samples),
+        "results": lambda: Monitor("cell", ratings).feed(samples),
+        "numpy": partial(reference.all_features, samples, ratings, grid_v, windows_v),
+        "loop": partial(
+            plain_loop.all_features, rows, ratings, grid_v.tolist(), windows_v.tolist()
+        ),
+    }
+
+
 def measure() -> list[Figure]:
     warm_up()
-    counts, spent_s = {}, {name: {} for name in ("kernels", "objects", "results", "numpy", "loop")}
+    counts, works = {}, {}
     for name in SETS:
         dataset = read_dataset(data_folder() / "logs" / name)
         cell = (dataset.with_limits(2.5, 3.65) if name == "essl_lfp" else dataset).cells[0]
-        samples, ratings = cell.samples(), cell.ratings
-        grid_v = np.linspace(ratings.v_min, ratings.v_max, 128)
-        windows_v, rows = grid_v[72::5], samples.rows.tolist()
-        counts[name] = len(samples)
-        for who, repeats, work in (
-            ("kernels", 15, partial(kernels, samples, ratings)),
-            ("objects", 3, lambda s=samples, r=ratings: Extractor(r).feed(s)),
-            ("results", 2, lambda s=samples, r=ratings: Monitor("cell", r).feed(s)),
-            ("numpy", 3, partial(reference.all_features, samples, ratings, grid_v, windows_v)),
-            (
-                "loop",
-                2,
-                partial(
-                    plain_loop.all_features, rows, ratings, grid_v.tolist(), windows_v.tolist()
-                ),
-            ),
-        ):
-            spent_s[who][name] = best_cpu_s(work, repeats)
-
-    rate = {who: sum(counts.values()) / sum(each.values()) / 1e6 for who, each in spent_s.items()}
+        counts[name] = len(samples := cell.samples())
+        works |= {(who, name): work for who, work in contenders(samples, cell.ratings).items()}
+    best_s = race(works, 50) | race({key: works[key] for key in works if "kernels" in key}, 15)
+    rate = {
+        who: sum(counts.values()) / sum(best_s[who, name] for name in SETS) / 1e6
+        for who, _ in works
+    }
     by_set = ", ".join(
-        f"{name} {counts[name] / spent_s['kernels'][name] / 1e6:.0f}" for name in SETS
+        f"{name} {counts[name] / best_s['kernels', name] / 1e6:.0f}" for name in SETS
     )
     ours = rate["kernels"]
     return [

@@ -1,5 +1,6 @@
 """What the benchmarks share: the real data, and a stopwatch."""
 
+import math
 import os
 import time
 from collections.abc import Callable
@@ -19,3 +20,12 @@ def best_cpu_s(work: Callable[[], object], repeats: int = 5) -> float:
         work()
         times_s.append(time.thread_time() - began)
     return min(times_s)
+
+
+def race(works: dict, seconds: float) -> dict:
+    """The best CPU time of each, run in turns, so that a noisy machine treats all alike."""
+    best_s, deadline = dict.fromkeys(works, math.inf), time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        for name, work in works.items():
+            best_s[name] = min(best_s[name], best_cpu_s(work, 1))
+    return best_s

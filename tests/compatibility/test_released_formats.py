@@ -32,7 +32,8 @@ def test_a_state_folder_goes_on_where_it_stopped(stored, tmp_path, port, peer):
         peer.wait_for(lambda: any(r["seq"] > len(earlier) + 1 for r in peer.results(battery="b")))
     charge, capacity = [r for r in peer.results(battery="b") if r["seq"] > len(earlier)][:2]
     assert charge["charge_ah"] == pytest.approx(2.5 * 30 / 60, rel=0.05)
-    assert capacity["cycles"] == pytest.approx(30.5, abs=0.1)
+    cycles = [result["cycles"] for result in earlier if result["kind"] == "capacity"][-1]
+    assert capacity["cycles"] == pytest.approx(cycles + 0.5, abs=0.03)
     assert capacity["capacity_ah"] == pytest.approx(2.46, abs=0.04)
 
 

@@ -22,6 +22,8 @@ def begin(soc: Record) -> None:
 
 @part
 def add(soc: Record, point: Record, charge_ah: float, scale_ah: float) -> None:
+    if np.isnan(point.soc_pct) and np.isnan(soc.last_pct):
+        return
     if point.previous_direction != 1:
         soc.last_pct = soc.changed_at_ah = np.nan
     if np.isnan(point.soc_pct) or point.soc_pct == soc.last_pct:

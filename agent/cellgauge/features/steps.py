@@ -78,7 +78,7 @@ def begin(steps: Record) -> None:
 def add(steps: Record, point: Record, from_ah: float, to_ah: float, scale_ah: float) -> None:
     voltage_v, current_a, floor_a = point.voltage_v, point.current_a, LEVEL_FLOOR_C * scale_ah
     present, candidate = steps.present, steps.candidate
-    jump_a, steps.latest_a = abs(current_a - steps.latest_a), current_a
+    previous_a, steps.latest_a = steps.latest_a, current_a
     if steps.count and steps.off_level < LASTS_SAMPLES and _on_level(present, current_a, floor_a):
         _extend(present, point, to_ah)
         steps.off_level, steps.held_s = 0, 0.0
@@ -94,7 +94,7 @@ def add(steps: Record, point: Record, from_ah: float, to_ah: float, scale_ah: fl
         steps.hold_v = voltage_v  # a charger that tapers before its limit is followed up to it
     if steps.off_level == 0 or not _on_level(candidate, current_a, floor_a):
         _open(candidate, point, from_ah, steps.off_level)
-        candidate.abrupt = jump_a > max(LEVEL_SHARE * current_a, floor_a)
+        candidate.abrupt = abs(current_a - previous_a) > max(LEVEL_SHARE * current_a, floor_a)
     _extend(candidate, point, to_ah)
     steps.off_level += 1
 

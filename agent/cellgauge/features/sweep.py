@@ -46,6 +46,8 @@ def is_over(
     sweep: Record, way: int, last: Record, time_s: float, direction: int, scale_ah: float
 ) -> bool:
     """Judged by the last sample, and by the time and direction of the next."""
+    if direction == way == last.direction and sweep.end_s == last.time_s:
+        return False  # the usual case, and the quickest to tell
     paused_until_s = last.time_s if direction == way else time_s
     reached_ah = way * (last.odometer_ah - sweep.odometer_ah)
     braking_ended = way == 1 and last.direction == -1

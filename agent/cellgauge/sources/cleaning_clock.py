@@ -74,7 +74,9 @@ def remember(clock: Record, time_s: float, value: float) -> None:
         for index in range(len(clock.landmarks)):
             _mark(clock, index, time_s, value)
     clock.count += 1
-    clock.latest_s, clock.doubted, clock.strays, clock.repeating = time_s, 0, 0, False
+    clock.latest_s = time_s
+    if clock.doubted:
+        clock.doubted, clock.strays, clock.repeating = 0, 0, False
 
     number = clock.count
     for ring in range(RINGS):

@@ -15,7 +15,7 @@ _NEEDS = {
     "trajectory": ("eol_cycle", "eol_low", "eol_high"),
 }
 _NOT_YET = {
-    "capacity": "no charge or full discharge has ended yet; if one has, check that nominal_ah is in Ah",
+    "capacity": "no charge or full discharge has ended yet; if one has, check nominal_ah",
     "grade": "a grade comes after the first five cycles",
     "trajectory": "a forecast needs a history of capacities",
 }
