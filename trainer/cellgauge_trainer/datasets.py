@@ -173,6 +173,8 @@ def _read_labels(folder: Path, names: list[str], nominal_ah: float) -> dict[str,
     for row in rows:
         if row["capacity_ah"] is None:
             continue  # an unlabelled cycle
+        if not row["cell"]:
+            raise InputError(f"{path}: a label has no name under `cell`")
         if row["start_s"] is None or row["end_s"] is None or row["end_s"] < row["start_s"]:
             raise InputError(f"{path}: a label of {row['cell']} needs start_s, and a later end_s")
         if not PLAUSIBLE_SOH[0] <= row["capacity_ah"] / nominal_ah <= PLAUSIBLE_SOH[1]:

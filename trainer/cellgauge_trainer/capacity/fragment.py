@@ -94,8 +94,8 @@ def train_fragment(
         f"{SHORTEST_SHARE:.0%} of nominal or more. Its first and last layers stay in float. "
         f"Trained with seed {seed} on {labels} labelled cycles of {len(cells)} cells of "
         f"`{dataset.name}`, with noise, coarse voltage steps and other sampling rates. On "
-        f"{len(checked)} training stretches the RMSE is {_rmse_pct(as_shipped, checked):.3f}% in int8 "
-        f"and {_rmse_pct(in_float, checked):.3f}% in float.\n\n"
+        f"{len(checked)} training stretches the RMSE is {_rmse_pct(as_shipped, checked):.3f}% "
+        f"in int8 and {_rmse_pct(in_float, checked):.3f}% in float.\n\n"
         f"{_describe(settings, len(cells))}"
     )
 
