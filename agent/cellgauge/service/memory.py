@@ -1,4 +1,4 @@
-"""Lets go of memory that the service no longer needs."""
+"""Let go of the compiler once the kernels are ready."""
 
 import ctypes
 import mmap
@@ -24,10 +24,3 @@ def release_compiler() -> None:
                 start, end = (int(address, 16) for address in addresses.split("-"))
                 size = ctypes.c_size_t(end - start)
                 ctypes.CDLL(None).madvise(ctypes.c_void_p(start), size, mmap.MADV_DONTNEED)
-    release_heap()
-
-
-def release_heap() -> None:
-    """Hand freed memory back: glibc keeps what a start or a burst of messages once needed."""
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)

@@ -26,7 +26,6 @@ from cellgauge.service.fast_client import Message
 from cellgauge.service.fleet import Fleet
 from cellgauge.service.intake import Intake
 from cellgauge.service.link import Link
-from cellgauge.service.memory import release_heap
 from cellgauge.service.outbox import Outbox
 from cellgauge.service.profiles import Profiles
 from cellgauge.service.receipts import Receipts
@@ -149,9 +148,7 @@ class Service:
         self._tick_at = now + TICK_S
         systemd.pet_watchdog()
         self._intake.tick(now)
-        if self._reporter.is_due(now):
-            self._status_wanted = True
-            release_heap()
+        self._status_wanted |= self._reporter.is_due(now)
 
     def _commit_due_at(self, drained: bool) -> float:
         if self._fleet.must_commit:
