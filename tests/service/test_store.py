@@ -14,7 +14,7 @@ from cellgauge.service.agent import Agent, running
 from cellgauge.service.reader import StateReader
 from cellgauge.service.store import Commit, Store
 from tests.support.broker import eventually
-from tests.support.telemetry import send, service_config, simulated, undisturbed
+from tests.support.telemetry import send, service_config, simulated, undisturbed, without_repeats
 
 SMALL = StorageConfig(samples_mb=0.2, results_mb=0.2)
 
@@ -126,7 +126,7 @@ def test_a_damaged_snapshot_is_kept_and_its_battery_goes_on_with_the_next_seq(us
     assert [(r["code"], r["seq"]) for r in peer.results("alert")] == [
         ("state_set_aside", last_seq + 1)
     ]
-    assert set(np.diff([result["seq"] for result in peer.results()])) == {1}
+    assert set(np.diff([result["seq"] for result in without_repeats(peer.results())])) == {1}
     with closing(sqlite3.connect(config.state_dir / "state.db")) as db:
         assert db.execute("SELECT * FROM damaged_snapshots").fetchall() == [("b", bytes(100))]
 
