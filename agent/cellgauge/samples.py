@@ -25,6 +25,8 @@ ROW = np.dtype(
     ]
 )
 MAX_CELLS = 512
+FULL_WORD = 65.535  # an all-ones 16-bit register, in thousandths: any multiple is a placeholder
+FULL_BYTE = 255.0
 
 
 @dataclass(frozen=True, slots=True)

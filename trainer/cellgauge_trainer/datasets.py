@@ -5,6 +5,7 @@ Everything that can be wrong with the folder is found here, before any training 
 
 from __future__ import annotations
 
+import zlib
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -16,13 +17,13 @@ from pydantic import ValidationError
 
 from cellgauge.config.battery import Ratings
 from cellgauge.errors import InputError, explain
+from cellgauge.export.labels import PLAUSIBLE_SOH
 from cellgauge.models.manifest import Cell
 from cellgauge.samples import Floats, Samples
 from cellgauge.sources.logs import read_log, read_table
 
 CELLS, LABELS = "cells.csv", "labels.csv"
 TEST_EVERY = 4  # without a `split` column, every fourth labelled cell is held out
-PLAUSIBLE_SOH = (0.01, 1.5)
 _NUMBERS = ("nominal_ah", "v_min", "v_max", "series", "cycle_life", "temperature_c")
 
 
@@ -61,6 +62,10 @@ class CellLog:
 
     def samples(self) -> Samples:
         return read_log(self.path)
+
+    def random(self, seed: int) -> np.random.Generator:
+        """This cell's own draws, the same whichever other cells or workers there are."""
+        return np.random.default_rng([seed, zlib.crc32(self.name.encode())])
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cellgauge.jit import Record, part, record
+from cellgauge.samples import FULL_BYTE, FULL_WORD
 from cellgauge.sources.cleaning_clock import CLOCK, Verdict, judge, remember
 
 HIGHEST_TIME_S = 1e11  # the year 5138 in seconds, and 1973 in milliseconds
@@ -12,8 +13,6 @@ HIGHEST_UNRATED_V = 1600.0
 VOLTAGE_MARGIN = 1.5  # a cell cannot read this many times v_max, or v_min over twice this
 LOWEST_TEMPERATURE_C = -40.0  # itself what a CAN bus sends for "no sensor"
 HIGHEST_TEMPERATURE_C = 150.0
-FULL_WORD = 65.535  # an all-ones 16-bit register, in thousandths: any multiple is a placeholder
-FULL_BYTE = 255.0
 SUSPICION_TO_RAISE = 5  # a few absurd readings are glitches; more are a wrong unit
 SUSPICION_LIMIT = 100
 

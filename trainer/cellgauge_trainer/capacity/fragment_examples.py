@@ -1,6 +1,5 @@
 """Stretches cut at random from a cell's charges, as the fragment network reads them."""
 
-import zlib
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -44,7 +43,7 @@ class Examples:
 
 def cut_examples(cell: CellLog, *, count: int, seed: int) -> Examples:
     """About `count` stretches of the labelled charges, under each distortion in turn."""
-    random = np.random.default_rng([seed, zlib.crc32(cell.name.encode())])
+    random = cell.random(seed)
     samples, nominal_ah = cell.samples(), cell.ratings.nominal_ah
     assert nominal_ah is not None
     parts = [Examples(np.empty((0, 2 * FRAGMENT_BINS + 1), np.float32), *np.empty((3, 0)))]

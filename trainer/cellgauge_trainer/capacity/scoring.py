@@ -1,6 +1,5 @@
 """Scores a bundle as a user meets it: cut charges through the monitor, with the shipped files."""
 
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -46,7 +45,7 @@ def answer_cut(
     cell: CellLog, *, bundle: Path, rule: str, distortion: Distortion = CLEAN, seed: int = 0
 ) -> Answers:
     """The answers of the model named like `rule`. A charge that is missed is unanswered."""
-    random = np.random.default_rng([seed, zlib.crc32(cell.name.encode())])
+    random = cell.random(seed)
     samples = cell.samples()
     found = find_charges(cell, samples)
     pieces = distortion(cut(samples, found, RULES[rule], random), random, cell.ratings.series)

@@ -7,12 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cellgauge.errors import InputError
-from cellgauge.samples import Floats, Samples
+from cellgauge.samples import FULL_BYTE, FULL_WORD, Floats, Samples
 from cellgauge.sources.logs.log import Log
 from cellgauge.sources.logs.notes import Notes
 
-FULL_WORD = 65.535  # any multiple of it is an all-ones register, as for the Monitor
-FULL_BYTE = 255.0
 LARGEST_READING = 1e7
 HIGHEST_PACK_V = 1500.0
 GAP_INTERVALS = 30

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -61,7 +60,7 @@ def read_segments(
 
 
 def _of_cell(cell: CellLog, windows_v: list[float], seed: int) -> tuple[NDArray, ...]:
-    random = np.random.default_rng([seed, zlib.crc32(cell.name.encode())])
+    random = cell.random(seed)
     samples, nominal_ah = cell.samples(), cell.ratings.nominal_ah
     assert nominal_ah is not None
     found = find_charges(cell, samples, windows_v)

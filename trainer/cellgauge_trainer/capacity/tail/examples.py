@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -110,7 +109,7 @@ def tail_r_t(charge: Charge, nominal_ah: float) -> float:
 
 
 def _of_cell(cell: CellLog, cell_type: Cell, seed: int) -> Tails:
-    random = np.random.default_rng([seed, zlib.crc32(cell.name.encode())])
+    random = cell.random(seed)
     samples, nominal_ah = cell.samples(), cell_type.nominal_ah
     found = find_charges(cell, samples)
     usable = has_tail(found.charges, cell_type)

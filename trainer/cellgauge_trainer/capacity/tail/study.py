@@ -1,7 +1,6 @@
 """What R_t and self-training add, and what int8 costs, on test cells under the tail rule."""
 
 import time
-import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -80,7 +79,7 @@ def compare_exports(estimator: Estimator, tails: Tails, exam: Exam, seed: int) -
 
 
 def _cut_tails(cell: CellLog, cell_type: Cell) -> Exam:
-    random = np.random.default_rng([0, zlib.crc32(cell.name.encode())])
+    random = cell.random(0)
     samples, nominal_ah = cell.samples(), cell_type.nominal_ah
     found = find_charges(cell, cut(samples, find_charges(cell, samples), tail_rule, random))
     usable = has_tail(found.charges, cell_type) & np.isfinite(found.capacity_ah)
