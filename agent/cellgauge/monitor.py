@@ -4,6 +4,8 @@ The service, `analyze` and the trainer all run this. How the samples are chunked
 snapshot is taken and restored, changes no result.
 """
 
+from dataclasses import replace
+
 from pydantic import Field, ValidationError
 
 from cellgauge import snapshot as snapshots
@@ -21,7 +23,7 @@ from cellgauge.health.state import State
 from cellgauge.health.trajectory import TrajectoryState, TrajectoryTracker
 from cellgauge.health.usage import UsageState, daily
 from cellgauge.models.bundle import Bundle
-from cellgauge.results import Result, UsageResult
+from cellgauge.results import RestResult, Result, UsageResult
 from cellgauge.samples import Samples
 
 REPLACED = (
@@ -40,6 +42,8 @@ class Memory(State):
     grade: GradeState = Field(default_factory=GradeState)
     trajectory: TrajectoryState = Field(default_factory=TrajectoryState)
     usage: UsageState = Field(default_factory=UsageState)
+    rest: RestResult | None = None
+    """Held for the next sweep's observation."""
 
 
 class Monitor:
@@ -126,6 +130,7 @@ class Monitor:
                     for code, message in faults.describe(phase, self.ratings).items():
                         results += self._memory.faults.set(code, message, phase.time_s)
                 case _:
+                    self._memory.rest = phase.model_copy()
                     results.append(phase)
         return self._stamp(results)
 
@@ -148,8 +153,9 @@ class Monitor:
         if isinstance(sweep, Charge) and (cells := sweep.features.cells):
             drift = pack.describe_drift(cells, pack.CELL_DRIFT in memory.alerts.active)
             results += memory.alerts.set(pack.CELL_DRIFT, drift, time_s)
-        results += self._grade.update(capacity.observation)
-        return results + memory.alerts.follow(self._trajectory.update(capacity.observation))
+        observation, memory.rest = replace(capacity.observation, rest=memory.rest), None
+        results += self._grade.update(observation)
+        return results + memory.alerts.follow(self._trajectory.update(observation))
 
     def _start_a_new_life(self) -> None:
         self._memory.grade = GradeState(cycles_at_start=1)  # it took a cycle to notice

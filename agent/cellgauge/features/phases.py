@@ -27,6 +27,20 @@ class Curve:
 
 
 @dataclass(frozen=True, slots=True)
+class Exposure:
+    """What ages a battery that only stands: lifetime totals, with gaps left out."""
+
+    observed_s: float = 0.0
+    full_s: float = 0.0
+    temperature_s: float = 0.0
+    """The time for which a temperature was known. The next two cover only that."""
+    degree_s: float = 0.0
+    """The temperature's integral, in °C times seconds."""
+    arrhenius_s: float = 0.0
+    """Time at 25 °C that would age it as much, at an activation energy of 40 kJ/mol."""
+
+
+@dataclass(frozen=True, slots=True)
 class Sweep:
     """A charge or a discharge. Its charge and currents are positive either way."""
 

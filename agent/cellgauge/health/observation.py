@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from cellgauge.features.phases import Charge, Discharge
+from cellgauge.features.phases import Charge, Discharge, Exposure
+from cellgauge.results import RestResult
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,3 +25,8 @@ class Observation:
     """From this sweep alone, so that its error is not smoothed into its neighbours'."""
     fused: Reading | None
     """The published capacity: this sweep and the history."""
+    rest: RestResult | None = None
+    """The rest after the previous charge, if it ended since the last sweep."""
+    exposure: Exposure | None = None
+    resistance_growth: float | None = None
+    """Rise over the first readings, at equal temperature: 0.1 is 10% higher."""

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from cellgauge.features.phases import Charge
+from cellgauge.health.observation import Observation
 from cellgauge.health.state import State
 from cellgauge.samples import Floats
 
@@ -61,6 +62,13 @@ class Signature(State):
         self.lately.add(values, cycle**LATELY_POWER)
         self.now.add(values, cycle**NOW_POWER)
         self.last_cycle = cycle
+
+    def observe(self, observation: Observation, nominal_ah: float) -> None:
+        sweep, cycle = observation.sweep, observation.cycles
+        if not (observation.whole and isinstance(sweep, Charge) and self.wants(cycle)):
+            return
+        if values := step_features(sweep, cycle, nominal_ah):
+            self.add(cycle, values)
 
     def wants(self, cycle: float) -> bool:
         if cycle > NEW_CYCLES[1]:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cellgauge.config.battery import Ratings
-from cellgauge.features.phases import Charge, Discharge
+from cellgauge.features.phases import Discharge
 from cellgauge.health.observation import Observation
 from cellgauge.health.trajectory import ending
 from cellgauge.health.trajectory.blend import SIDES
@@ -13,7 +13,6 @@ from cellgauge.health.trajectory.duty import DAY_S, date_after
 from cellgauge.health.trajectory.forecast import Forecast, forecast
 from cellgauge.health.trajectory.history import LEAST_BINS, Trend
 from cellgauge.health.trajectory.knee import describe_knee
-from cellgauge.health.trajectory.signature import step_features
 from cellgauge.health.trajectory.state import Ending, TrajectoryState
 from cellgauge.models.bundle import Bundle
 from cellgauge.results import Result, TrajectoryResult
@@ -78,13 +77,9 @@ class TrajectoryTracker:
                 )
                 weight /= max(abs(error_sd) / OUTLIER_SD, 1.0) ** 4
             state.history.add(cycle, measured.capacity_ah, weight)
-        if not observation.whole:
-            return
-        if isinstance(sweep, Discharge):
+        if observation.whole and isinstance(sweep, Discharge):
             state.early.add(cycle, sweep, nominal_ah)
-        elif isinstance(sweep, Charge) and state.signature.wants(cycle):  # noqa: SIM102
-            if values := step_features(sweep, cycle, nominal_ah):
-                state.signature.add(cycle, values)
+        state.signature.observe(observation, nominal_ah)
 
     def _assess(
         self, result: TrajectoryResult, observation: Observation, nominal_ah: float
