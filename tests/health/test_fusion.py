@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from cellgauge.health.capacity.evidence import Z90, Evidence, pool_models
+from cellgauge.health.capacity.evidence import Z90, Evidence
 from cellgauge.health.capacity.fusion import Fusion, FusionState
+from cellgauge.health.capacity.trained import pool_models
 from cellgauge.samples import Samples
 from tests.support.bench import changed, joined, life, results
 

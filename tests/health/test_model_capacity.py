@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from cellgauge.config.battery import Ratings
+from cellgauge.health.capacity.tracker import CapacityState
 from cellgauge.models.bundle import SHIPPED, load_bundle
 from cellgauge.monitor import Monitor
 from cellgauge.simulator import NOMINAL_AH, SimulatedCell
@@ -128,3 +129,8 @@ def test_a_charge_from_rest_gets_a_wider_band_than_one_cut_from_a_longer_charge(
     [from_rest], [cut_out] = demo_results(log), demo_results(log[log.time_s >= 480])
     assert from_rest.capacity_ah == pytest.approx(cut_out.capacity_ah, rel=0.01)
     assert from_rest.high_ah - from_rest.low_ah > 1.5 * (cut_out.high_ah - cut_out.low_ah)
+
+
+def test_a_snapshot_that_holds_the_strangeness_beside_the_fusion_keeps_it():
+    state = CapacityState.model_validate({"strangeness": {"fragment": 0.8}})
+    assert state.trained.strangeness == {"fragment": 0.8}

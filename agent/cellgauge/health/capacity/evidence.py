@@ -1,8 +1,7 @@
 """What one method can say about the capacity, from one sweep."""
 
 import math
-from dataclasses import dataclass, replace
-from statistics import fmean
+from dataclasses import dataclass
 
 from cellgauge.results import MethodEstimate
 
@@ -53,18 +52,3 @@ class Refusal:
 
 def band(capacity_ah: float, sd_ah: float) -> tuple[float, float]:
     return max(capacity_ah - Z90 * sd_ah, 0.0), capacity_ah + Z90 * sd_ah
-
-
-def pool_models(evidence: list[Evidence]) -> list[Evidence]:
-    """Networks that read the same charge err alike, so together they are one piece of evidence."""
-    models = [piece for piece in evidence if piece.model]
-    if len(models) < 2:
-        return evidence
-    weights = [piece.sd_ah**-2 for piece in models]
-    pooled = replace(
-        models[-1],
-        capacity_ah=fmean([piece.capacity_ah for piece in models], weights),
-        noise_ah=fmean([piece.noise_ah for piece in models], weights),
-        bias_ah=fmean([piece.bias_ah for piece in models], weights),
-    )
-    return [*(piece for piece in evidence if not piece.model), pooled]

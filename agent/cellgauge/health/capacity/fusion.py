@@ -15,7 +15,8 @@ from cellgauge.health.state import State
 from cellgauge.samples import Floats
 
 CAPACITY, FADE = 0, 1
-BIASES = {"fragment": 2, "tail": 3, "counted_charge": 4, "bms_soc": 4}  # the last two never mix
+# Two methods share a bias if they never mix, or are pooled before they come here.
+BIASES = {"fragment": 2, "segments": 2, "tail": 3, "counted_charge": 4, "bms_soc": 4}
 SIZE = 5
 
 # A column for each filter: slow fade, a knee, fast or erratic fade. Deviations are per cycle.

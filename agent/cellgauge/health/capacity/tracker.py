@@ -2,16 +2,17 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from cellgauge.config.battery import Ratings
 from cellgauge.features.phases import Charge, Discharge
-from cellgauge.health.capacity import networks
 from cellgauge.health.capacity.bms import BMS_SOC, from_soc
 from cellgauge.health.capacity.counting import COUNTED_CHARGE, Anchor, Counter, is_whole
-from cellgauge.health.capacity.evidence import Evidence, Refusal, band, pool_models
+from cellgauge.health.capacity.evidence import Evidence, Refusal, band
 from cellgauge.health.capacity.fusion import Fusion, FusionState
+from cellgauge.health.capacity.trained import TrainedMethods, TrainedState
 from cellgauge.health.observation import Observation, Reading
 from cellgauge.health.state import State
 from cellgauge.models.bundle import Bundle
@@ -22,14 +23,6 @@ LONGEST_STEP_CYCLES = 200.0
 WIDEST_SD = 0.05  # of nominal: history that has grown vaguer than this says nothing
 BMS_WAITS_CYCLES = 100.0  # the BMS's SOC counts only where nothing better has come for so long
 LOWEST_SOH = 0.02
-
-# One charge may be strange by chance. Many that are somewhat strange mean another cell or charger.
-STRANGENESS_WEIGHT = 0.2  # of each charge in the running mean
-HIGHEST_MEAN_STRANGENESS = {networks.FRAGMENT: 0.7, networks.TAIL: 0.9}
-MOSTLY_STRANGE = (
-    "this battery's recent charges were unlike the model's training data: check the "
-    "profile, or train one for this cell type and charger"
-)
 
 REPLACED_RISE = 0.1  # of nominal, above the usual capacity of late: more than a rest gives back
 REPLACED_SWEEPS = 2
@@ -48,10 +41,18 @@ class CapacityState(State):
     methods: list[str] = Field(default_factory=list)
     """Those of the last evidence, and their model."""
     model: str | None = None
-    strangeness: dict[str, float] = Field(default_factory=dict)
+    trained: TrainedState = Field(default_factory=TrainedState)
     usual_ah: float = 0.0
     sweeps_above_usual: int = 0
     replacements: int = 0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _open_older_snapshot(cls, saved: Any) -> Any:
+        """One without `trained` has the strangeness at this level."""
+        if isinstance(saved, dict) and "strangeness" in saved:
+            return {"trained": {"strangeness": saved["strangeness"]}} | saved
+        return saved
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,7 +64,8 @@ class CapacityUpdate:
 
 class CapacityTracker:
     def __init__(self, ratings: Ratings, bundle: Bundle | None, state: CapacityState) -> None:
-        self._ratings, self._bundle, self._state = ratings, bundle, state
+        self._ratings, self._state = ratings, state
+        self._trained = TrainedMethods(bundle, state.trained)
         self._counter = None
         if ratings.nominal_ah and ratings.v_min is not None and ratings.v_max is not None:
             self._counter = Counter(ratings.nominal_ah, ratings.v_min, ratings.v_max)
@@ -86,7 +88,7 @@ class CapacityTracker:
         capacity_ah = max(own_ah or known_ah or nominal_ah, LOWEST_SOH * nominal_ah)
         cycles = self._grow_older(sweep, capacity_ah)
         fusion.age(cycles)
-        fusion.take(pooled := pool_models(evidence))
+        fusion.take(pooled := self._trained.pool(evidence))
         self._state.fusion = fusion.save()
 
         fused = Reading(*fusion.estimate_ah()) if fusion.started else None
@@ -97,6 +99,9 @@ class CapacityTracker:
         ):
             fused = None
         replaced = bool(evidence and fused and self._was_replaced(fused, cycles, nominal_ah))
+        if replaced:
+            self._trained.forget_battery()
+        self._trained.learn(sweep, fused, self._age())
         whole = is_whole(sweep, answers[0])
         observation = Observation(sweep, self._age(), whole, _measured(pooled, fusion), fused)
         if isinstance(sweep, Discharge) and not evidence:
@@ -114,27 +119,11 @@ class CapacityTracker:
         answers = [count]
         if isinstance(sweep, Discharge):
             return answers
-        if self._bundle and networks.FRAGMENT in self._bundle:
-            answers.append(self._vet(networks.from_fragment(sweep, self._bundle, nominal_ah)))
-        if self._bundle and networks.TAIL in self._bundle:
-            full = self._counter is not None and self._counter.ends_full(sweep)
-            answers.append(self._vet(networks.from_tail(sweep, full, self._bundle, nominal_ah)))
+        full = self._counter is not None and self._counter.ends_full(sweep)
+        answers += self._trained.ask(sweep, full, nominal_ah, self._age())
+        if self._trained.disowns(self._state.methods):
+            self._state.fusion = FusionState()
         return [*answers, by_soc] if (by_soc := from_soc(sweep)) else answers
-
-    def _vet(self, answer: Evidence | Refusal) -> Evidence | Refusal:
-        """Where a model finds most charges strange, the few that it accepts are likely wrong."""
-        state, method = self._state, answer.method
-        if answer.strangeness is None:
-            return answer
-        mean = state.strangeness.get(method, answer.strangeness)
-        mean = state.strangeness[method] = mean + STRANGENESS_WEIGHT * (answer.strangeness - mean)
-        if mean <= HIGHEST_MEAN_STRANGENESS[method]:
-            return answer
-        if state.methods == [method]:  # and so is a history that rests on them
-            state.fusion = FusionState()
-        return (
-            answer if isinstance(answer, Refusal) else Refusal(method, MOSTLY_STRANGE, answer.model)
-        )
 
     def _admit(self, evidence: list[Evidence]) -> list[Evidence]:
         """A BMS often scales its SOC by a fixed capacity, so it never mixes with the rest."""
