@@ -1,8 +1,9 @@
 """Each figure behind a verdict, with what it rests on."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
+from cellgauge.summary import life
+from cellgauge.summary.fact import Fact, by_model
 from cellgauge.summary.history import History
 from cellgauge.summary.standing import Message, Standing
 from cellgauge.summary.words import amp_hours, count, duration, figure, moment, ohms, sentence
@@ -18,16 +19,10 @@ METHODS = {
 STEP_HEADINGS = ("Step", "Current A", "Time", "Charge Ah", "Ends at V", "Lumped mOhm", "Ohmic mOhm")
 
 
-class Fact(NamedTuple):
-    label: str
-    value: str
-    basis: str = ""
-
-
 def facts(standing: Standing, history: History) -> list[Fact]:
     return [
         _capacity(standing, history),
-        _forecast(standing),
+        *life.facts(standing),
         _grade(standing),
         *_age(standing),
         *_usage(standing.latest.get("usage")),
@@ -74,7 +69,7 @@ def _capacity(standing: Standing, history: History) -> Fact:
         return Fact("Capacity", "unknown", basis)
     band = amp_hours(capacity["low_ah"], capacity["high_ah"])
     methods = " and ".join(METHODS.get(m, m) for m in (capacity["method"] or "").split("+"))
-    basis = f"As of {moment(capacity['time_s'])}, from {methods}{_by(capacity)}."
+    basis = f"As of {moment(capacity['time_s'])}, from {methods}{by_model(capacity)}."
     readings = {name: n for name, n in history.methods.most_common() if name != "history"}
     if sum(readings.values()) > 1:
         basis += f" Readings so far: {', '.join(f'{n:,} by {m}' for m, n in readings.items())}."
@@ -84,30 +79,12 @@ def _capacity(standing: Standing, history: History) -> Fact:
     return Fact("Capacity", f"{amp_hours(capacity['capacity_ah'])} (90% band {band})", basis)
 
 
-def _forecast(standing: Standing) -> Fact:
-    if not (forecast := standing.known("trajectory")):
-        return Fact("End of life", "unknown", sentence(standing.why_unknown("trajectory")))
-    value = (
-        f"cycle {forecast['eol_cycle']:,.0f} "
-        f"(90% band {forecast['eol_low']:,.0f} to {forecast['eol_high']:,.0f})"
-    )
-    if forecast["past_eol"]:
-        basis = forecast["reason"] or "already passed: read from its capacity history"
-        return Fact("End of life", value, sentence(basis))
-    method = (forecast["method"] or "").replace("+", " and ")
-    basis = f"Forecast at cycle {forecast['cycles']:,.0f} by the method {method}{_by(forecast)}."
-    if forecast["eol_date"]:
-        value += f", about {forecast['eol_date']}"
-    return Fact("End of life", value, f"{basis} It holds only if the use stays as it has been.")
-
-
 def _grade(standing: Standing) -> Fact:
     if not (grade := standing.known("grade")):
         return Fact("Life grade", "unknown", sentence(standing.why_unknown("grade")))
     odds = ", ".join(f"{name} {share:.0%}" for name, share in grade["probabilities"].items())
-    basis = (
-        f"From its cycles up to {grade['cycle']}{_by(grade)}. Compared with {grade['population']}."
-    )
+    basis = f"From its cycles up to {grade['cycle']}{by_model(grade)}."
+    basis += f" Compared with {grade['population']}."
     if grade["low_below_cycles"] and grade["high_above_cycles"]:
         basis += (
             f" Low is a life under {grade['low_below_cycles']:,.0f} cycles, "
@@ -165,7 +142,3 @@ def _cells(charge: Message | None) -> Iterator[Fact]:
             basis += f" Cell {cells['emptiest_cell']} was lowest after the discharge before."
         value = f"{1000 * cells['spread_v']:.0f} mV across {count(len(cells['end_v']), 'cell')}"
         yield Fact("Cell spread", value, basis)
-
-
-def _by(estimate: Message) -> str:
-    return f" (model {estimate['model']})" if estimate["model"] else ""

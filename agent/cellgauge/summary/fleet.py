@@ -6,13 +6,14 @@ from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
 
+from cellgauge.summary import life
 from cellgauge.summary.standing import Message, Standing
 from cellgauge.summary.verdict import Level, is_at_risk, judge
 from cellgauge.summary.words import ago, amp_hours, count, duration, some, tally
 
-HEADINGS = ("Battery", "Verdict", "Health", "Grade", "Cycles left")
+HEADINGS = ("Battery", "Verdict", "Health", "Grade", life.HEADING)
 UNKNOWN = "?"
-_SUBJECTS = {"capacity": "Health", "grade": "Grade", "trajectory": "Cycles left"}
+_SUBJECTS = {"capacity": "Health", "grade": "Grade", "trajectory": life.HEADING}
 _RANKS = {level: rank for rank, level in enumerate(Level)}
 
 
@@ -25,8 +26,8 @@ def worst_first(standings: Iterable[Standing]) -> list[Standing]:
 
 
 def cells(standing: Standing) -> tuple[str, str, str]:
-    """Health, grade and cycles left. A band is rounded outwards."""
-    health = grade = life = UNKNOWN
+    """Health, grade and life left. A band is rounded outwards."""
+    health = grade = UNKNOWN
     if shares := standing.health:
         low, best, high = (100 * share for share in shares)
         health = f"{best:.1f}% ({low // 1:.0f}-{-(-high // 1):.0f})"
@@ -34,9 +35,7 @@ def cells(standing: Standing) -> tuple[str, str, str]:
         health = amp_hours(capacity["capacity_ah"])
     if (graded := standing.known("grade")) and graded["informative"] is not False:
         grade = graded["grade"]
-    if left := standing.cycles_left:
-        life = f"{left[1]:.0f} ({left[0]:.0f}-{left[2]:.0f})" if left[2] >= 0.5 else "0"
-    return health, grade, life
+    return health, grade, life.left(standing) or UNKNOWN
 
 
 def remarks(standing: Standing) -> list[str]:

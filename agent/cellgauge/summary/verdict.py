@@ -7,11 +7,11 @@ lies above it and nothing else speaks against it.
 from dataclasses import dataclass
 from enum import StrEnum
 
+from cellgauge.summary import life
 from cellgauge.summary.standing import Standing
-from cellgauge.summary.words import DAY_S, amp_hours, count, duration, sentence
+from cellgauge.summary.words import amp_hours, sentence
 
 NEAR_END_SOH = 0.02  # above the end of life
-NEAR_END_SHARE = 0.1  # of the whole life, still left
 HIGHEST_LIKELY_SOH = 1.2
 
 
@@ -37,7 +37,7 @@ class Verdict:
 
 def judge(standing: Standing) -> Verdict:
     level, headline = _level(standing)
-    details = [*_capacity(standing), *_life(standing)]
+    details = [*_capacity(standing), *life.sentences(standing)]
     if is_at_risk(standing):
         details.append("Its first cycles looked like those of a short-lived cell: inspect it.")
     details += [sentence(alert["message"]) for alert in standing.warnings]
@@ -68,16 +68,11 @@ def _level(standing: Standing) -> tuple[Level, str]:
         return Level.CHECK, "Borderline. It may or may not have reached its end of life."
     if low > HIGHEST_LIKELY_SOH:
         return Level.CHECK, "Check the ratings. It holds far more than it is rated for."
-    if best < eol_soh + NEAR_END_SOH or _is_nearly_spent(standing):
+    if best < eol_soh + NEAR_END_SOH or life.is_nearly_spent(standing):
         return Level.CHECK, "Near its end of life. Plan its replacement."
     if standing.warnings or is_at_risk(standing):
         return Level.CHECK, "Needs a check, though its capacity is still good."
     return Level.GOOD, "Good. It is clear of its end of life."
-
-
-def _is_nearly_spent(standing: Standing) -> bool:
-    forecast = standing.known("trajectory")
-    return bool(forecast and forecast["cycles"] > (1 - NEAR_END_SHARE) * forecast["eol_cycle"])
 
 
 def _capacity(standing: Standing) -> list[str]:
@@ -95,19 +90,3 @@ def _capacity(standing: Standing) -> list[str]:
     if "bms_soc" in (capacity["method"] or ""):
         return [holds, "That rests on the BMS's own state of charge, and is only as good as that."]
     return [holds]
-
-
-def _life(standing: Standing) -> list[str]:
-    forecast, left, health = standing.known("trajectory"), standing.cycles_left, standing.health
-    if not forecast or not left or not health:
-        return []
-    if forecast["past_eol"]:
-        when = "by" if forecast["reason"] else "at about"
-        return [f"It reached its end of life {when} cycle {forecast['eol_cycle']:,.0f}."]
-    if health[2] < standing.eol_soh:
-        return []  # the forecast is older than this capacity
-    low, best, high = left
-    text = f"Expect about {count(best, 'more cycle')} (likely {low:,.0f} to {high:,.0f})"
-    if days := forecast["remaining_days"]:
-        text += f", or {duration(days * DAY_S)} at its recent use"
-    return [text + "."]
