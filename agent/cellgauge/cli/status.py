@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from cellgauge.service.reader import StateReader
 
 FEWEST_ROWS, LINES_AROUND_ROWS = 10, 12
-POINT_KEYS = ("cycles", "capacity_ah", "low_ah", "high_ah")
+POINT_KEYS = ("cycles", "capacity_ah", "low_ah", "high_ah", "time_s")
 
 
 def command(

@@ -164,7 +164,7 @@ def _cell_charts(standing: Standing) -> list[Chart]:
 
 
 def _draw_capacity(standing: Standing, history: History, axes: Axes) -> None:
-    age, best, low, high = _thinned(np.array(history.capacities)).T
+    age, best, low, high, _ = _thinned(np.array(history.capacities)).T
     axes.plot(age, best, color=BLUE, marker="o" if len(age) < 30 else "", ms=3, label="Capacity")
     if np.ptp(age):
         axes.fill_between(age, low, high, color=BLUE, alpha=0.18, linewidth=0)

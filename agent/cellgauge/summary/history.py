@@ -13,6 +13,7 @@ class CapacityPoint(NamedTuple):
     capacity_ah: float
     low_ah: float
     high_ah: float
+    time_s: float
 
 
 class ChargePoint(NamedTuple):
@@ -74,7 +75,7 @@ class History:
             self.age, self.in_cycles = capacity["cycles"], True
             if capacity["after"] == "charge" and self.charges:
                 self.charges[-1] = self.charges[-1]._replace(age=self.age)
-        values = [capacity[key] for key in ("capacity_ah", "low_ah", "high_ah")]
+        values = [capacity[key] for key in ("capacity_ah", "low_ah", "high_ah", "time_s")]
         if None not in values:
             self.capacities.append(CapacityPoint(self.age, *values))
             self.methods.update((capacity["method"] or "").split("+"))

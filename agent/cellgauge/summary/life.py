@@ -8,13 +8,22 @@ HEADING = "Cycles left"
 NEAR_END_SHARE = 0.1  # of the whole life, still left
 
 
+def cycles_left(standing: Standing) -> tuple[float, float, float] | None:
+    """Low, best, high."""
+    if not (forecast := standing.known("trajectory")):
+        return None
+    ends = (forecast[key] for key in ("eol_low", "eol_cycle", "eol_high"))
+    low, best, high = (max(end - forecast["cycles"], 0.0) for end in ends)
+    return low, best, high
+
+
 def is_nearly_spent(standing: Standing) -> bool:
     forecast = standing.known("trajectory")
     return bool(forecast and forecast["cycles"] > (1 - NEAR_END_SHARE) * forecast["eol_cycle"])
 
 
 def sentences(standing: Standing) -> list[str]:
-    forecast, left, health = standing.known("trajectory"), standing.cycles_left, standing.health
+    forecast, left, health = standing.known("trajectory"), cycles_left(standing), standing.health
     if not forecast or not left or not health:
         return []
     if forecast["past_eol"]:
@@ -31,7 +40,7 @@ def sentences(standing: Standing) -> list[str]:
 
 def left(standing: Standing) -> str | None:
     """For a row of the fleet's table, under HEADING."""
-    if not (cycles := standing.cycles_left):
+    if not (cycles := cycles_left(standing)):
         return None
     return f"{cycles[1]:.0f} ({cycles[0]:.0f}-{cycles[2]:.0f})" if cycles[2] >= 0.5 else "0"
 

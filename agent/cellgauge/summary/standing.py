@@ -12,7 +12,7 @@ NOTICES = (REPLACED, "state_set_aside")  # alerts that tell of an event, not of 
 _NEEDS = {
     "capacity": ("capacity_ah", "low_ah", "high_ah"),
     "grade": ("grade", "probabilities"),
-    "trajectory": ("eol_cycle", "eol_low", "eol_high"),
+    "trajectory": (),  # in days, in cycles or in both
 }
 _NOT_YET = {
     "capacity": "no charge or full discharge has ended yet; if one has, check nominal_ah",
@@ -66,15 +66,6 @@ class Standing:
         if not capacity or not (nominal_ah := capacity["nominal_ah"]):
             return None
         low, best, high = (capacity[k] / nominal_ah for k in ("low_ah", "capacity_ah", "high_ah"))
-        return low, best, high
-
-    @property
-    def cycles_left(self) -> tuple[float, float, float] | None:
-        """Low, best, high."""
-        if not (forecast := self.known("trajectory")):
-            return None
-        ends = (forecast[key] for key in ("eol_low", "eol_cycle", "eol_high"))
-        low, best, high = (max(end - forecast["cycles"], 0.0) for end in ends)
         return low, best, high
 
     @property
