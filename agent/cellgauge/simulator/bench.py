@@ -1,4 +1,4 @@
-"""Simulated cells, for the demo and for tests. They say nothing about accuracy on real ones.
+"""One simulated cell on a test bench, and its life there.
 
 A cell is an open-circuit voltage, a series resistance and one RC pair. Like a cycler's, each row
 describes the interval before it.

@@ -1,0 +1,72 @@
+"""What a simulated pack really holds, found as a laboratory would: by cycling a copy of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cellgauge.simulator.circuit import ROOM_C
+from cellgauge.simulator.pack import RunningPack, Trace
+from cellgauge.simulator.steps import DAY_S, HOUR_S, Step, charge, discharge, rest
+
+REFERENCE_C, SLOW_C, FAST_C = 1 / 3, 0.1, 1.0
+TAPER_C = 0.02
+_TIMES_S = np.arange(120.0, DAY_S, 120.0)
+_ROOM_C = np.full(len(_TIMES_S), ROOM_C)
+
+
+@dataclass(frozen=True)
+class Truth:
+    capacity_ah: float
+    """From full to the BMS's cut-off, at 25 °C and C/3."""
+    range_ah: tuple[float, float]
+    """The same at 1C and at C/10. Any steady load of 1C or less is a fair test."""
+    soh: float
+    energy_wh: float
+    limiting_cell: int
+    """From 1: the cell that ends the discharge."""
+    cell_capacities_ah: tuple[float, ...]
+    """Each cell's own, between its resting voltage limits."""
+    cell_offsets_ah: tuple[float, ...]
+    """What each cell lacks, when the pack is full, more than the fullest does."""
+    balancing_ah: float
+    """What levelling the cells at the top would add to `capacity_ah`."""
+
+
+def examine(battery: RunningPack) -> Truth:
+    nominal_ah, full = battery.pack.nominal_ah, _filled(battery)
+    capacities_ah = full.cells["capacity"] * nominal_ah
+    lacking_ah = (1 - full.cells["soc"]) * capacities_ah
+    balanced = battery.copy()
+    balanced.cells["soc"] = 1 - 0.5 * capacities_ah.min() / capacities_ah
+    capacity_ah, energy_wh, limiting_cell = _emptied(full, REFERENCE_C)
+    return Truth(
+        capacity_ah=capacity_ah,
+        range_ah=(_emptied(full, FAST_C)[0], _emptied(full, SLOW_C)[0]),
+        soh=capacity_ah / nominal_ah,
+        energy_wh=energy_wh,
+        limiting_cell=limiting_cell,
+        cell_capacities_ah=tuple(capacities_ah.tolist()),
+        cell_offsets_ah=tuple((lacking_ah - lacking_ah.min()).tolist()),
+        balancing_ah=max(_emptied(_filled(balanced), REFERENCE_C)[0] - capacity_ah, 0.0),
+    )
+
+
+def _filled(battery: RunningPack) -> RunningPack:
+    """It starts part of the way down, so that where the battery stood makes no difference."""
+    twin, limits = battery.copy(), battery.pack.chemistry
+    twin.hold_at_room_temperature()
+    down = discharge(REFERENCE_C, limits.v_min, until_soc=0.3)
+    _run(twin, down, charge(REFERENCE_C, limits.v_max, TAPER_C), rest(HOUR_S))
+    return twin
+
+
+def _emptied(full: RunningPack, rate_c: float) -> tuple[float, float, int]:
+    """The charge and energy that it gives, and the cell that ends it."""
+    rows, cell_voltages_v = _run(full.copy(), discharge(rate_c, full.pack.chemistry.v_min))
+    moved_ah = rate_c * full.pack.nominal_ah * np.diff(rows["time_s"], prepend=0.0) / HOUR_S
+    energy_wh = moved_ah @ cell_voltages_v.sum(axis=1)
+    return float(moved_ah.sum()), float(energy_wh), int(cell_voltages_v[-1].argmin()) + 1
+
+
+def _run(battery: RunningPack, *steps: Step) -> Trace:
+    return battery.run(list(steps), _TIMES_S, _ROOM_C)
