@@ -63,8 +63,8 @@ def test_lfp_has_a_plateau_with_a_step_and_rests_higher_after_a_charge():
 
 
 def test_cold_and_a_pulse_strand_charge_that_comes_back():
-    days = lab(days=6, events=(ColdSpell(2),), duty=Lab(pulse_days=(4,))).days
-    _, warm, cold, after_cold, pulsed, after_pulse = (moved_ah(day, -1) for day in days)
+    days = lab(days=7, events=(ColdSpell(2),), duty=Lab(pulse_days=(5,))).days
+    _, warm, cold, _, after_cold, pulsed, after_pulse = (moved_ah(day, -1) for day in days)
     assert cold < 0.85 * warm and pulsed < 0.95 * warm
     assert [after_cold, after_pulse] == pytest.approx([warm, warm], rel=0.01)
     assert len({day.truth for day in days}) == 1
