@@ -1,6 +1,8 @@
 """Telemetry of one battery, as every source hands it on.
 
 Current is positive on charge. Voltage is at the terminals. NaN marks a missing value.
+Where only a pack's lowest and highest cell are known, they are the two columns of the cell
+voltages, in that order. They are told from a pack of two cells by not adding up to its voltage.
 """
 
 from __future__ import annotations
@@ -25,6 +27,8 @@ ROW = np.dtype(
     ]
 )
 MAX_CELLS = 512
+EXTREMES = ("cell_min_v", "cell_max_v")
+ADD_UP_WITHIN = 0.1  # of the voltage at the terminals
 FULL_WORD = 65.535  # an all-ones 16-bit register, in thousandths: any multiple is a placeholder
 FULL_BYTE = 255.0
 
@@ -45,15 +49,24 @@ class Samples:
         temperature_c: ArrayLike | None = None,
         soc_pct: ArrayLike | None = None,
         cell_voltages_v: ArrayLike | None = None,
+        *,
+        cell_min_v: ArrayLike | None = None,
+        cell_max_v: ArrayLike | None = None,
     ) -> Samples:
-        """Samples from one array per quantity."""
+        """Samples from one array per quantity. All the cells go before the lowest and highest."""
         rows = np.empty(np.size(time_s), ROW)
         columns = (time_s, voltage_v, current_a, temperature_c, soc_pct)
         for name, column in zip(ROW.names or (), columns, strict=True):
             rows[name] = np.nan if column is None else _numbers(name, column, 1, len(rows))
-        if cell_voltages_v is None:
+        if cell_voltages_v is not None:
+            return cls(rows, _numbers("cell_voltages_v", cell_voltages_v, 2, len(rows)))
+        if cell_min_v is None and cell_max_v is None:
             return cls(rows)
-        return cls(rows, _numbers("cell_voltages_v", cell_voltages_v, 2, len(rows)))
+        cells_v = np.full((len(rows), 2), np.nan)
+        for at, (name, column) in enumerate(zip(EXTREMES, (cell_min_v, cell_max_v), strict=True)):
+            if column is not None:
+                cells_v[:, at] = _numbers(name, column, 1, len(rows))
+        return cls(rows, lowest_first(cells_v))
 
     @classmethod
     def join(cls, parts: Sequence[Samples]) -> Samples:
@@ -96,8 +109,24 @@ class Samples:
     def soc_pct(self) -> Floats:
         return self._column("soc_pct")
 
+    @property
+    def has_extremes_only(self) -> bool:
+        """Whether the cell voltages are just the lowest and the highest."""
+        if (cells_v := self.cell_voltages_v) is None or cells_v.shape[1] != 2:
+            return False
+        with np.errstate(all="ignore"):
+            misfit = abs(cells_v.sum(axis=1) / self.voltage_v - 1)
+        return bool(np.sum(misfit <= ADD_UP_WITHIN) <= np.sum(misfit > ADD_UP_WITHIN))
+
     def _column(self, name: str) -> Floats:
         return self.rows[name].view(np.float64)
+
+
+def lowest_first(extremes_v: Floats) -> Floats:
+    """The two may be read moments apart, or be named the wrong way round. A placeholder stays."""
+    first_v, second_v = extremes_v.T
+    is_crossed = (first_v > second_v) & (first_v / 2 < second_v)
+    return np.where(is_crossed[:, None], extremes_v[:, ::-1], extremes_v)
 
 
 def _numbers(name: str, values: ArrayLike, dimensions: int, count: int) -> Floats:

@@ -77,19 +77,23 @@ def analyze(
     soc_pct: ArrayLike | None = None,
     cell_voltages_v: ArrayLike | None = None,
     *,
+    cell_min_v: ArrayLike | None = None,
+    cell_max_v: ArrayLike | None = None,
     battery: str = "battery",
     profile: PathLike | None = None,
     **ratings: float | None,
 ) -> Analysis:
     """Capacity, grade and forecast from one battery's samples.
 
-    Current is positive on charge, and NaN marks a missing value. `ratings` are the keys of a
-    `[[battery]]` table, such as `nominal_ah`, `v_min`, `v_max` and `series`. Raises InputError.
+    Current is positive on charge, and NaN marks a missing value. The lowest and highest cell
+    serve where there is no `cell_voltages_v`. `ratings` are the keys of a `[[battery]]` table, such
+    as `nominal_ah`, `v_min`, `v_max` and `series`. Raises InputError.
     """
     if getattr(getattr(time_s, "dtype", None), "kind", "") in ("M", "m"):
         raise InputError("time_s must be seconds, not dates: give (t - t[0]) / timedelta64(1, 's')")
     config = _config(profile, ratings)
-    samples = Samples.of(time_s, voltage_v, current_a, temperature_c, soc_pct, cell_voltages_v)
+    columns = time_s, voltage_v, current_a, temperature_c, soc_pct, cell_voltages_v
+    samples = Samples.of(*columns, cell_min_v=cell_min_v, cell_max_v=cell_max_v)
     return _analysis([samples], battery, config)
 
 

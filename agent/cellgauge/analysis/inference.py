@@ -13,14 +13,15 @@ from statistics import median
 
 import numpy as np
 
-from cellgauge.config.battery import Ratings
+from cellgauge.config.battery import HIGHEST_CELL_V, Ratings
 from cellgauge.features.extractor import Extractor
 from cellgauge.features.phases import Charge, Discharge, Phase
 from cellgauge.health.capacity.bms import from_soc
 from cellgauge.health.capacity.evidence import Evidence
-from cellgauge.samples import MAX_CELLS, Samples
+from cellgauge.samples import MAX_CELLS, Floats, Samples
 
 CELLS_ADD_UP_WITHIN = 0.02  # of the voltage at the terminals
+SENSORS_AGREE_WITHIN = 0.003  # the pack's and the cells'
 LIMIT_STEP_V = 0.05
 KNEE_V, KNEE_SHARE = 0.15, 0.04  # so little of the charge in the last so many volts
 STEADY_RATIO = 1.3  # of the last current to the mean: more is a peak of load, not a knee
@@ -45,7 +46,10 @@ def infer(chunks: Iterable[Samples], given: Ratings) -> Inference:
     found = Inference()
     if "series" not in given.model_fields_set and (series := _count_cells(first)):
         found.ratings["series"] = series
-        found.notes.append(f"{series} cells in series, as their voltages add up to the pack's")
+        why = "their voltages add up to the pack's"
+        if first.has_extremes_only:
+            why = "no other number puts the mean between the lowest and the highest cell"
+        found.notes.append(f"{series} cells in series, as {why}")
     extractor, clues = Extractor(given.model_copy(update=found.ratings)), _Clues()
     for samples in chain([first], rest):
         clues.add(extractor.feed(samples))
@@ -132,7 +136,20 @@ class _Clues:
 def _count_cells(samples: Samples) -> int | None:
     if (cells_v := samples.cell_voltages_v) is None or not 1 < cells_v.shape[1] <= MAX_CELLS:
         return None
+    if samples.has_extremes_only:
+        return _count_between(samples.voltage_v, *cells_v.T)
     with np.errstate(all="ignore"):
         misfit = abs(cells_v.sum(axis=1) / samples.voltage_v - 1)
     misfit = misfit[np.isfinite(misfit)]
     return cells_v.shape[1] if len(misfit) and np.median(misfit) < CELLS_ADD_UP_WITHIN else None
+
+
+def _count_between(pack_v: Floats, lowest_v: Floats, highest_v: Floats) -> int | None:
+    """The mean cell lies between the two. In a long string several numbers may fit: then None."""
+    known = (pack_v > 0) & (lowest_v > 0) & (lowest_v <= highest_v) & (highest_v < HIGHEST_CELL_V)
+    if not known.any():
+        return None
+    fewest = np.median(pack_v[known] / highest_v[known]) * (1 - SENSORS_AGREE_WITHIN)
+    most = np.median(pack_v[known] / lowest_v[known]) * (1 + SENSORS_AGREE_WITHIN)
+    fitting = [count for count in range(2, MAX_CELLS + 1) if fewest <= count <= most]
+    return fitting[0] if len(fitting) == 1 else None

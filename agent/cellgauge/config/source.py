@@ -145,6 +145,9 @@ class SourceConfig(Section):
     temperature_c: Reading | None = None
     soc_pct: Reading | None = None
     cell_voltages_v: CellReading | None = None
+    cell_min_v: Reading | None = None
+    cell_max_v: Reading | None = None
+    """The lowest and highest cell serve until the equipment sends `cell_voltages_v`."""
 
     max_age_s: float = Field(30, gt=0)
     on_change: bool = False

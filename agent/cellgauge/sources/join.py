@@ -8,11 +8,13 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from cellgauge.config.source import SourceConfig
+from cellgauge.samples import EXTREMES, Floats, lowest_first
 from cellgauge.sources.delivery import Delivery, pack_row
 
 BURST_S = 0.5  # a voltage and a current this close together come from one poll
@@ -103,10 +105,16 @@ class Join:
             return []
         temperature_c, soc_pct = self._fresh("temperature_c", now_s), self._fresh("soc_pct", now_s)
         row = pack_row(time_s, voltage_v, current_a, temperature_c, soc_pct)
-        width = 1 + max((key for key in self._held if isinstance(key, int)), default=-1)
-        cells_v = [self._fresh(index, now_s) for index in range(width)]
-        no_cells = all(map(math.isnan, cells_v))
-        return [Delivery(self.battery, row, None if no_cells else np.array([cells_v]))]
+        return [Delivery(self.battery, row, self._cells_v(now_s))]
+
+    def _cells_v(self, now_s: float) -> Floats | None:
+        """Between two lists, the lowest and highest are left out: they would pass for 1 and 2."""
+        numbers = [key for key in self._held if isinstance(key, int)]
+        keys: Sequence[Key] = range(max(numbers) + 1) if numbers else EXTREMES
+        cells_v = [self._fresh(key, now_s) for key in keys]
+        if all(map(math.isnan, cells_v)):
+            return None
+        return np.array([cells_v]) if numbers else lowest_first(np.array([cells_v]))
 
     def _fresh(self, key: Key, now_s: float) -> float:
         if (held := self._held.get(key)) is None:

@@ -10,7 +10,7 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from cellgauge.samples import MAX_CELLS, ROW, Floats, Samples
+from cellgauge.samples import EXTREMES, MAX_CELLS, ROW, Floats, Samples, lowest_first
 from cellgauge.sources.delivery import Delivery, pack_row
 from cellgauge.sources.payload import (
     MAX_PAYLOAD_BYTES,
@@ -30,6 +30,7 @@ RESERVED_IDS = frozenset({"status", ".", ".."})
 MAX_CELL_READINGS = MAX_PAYLOAD_BYTES // 4  # rows by cells, once short rows are filled up
 
 _QUANTITIES = ("voltage_v", "current_a", "temperature_c", "soc_pct")
+_NOT_PLAIN_KEYS = frozenset({"end", "cell_voltages_v", *EXTREMES})
 _PLAIN = frozenset({float, int, type(None)})
 _NAN = math.nan
 
@@ -72,18 +73,19 @@ def encode(samples: Samples, *, binary: bool, end: bool = False) -> bytes:
 class NativeReader:
     """Reads the messages of one battery."""
 
-    __slots__ = ("_battery", "_counters", "_sign")
+    __slots__ = ("_battery", "_counters", "_lists_cells", "_sign")
 
     def __init__(self, battery: str, current_sign: int, counters: Counter[str]) -> None:
         self._battery = check_battery_id(battery)
         self._sign = float(current_sign)
         self._counters = counters
+        self._lists_cells = False
 
     def __call__(self, payload: bytes, retained: bool, now_s: float) -> list[Delivery]:
         message = decode(payload)
         if type(message) is not dict:
             return self._bare(message)
-        if not retained and "end" not in message and "cell_voltages_v" not in message:
+        if not retained and _NOT_PLAIN_KEYS.isdisjoint(message):
             # Nearly every message is a few plain numbers. One sum finds any that is not finite.
             get = message.get
             time_s, voltage_v, current_a = get("time_s", now_s), get("voltage_v"), get("current_a")
@@ -137,12 +139,15 @@ class NativeReader:
             self._lenient(message.get("temperature_c")),
             self._lenient(message.get("soc_pct")),
         )
-        return row, self._cells([message.get("cell_voltages_v")])
+        cells = self._cells([message.get("cell_voltages_v")])
+        if self._takes_extremes(message):
+            cells = lowest_first(np.array([[self._lenient(message.get(k)) for k in EXTREMES]]))
+        return row, cells
 
     def _batch(self, message: dict[str, Any], now_s: float) -> tuple[bytes, Floats | None]:
         lengths = {
             name: len(message[name])
-            for name in ("time_s", *_QUANTITIES, "cell_voltages_v")
+            for name in ("time_s", *_QUANTITIES, "cell_voltages_v", *EXTREMES)
             if type(message.get(name)) is list
         }
         check_batch(length := max(lengths.values()))
@@ -152,15 +157,13 @@ class NativeReader:
             raise PayloadError("bad_batch", "a batch needs a list in time_s, one time per sample")
         rows = np.empty(length, ROW)
         for name in ("time_s", *_QUANTITIES):
-            value = message.get(name)
-            if name in lengths:
-                rows[name] = self._column(message[name])
-            elif name == "time_s" and value is None:
-                rows[name] = now_s
-            else:
-                rows[name] = self._lenient(value)
+            is_untimed = name == "time_s" and message.get(name) is None
+            rows[name] = now_s if is_untimed else self._one_or_many(message.get(name))
         rows["current_a"] *= self._sign
         cells = self._cells(message["cell_voltages_v"]) if "cell_voltages_v" in lengths else None
+        if self._takes_extremes(message):
+            columns = [np.full(length, self._one_or_many(message.get(key))) for key in EXTREMES]
+            cells = lowest_first(np.column_stack(columns))
         timed = np.abs(rows["time_s"]) < MAX_TIME_S
         if not timed.all():
             if not timed.any():
@@ -168,6 +171,13 @@ class NativeReader:
             self._counters["bad_time"] += length - int(timed.sum())
             rows, cells = rows[timed], None if cells is None else cells[timed]
         return rows.tobytes(), cells
+
+    def _takes_extremes(self, message: dict[str, Any]) -> bool:
+        """Not from a battery that lists its cells, however seldom: they would pass for 1 and 2."""
+        return not self._lists_cells and any(message.get(key) is not None for key in EXTREMES)
+
+    def _one_or_many(self, value: Any) -> Floats | float:
+        return self._column(value) if type(value) is list else self._lenient(value)
 
     def _cells(self, rows: list[Any]) -> Floats | None:
         width = max((len(row) for row in rows if type(row) is list), default=0)
@@ -183,6 +193,7 @@ class NativeReader:
                 cells[index, : len(row)] = self._column(row)
             elif row is not None:
                 self._counters["not_a_number"] += 1
+        self._lists_cells |= width > 0
         return cells if width else None
 
     def _column(self, values: list[Any]) -> Floats:

@@ -18,6 +18,8 @@ _VOLTS = {"V": (1.0, 0.0), "mV": (1e-3, 0.0), "kV": (1e3, 0.0)}
 _UNITS = {  # by quantity and name: a scale, then an offset
     "voltage_v": _VOLTS,
     "cell_voltages_v": _VOLTS,
+    "cell_min_v": _VOLTS,
+    "cell_max_v": _VOLTS,
     "current_a": {"A": (1.0, 0.0), "mA": (1e-3, 0.0)},
     "soc_pct": dict.fromkeys(("Percent", "%"), (1.0, 0.0)),
     "temperature_c": dict.fromkeys(("Celsius", "Celcius", "C", "°C"), (1.0, 0.0))

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cellgauge.config.battery import HIGHEST_CELL_V
 from cellgauge.errors import InputError
-from cellgauge.samples import MAX_CELLS, Floats
-from cellgauge.sources.logs.headings import SCALES, UNITS, Role
+from cellgauge.samples import FULL_BYTE, MAX_CELLS, Floats
+from cellgauge.sources.logs.headings import EXTREME_CELLS, SCALES, UNITS, Role
 from cellgauge.sources.logs.layout import Column, Layout
 from cellgauge.sources.logs.notes import Notes
 from cellgauge.sources.logs.numbers import Numbers, decimal_mark, is_number
@@ -18,7 +19,7 @@ from cellgauge.sources.logs.table import Block, Request
 
 TEXT_ROLES = (Role.STATE, Role.BATTERY, Role.CELL_VOLTAGES)
 UNIT_FLAGS = (Role.VOLTAGE, Role.CURRENT, Role.TEMPERATURE)
-HIGHEST_CELL_V = 100.0  # a cell voltage above it, with no unit stated, is in millivolts
+MILLIVOLTS_ABOVE = 100.0  # for a cell voltage with no unit stated
 
 
 class Columns:
@@ -77,9 +78,22 @@ class Columns:
             table, unit = np.column_stack(each), cells[0].unit
         else:
             return None
-        if not unit:
-            return np.where(table > HIGHEST_CELL_V, table / 1000, table) if table.size else None
-        return scaled(table, unit) if table.size else None
+        return _cell_volts(table, unit) if table.size else None
+
+    def extreme_cells_v(self, block: Block, notes: Notes) -> list[Floats | None]:
+        """The lowest and the highest. Vehicles send placeholders for them much of the time."""
+        return [self._extreme_cell_v(block, role, notes) for role in EXTREME_CELLS]
+
+    def _extreme_cell_v(self, block: Block, role: Role, notes: Notes) -> Floats | None:
+        if self.cells(block, role) is None:
+            return None
+        numbers = self.numbers(block, role)
+        volts = _cell_volts(numbers, self.unit(role))
+        is_placeholder = (volts <= 0) | (volts >= HIGHEST_CELL_V) | (numbers == FULL_BYTE)
+        notes.count(
+            f"placeholders such as 0 or 65535 for the {role}, left out", is_placeholder.sum()
+        )
+        return np.where(is_placeholder, np.nan, volts)
 
     def _spelling(self, role: Role, column: Column) -> Numbers:
         if column not in self._spellings:
@@ -109,6 +123,12 @@ def scaled(values: Floats, unit: str) -> Floats:
     """Dividing keeps 3300 mV at exactly 3.3 V."""
     scale = SCALES.get(unit, 1.0)
     return values / round(1 / scale) if scale < 1 else values * scale
+
+
+def _cell_volts(numbers: Floats, unit: str) -> Floats:
+    if unit:
+        return scaled(numbers, unit)
+    return np.where(numbers > MILLIVOLTS_ABOVE, numbers / 1000, numbers)
 
 
 def _unpack(lists: NDArray[Any]) -> Floats:

@@ -22,6 +22,7 @@ class Converter:
 
     def convert(self, block: Block) -> Samples:
         columns, time_s = self.columns, self.timescale.seconds(block)
+        lowest_v, highest_v = columns.extreme_cells_v(block, self.notes)
         samples = Samples.of(
             time_s,
             scaled(columns.numbers(block, Role.VOLTAGE), columns.unit(Role.VOLTAGE)),
@@ -29,6 +30,8 @@ class Converter:
             columns.values(block, Role.TEMPERATURE),
             columns.values(block, Role.SOC),
             columns.cell_voltages_v(block),
+            cell_min_v=lowest_v,
+            cell_max_v=highest_v,
         )
         is_unread = np.isnan(time_s)
         if columns.layout.vendor is not NATIVE:

@@ -18,10 +18,15 @@ class Role(StrEnum):
     TEMPERATURE = "temperature"
     SOC = "soc"
     CELL_VOLTAGES = "cell voltages"
+    LOWEST_CELL = "lowest cell"
+    HIGHEST_CELL = "highest cell"
     STATE = "state"
     CHARGE_COUNTER = "charge counter"
     DISCHARGE_COUNTER = "discharge counter"
     BATTERY = "battery"
+
+
+EXTREME_CELLS = (Role.LOWEST_CELL, Role.HIGHEST_CELL)
 
 
 def _spellings(**units: str) -> dict[str, str]:
@@ -46,6 +51,8 @@ UNITS: dict[Role, dict[str, str]] = {
     Role.WALL_CLOCK: _TIME,
     Role.VOLTAGE: _VOLTAGE,
     Role.CELL_VOLTAGES: _VOLTAGE,
+    Role.LOWEST_CELL: _VOLTAGE,
+    Role.HIGHEST_CELL: _VOLTAGE,
     Role.CURRENT: _spellings(
         A="a amp amps ampere amperes", mA="ma mamps milliamps milliampere", uA="ua uamps"
     ),

@@ -8,7 +8,7 @@ from itertools import filterfalse, islice
 
 from cellgauge.errors import InputError
 from cellgauge.samples import MAX_CELLS
-from cellgauge.sources.logs.headings import UNITS, Role, key, unit_at_end
+from cellgauge.sources.logs.headings import EXTREME_CELLS, UNITS, Role, key, unit_at_end
 from cellgauge.sources.logs.notes import Notes
 from cellgauge.sources.logs.numbers import is_number
 from cellgauge.sources.logs.options import LogOptions
@@ -30,7 +30,10 @@ CLOCKS = (Role.TIME, Role.STEP_TIME, Role.WALL_CLOCK)
 NEEDED = (Role.TIME, Role.VOLTAGE, Role.CURRENT)
 FLAGGED = (*NEEDED, Role.TEMPERATURE, Role.SOC)
 
-_NUMBERED_CELL = re.compile(r"v?cell(?:volt(?:ages?)?)?(m?v)?(\d{1,4})(?:volt(?:age)?)?(m?v)?")
+_NUMBERED_CELL = re.compile(  # a cycler's channels may come in lettered banks: `Cell Voltage A1`
+    r"v?cell(?:volt(?:ages?)?(?P<bank>[a-l])?)?(?P<unit>m?v)?(?P<number>\d{1,4})"
+    r"(?:volt(?:age)?)?(?P<last_unit>m?v)?"
+)
 
 
 @dataclass(frozen=True)
@@ -113,7 +116,7 @@ def _find_in(table: Table, options: LogOptions) -> Layout | None:
             if not _missing(columns, vendor, keys, options):
                 sample = _sample(rows)
                 layout = Layout(table, vendor, header, number + 1, columns, _cells(header), sample)
-                return _with_margin(_with_units_row(layout))
+                return _with_margin(_with_units_row(_with_one_kind_of_cells(layout)))
     return None
 
 
@@ -181,11 +184,19 @@ def _cells(header: list[str]) -> list[Column]:
     numbered = {}
     for at, heading in enumerate(header):
         if match := _NUMBERED_CELL.fullmatch(key(heading)):
-            unit = UNITS[Role.VOLTAGE].get(match[1] or match[3], "")
-            numbered[int(match[2])] = Column(at, heading, unit)
+            unit = UNITS[Role.VOLTAGE].get(match["unit"] or match["last_unit"], "")
+            numbered[match["bank"] or "", int(match["number"])] = Column(at, heading, unit)
     if len(numbered) > MAX_CELLS:
         raise InputError(f"it has {len(numbered)} cell voltages; the limit is {MAX_CELLS}")
     return [numbered[number] for number in sorted(numbered)]
+
+
+def _with_one_kind_of_cells(layout: Layout) -> Layout:
+    """All the cells tell more than the lowest and the highest."""
+    if not layout.cells and Role.CELL_VOLTAGES not in layout.columns:
+        return layout
+    columns = {role: column for role, column in layout.columns.items() if role not in EXTREME_CELLS}
+    return replace(layout, columns=columns)
 
 
 def _with_units_row(layout: Layout) -> Layout:

@@ -11,7 +11,7 @@ from cellgauge.sources.logs.clock import Clock
 from cellgauge.sources.logs.columns import Columns
 from cellgauge.sources.logs.containers import naming, tables_in
 from cellgauge.sources.logs.converter import Converter
-from cellgauge.sources.logs.headings import Role
+from cellgauge.sources.logs.headings import EXTREME_CELLS, Role
 from cellgauge.sources.logs.layout import find_layout
 from cellgauge.sources.logs.notes import Notes
 from cellgauge.sources.logs.numbers import is_number
@@ -70,7 +70,10 @@ class Log:
 
     def _choose_roles(self) -> list[Role]:
         columns, notes = self._layout.columns, self._findings
-        roles = [self._layout.clock, *MEASURED, Role.BATTERY]
+        roles = [self._layout.clock, *MEASURED, *EXTREME_CELLS, Role.BATTERY]
+        if extremes := [role for role in EXTREME_CELLS if role in columns]:
+            known = " and the ".join(extremes)
+            notes.say(f"the log has only the {known}, so no cell can be named by its number")
         if self._timescale.day:
             roles.append(Role.WALL_CLOCK)
         if self._sign is Sign.UNSIGNED:

@@ -8,15 +8,31 @@ from dataclasses import dataclass, field
 
 from cellgauge.sources.logs.headings import UNITS, Role, key
 
+# Each says that it is a voltage, since `Min Cell` alone is often the cell's number.
+_EXTREME_CELL = (
+    "cell{0}v cell{0}mv cell{0}voltage cell{0}volt cell{0}vol cellv{0} cellvoltage{0} cellvolt{0}"
+    " vcell{0} {0}cellv {0}cellmv {0}cellvoltage {0}cellvolt {0}vcell battery{0}cellvoltage"
+    " bcell{0}voltage {0}cpmv"
+)
+
+
+def _extreme_cell(words: str, chinese: str) -> str:
+    names = [_EXTREME_CELL.format(word) for word in words.split()]
+    return " ".join([*names, f"{chinese}单体电压 单体{chinese}电压 电池单体电压{chinese}值"])
+
+
 COMMON = {
     Role.TIME: "testtime totaltime elapsedtime runtime time elapsed 测试时间 总时间",
     Role.STEP_TIME: "steptime",
     Role.WALL_CLOCK: "datetime timestamp unixtime dateandtime date timestamputc timeutc epoch ts",
     Role.VOLTAGE: "voltage packvoltage batteryvoltage totalvoltage terminalvoltage 电压",
     Role.CURRENT: "current packcurrent batterycurrent 电流",
-    Role.TEMPERATURE: "temperature celltemperature batterytemperature temp temperature1 temp1 温度",
+    Role.TEMPERATURE: "temperature celltemperature batterytemperature temp temperature1 temp1"
+    " temperaturea1 温度",
     Role.SOC: "soc stateofcharge",
     Role.CELL_VOLTAGES: "cellvoltages",
+    Role.LOWEST_CELL: _extreme_cell("min minimum lowest low", "最低"),
+    Role.HIGHEST_CELL: _extreme_cell("max maximum highest high", "最高"),
     Role.STATE: "state status steptype stepname mode",
     Role.CHARGE_COUNTER: "chargecapacity",
     Role.DISCHARGE_COUNTER: "dischargecapacity",
