@@ -11,6 +11,8 @@ from cellgauge.cli.app import build
 from cellgauge.errors import InputError
 from cellgauge.health.grade.settings import FlagRates
 from cellgauge.models.bundle import SHIPPED, Bundle
+from cellgauge.samples import Samples
+from cellgauge.service.agent import running
 from cellgauge.text import safe_cell
 from cellgauge_trainer.grade import cost
 from cellgauge_trainer.grade.cohort import read_cohort
@@ -24,6 +26,7 @@ from tests.support.grading import (
     write_life_folder,
     write_log,
 )
+from tests.support.telemetry import send, service_config
 
 QUICK = ("--method", "life-forest", "--folds", 3, "--repeats", 1)
 
@@ -115,8 +118,9 @@ def blind_bundle(tmp_path_factory):
 def test_a_grader_without_skill_says_so_in_its_card_and_its_grades(blind_bundle):
     assert "no method beat the class shares" in (blind_bundle / "MODEL_CARD.md").read_text()
     (grade,) = grades_of(cycles_of(USUAL, 5), blind_bundle)
-    assert (grade.grade, grade.informative, grade.method) == ("normal", False, "class-shares")
-    assert grade.probabilities["low"] == pytest.approx(1 / 6, abs=0.01)
+    assert (grade.status, grade.informative, grade.method) == ("unknown", False, "class-shares")
+    assert (grade.grade, grade.probabilities, grade.recheck) == (None, None, None)
+    assert "train one on more cells" in grade.reason
 
 
 def test_charges_are_graded_only_where_no_discharges_come(blind_bundle):
@@ -126,7 +130,7 @@ def test_charges_are_graded_only_where_no_discharges_come(blind_bundle):
     assert of_both.time_s == last.time_s[last.current_a < 0][-1]
     charges = [cycle[: np.argmax(cycle.current_a < 0)] for cycle in cycles]
     (of_charges,) = grades_of(charges, blind_bundle)
-    assert (of_charges.status, of_charges.time_s) == ("ok", last.time_s[last.current_a > 0][-1])
+    assert (of_charges.cycle, of_charges.time_s) == (5, last.time_s[last.current_a > 0][-1])
 
 
 def test_score_covers_each_combination(tables):
@@ -136,6 +140,40 @@ def test_score_covers_each_combination(tables):
     assert len(scores) == 4
     assert scores[1, "always-normal"] == pytest.approx(1 / 3)
     assert scores[1, "life-process"] > 0.7
+
+
+def test_score_can_make_the_choice_inside_the_folds(tables):
+    flags = ("--cycles", 5, "--labels", "1,0.1", "--method", "life-line", "--nested")
+    enough, few = train("score", tables, *flags, "--folds", 3, "--repeats", 1)
+    assert (enough["method"], enough["chosen"]) == ("nested", "life-line 3")
+    assert enough["balanced_accuracy"] > 0.7
+    assert (few["unknown"], few["balanced_accuracy"]) == (1, pytest.approx(1 / 3))
+
+
+def test_one_batch_cannot_be_left_out(tables):
+    with pytest.raises(InputError, match="the column `batch`"):
+        train("score", tables, "--cycles", 5, "--leave-out", "batches")
+
+
+def test_the_papers_mixture_goes_from_fit_to_a_grade_on_the_broker(tmp_path, port, peer):
+    lives = np.geomspace(140, 450, 36).round()
+    for seed, life in enumerate(lives):
+        write_log(tmp_path / f"c{seed}.csv", cycles_of(life, 5, seed=seed))
+    known = np.where(np.arange(36) % 4 == 2, np.nan, lives)  # so that its missingness is fitted
+    cells = {"cell": [f"c{seed}" for seed in range(36)], "cycle_life": known}
+    ratings = {"chemistry": "simulated", "nominal_ah": 2.5, "v_min": 3.0, "v_max": 4.2}
+    pd.DataFrame(cells | ratings).to_csv(tmp_path / "cells.csv", index=False)
+    train("fit", tmp_path, "--out", tmp_path / "delta", "--method", "mixture", "--repeats", 1)
+    assert Bundle(tmp_path / "delta").manifest.models["grade-discharge-5"].precision == "int8"
+
+    unseen = {"low": SHORT, "normal": USUAL, "high": LONG}
+    with running(service_config(tmp_path, port, battery=[{"profile": str(tmp_path / "delta")}])):
+        for name, life in unseen.items():
+            send(peer, Samples.join(cycles_of(life, 6)), name, size=2000)
+        peer.wait_for(lambda: sum(r["kind"] == "grade" for r in peer.results()) == len(unseen))
+    published = [result for result in peer.results() if result["kind"] == "grade"]
+    assert {result["battery"]: result["grade"] for result in published} == {g: g for g in unseen}
+    assert {(result["method"], result["model"]) for result in published} == {("mixture", "delta@1")}
 
 
 def test_the_trainer_reads_capacity_on_the_agents_grid(tables):

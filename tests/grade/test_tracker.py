@@ -1,5 +1,9 @@
 """Grades through the Monitor, with the shipped `demo` graders and simulated cells."""
 
+import json
+import shutil
+from pathlib import Path
+
 import msgpack
 import numpy as np
 import pytest
@@ -100,6 +104,29 @@ def test_a_cell_that_has_already_worn_out_is_low_for_certain():
     assert (last.cycle, last.method, last.probabilities["low"]) == (50, "end-of-life", 1)
 
 
+def released_bundle(folder, uninformative):
+    """The released `demo`, with some graders marked as that release marked the class shares."""
+    shutil.copytree(Path(__file__).parents[1] / "compatibility/format-1/bundle", folder)
+    manifest = json.loads((folder / "manifest.json").read_text())
+    for cycle in uninformative:
+        settings = manifest["models"][f"grade-discharge-{cycle}"]["settings"]
+        settings.update(informative=False, method="class-shares")
+    (folder / "manifest.json").write_text(json.dumps(manifest))
+    return folder
+
+
+def test_class_shares_are_unknown_until_a_grader_with_skill_is_due(tmp_path):
+    first, second = grades_of(cycles_of(SHORT, 115)[:21], released_bundle(tmp_path / "b", [5]))
+    assert sole_reason([first]).endswith("no better than the class shares: wait for cycle 20")
+    assert (first.cycle, first.informative) == (5, False)
+    assert (second.cycle, second.informative, second.grade) == (20, True, "low")
+
+
+def test_class_shares_do_not_replace_a_grade(tmp_path):
+    grades = grades_of(cycles_of(SHORT, 115)[:51], released_bundle(tmp_path / "b", [20]))
+    assert [(grade.cycle, grade.grade) for grade in grades] == [(5, "low"), (50, "low")]
+
+
 def test_a_stated_age_is_unknown():
     assert "cycles_at_start is 300" in sole_reason(grades_of(bench_cycles(8), cycles_at_start=300))
 
@@ -169,9 +196,10 @@ def test_every_shipped_grader_gives_probabilities():
             assert sum(test.output) == pytest.approx(1, abs=1e-5)
 
 
-def test_real_charges_alone_give_a_grade(data):
+def test_real_charges_of_too_few_training_cells_are_unknown(data):
     monitor = Monitor("cell", Ratings(), load_bundle("lfp-1100mah"))
     results = monitor.feed(read_log(data / "logs/attia_lfp/attia_03.parquet")[: 128 * 21])
     ends_s = [result.end_s for result in results if isinstance(result, ChargeResult)]
     assert [grade.time_s for grade in only_grades(results)] == [ends_s[4], ends_s[19]]
-    assert {grade.status for grade in only_grades(results)} == {"ok"}
+    first = only_grades(results)[0]
+    assert (first.status, first.grade, first.informative) == ("unknown", None, False)

@@ -28,7 +28,6 @@ COLUMNS = (
 )  # fmt: skip
 NOT_LOGS = ("cells.csv", "labels.csv", "thumbs.db", "desktop.ini")
 TOO_SHORT = "the log ends before a grade can be given: that takes five full cycles"
-UNINFORMATIVE = "this grader does no better than the class shares"
 STYLES = {"low": "bold red", "high": "cyan", "unknown": "yellow", "error": "red"}
 
 Row = dict[str, Any]
@@ -168,7 +167,7 @@ def _print_table(rows: list[Row]) -> None:
             *("" if chance is None else f"{chance:.0%}" for chance in chances),
             str(row["cycle"] or ""),
             {True: "yes", False: "no"}.get(row["recheck"], ""),
-            Text(UNINFORMATIVE if row["informative"] is False else row["reason"] or ""),
+            Text(row["reason"] or ""),
         )
     console().print(table)
     counts = Counter(row["grade"] or row["status"] for row in rows)

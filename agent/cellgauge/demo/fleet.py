@@ -5,6 +5,7 @@ from bisect import bisect_left
 from dataclasses import dataclass, field
 from typing import Any
 
+from cellgauge.results.grade import Grade
 from cellgauge.samples import Samples
 from cellgauge.simulator import SimulatedLife
 
@@ -51,6 +52,16 @@ class DemoBattery:
 
     def true_capacity_ah(self, time_s: float) -> float:
         return self._capacities_ah[bisect_left(self._ends_s, time_s)]
+
+    @property
+    def true_grade(self) -> Grade | None:
+        """By the limits that came with the agent's grade."""
+        result, life_cycles = self.latest.get("grade", {}), self.life.life_cycles
+        if result.get("low_below_cycles") is None:
+            return None
+        if life_cycles < result["low_below_cycles"]:
+            return "low"
+        return "high" if life_cycles > result["high_above_cycles"] else "normal"
 
 
 def demo_fleet() -> list[DemoBattery]:

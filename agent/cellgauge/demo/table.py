@@ -6,27 +6,32 @@ from rich.text import Text
 
 from cellgauge.demo.fleet import DemoBattery
 
-HEADINGS = ("Battery", "Cycles", "Capacity, Ah", "True", "Grade", "End of life", "True")
+HEADINGS = ("Battery", "Cycles", "Capacity, Ah", "True", "Grade", "True", "End of life", "True")
+TEXT_COLUMNS = (0, 4, 5)
 GRADE_STYLES = {"low": "red", "high": "green"}
 
 
 def fleet_table(fleet: list[DemoBattery]) -> Table:
     table = Table(
         title="SIMULATED fleet, through a real broker and the real service",
-        caption="90% bands. The carts are only partly charged: an int8 model reads them.",
+        caption=(
+            "90% bands, and each grade's probability. The carts are only partly charged: an int8 "
+            "model reads them, and their grade rests on their first five cycles."
+        ),
         box=box.SIMPLE_HEAD,
         pad_edge=False,
+        show_edge=False,
+        collapse_padding=True,
     )
-    for heading in HEADINGS:
-        is_text = heading in ("Battery", "Grade")
+    for index, heading in enumerate(HEADINGS):
         style = "cyan" if heading == "True" else ""
-        table.add_column(heading, justify="left" if is_text else "right", style=style)
+        table.add_column(heading, justify="left" if index in TEXT_COLUMNS else "right", style=style)
     for battery in fleet:
-        grade = battery.latest.get("grade", {}).get("grade") or "unknown"
         table.add_row(
             battery.name,
             *_capacity(battery),
-            Text(grade, GRADE_STYLES.get(grade, "")),
+            _grade(battery),
+            battery.true_grade or "",
             _end_of_life(battery),
             f"{battery.life.life_cycles:.0f}",
         )
@@ -43,6 +48,15 @@ def _capacity(battery: DemoBattery) -> tuple[str, str, str]:
         f"{result['capacity_ah']:.3f} +/-{half_band_ah:.3f}",
         f"{battery.true_capacity_ah(result['time_s']):.3f}",
     )
+
+
+def _grade(battery: DemoBattery) -> Text:
+    result = battery.latest.get("grade")
+    if not result or result["status"] != "ok":
+        return Text("unknown")
+    grade = result["grade"]
+    chance = min(result["probabilities"][grade], 0.99)  # rounding must not make it a certainty
+    return Text(f"{grade} {chance:.0%}", GRADE_STYLES.get(grade, ""))
 
 
 def _end_of_life(battery: DemoBattery) -> str:

@@ -23,4 +23,4 @@ class GradeResult(Estimate):
     """The life under which a cell of that population is `low`. Null for grades by batch."""
     high_above_cycles: float | None = None
     informative: bool | None = None
-    """False if the grader did no better than the class shares, which it then repeats."""
+    """False if the grader did no better than the class shares. The status is then `unknown`."""

@@ -1,17 +1,14 @@
 """The graders' section of a model card."""
 
 from cellgauge.health.grade.settings import GraderSettings
-from cellgauge_trainer.grade.contest import Export
 from cellgauge_trainer.grade.options import Method
 from cellgauge_trainer.grade.scoring import Protocol
 from cellgauge_trainer.grade.shipping import Trained
 
-COLUMNS = {
-    "balanced_accuracy": "Balanced accuracy",
-    "accuracy": "Accuracy",
-    "mcc": "MCC",
-    "log_loss": "Log loss",
-}
+HEADER = [
+    "Cycle", "Low/normal/high", "Method", "Balanced accuracy", "Of the best float32",
+    "With batches left out", "Accuracy", "MCC", "Log loss", "Of class shares", "File",
+]  # fmt: skip
 
 
 def title(trained: list[Trained]) -> str:
@@ -19,21 +16,20 @@ def title(trained: list[Trained]) -> str:
 
 
 def section(trained: list[Trained], protocol: Protocol, credit: str | None) -> str:
-    header = ["Cycle", "Low/normal/high", "Method", *COLUMNS.values(), "Of class shares", "File"]
-    rows = [header, ["---"] * len(header), *map(_row, trained)]
+    rows = [HEADER, ["---"] * len(HEADER), *map(_row, trained)]
     paragraphs = [
         _scope(trained[0].settings),
         "\n".join(f"| {' | '.join(row)} |" for row in rows),
-        f"Figures are from {protocol.folds}-fold stratified cross-validation by cell, repeated "
-        f"{protocol.repeats} times (seed {protocol.seed}). The best of "
-        f"{len(trained[0].winner.scores)} methods was chosen by these same figures, so they are a "
-        "little optimistic. The files were then fitted to all cells, whatever their `split`.",
+        f"Figures are of the int8 graphs, in {protocol.folds}-fold stratified cross-validation by "
+        f"cell, repeated {protocol.repeats} times (seed {protocol.seed}). The best of "
+        f"{len(trained[0].choice.trials)} methods was chosen by these same figures, so they are "
+        "optimistic: `cellgauge-train grade score --nested` makes that choice inside the folds. "
+        "The files were then fitted to all cells, whatever their `split`.",
     ]
-    if blind := [str(grader.checkpoint) for grader in trained if not grader.winner.informative]:
+    if blind := [str(grader.checkpoint) for grader in trained if not grader.choice.informative]:
         paragraphs.append(
             f"**At cycle {', '.join(blind)} no method beat the class shares in cross-validation by "
-            "more than chance.** There the grader gives every cell those shares, `normal` and "
-            "`informative: false`."
+            "more than chance.** There the grade is `unknown`, with `informative: false`."
         )
     if credit:
         paragraphs.append(f"Data: {credit}")
@@ -61,21 +57,20 @@ def _scope(settings: GraderSettings) -> str:
     )
 
 
-def _row(grader: Trained) -> list[str]:
-    winner = grader.winner
-    scores = winner.scores[winner.grader.method]
-    return [
-        str(grader.checkpoint),
-        "/".join(map(str, grader.class_counts)),
-        grader.settings.method,
-        *(f"{scores[name]:.2f}" for name in COLUMNS),
-        f"{winner.scores[Method.ALWAYS_NORMAL]['log_loss']:.2f}",
-        _file(winner.export),
+def _row(trained: Trained) -> list[str]:
+    choice, across_batches = trained.choice, trained.across_batches
+    scores = choice.trial.scores()
+    figures = [
+        scores["balanced_accuracy"],
+        choice.best_float_accuracy,
+        across_batches.balanced_accuracy if across_batches else None,
+        *(scores[name] for name in ("accuracy", "mcc", "log_loss")),
+        choice.trials[Method.ALWAYS_NORMAL].log_loss,
     ]
-
-
-def _file(export: Export) -> str:
-    text = f"{len(export.graph) / 1000:.0f} kB, {export.precision}"
-    if export.changed_by_int8 is None:
-        return f"{text} (no int8 form)"
-    return f"{text} (int8 changes {export.changed_by_int8:.1%} of grades)"
+    return [
+        str(trained.checkpoint),
+        "/".join(map(str, trained.class_counts)),
+        trained.settings.method,
+        *("-" if figure is None else f"{figure:.3f}" for figure in figures),
+        f"{len(choice.grader.export()) / 1000:.0f} kB, {choice.grader.precision}",
+    ]

@@ -1,6 +1,6 @@
 """The forward passes of fitted models, as ONNX."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,23 +8,22 @@ from onnx import TensorProto
 
 from cellgauge.samples import Floats
 from cellgauge_trainer.grade.mixture import Mixture
-from cellgauge_trainer.grade.tensor import Tensor
-
-LEAF_LEVELS = 255
+from cellgauge_trainer.grade.tensor import Tensor, Weights
 
 
 def mixture_probabilities(x: Tensor, mixture: Mixture) -> Tensor:
     whiten, offsets = mixture.whitening()
     components, dimensions = mixture.means.shape
     centres = np.einsum("cd,cde->ce", mixture.means, whiten).ravel()
-    white = Tensor("Reshape", x @ np.hstack(list(whiten)) - centres, [-1, components, dimensions])
+    side_by_side = x @ Weights(np.hstack(list(whiten))) - centres
+    white = Tensor("Reshape", side_by_side, [-1, components, dimensions])
     posterior = ((white * white).sum(2) * -0.5 + offsets).softmax()
     return (Tensor("Unsqueeze", posterior, [2]) * mixture.membership).sum(1)
 
 
 def rbf_kernel(x: Tensor, centres: Floats, gamma: float) -> Tensor:
-    own = Tensor("ReduceSum", x * x, [1])
-    return Tensor("Exp", (x @ (2 * centres.T) - own - np.square(centres).sum(axis=1)) * gamma)
+    offsets = Tensor("Unsqueeze", x, [1]) - Weights(centres)
+    return Tensor("Exp", (offsets * offsets).sum(2) * -gamma)
 
 
 def normal_bins(mean: Tensor, sd: float, limits: Floats) -> Tensor:
@@ -35,28 +34,26 @@ def normal_bins(mean: Tensor, sd: float, limits: Floats) -> Tensor:
 
 
 def forest_mean(x: Tensor, trees: Sequence[Any], values: Sequence[Floats]) -> Tensor:
-    """The mean over scikit-learn trees of the reached node's values, which are from 0 to 1.
+    """The mean over scikit-learn trees of the reached leaf's values.
 
-    All trees descend together through flat tables, which are a fifth the size of ONNX's own.
+    All trees descend together through flat tables, which in int8 take 7 bytes a node.
     """
+
+    def indices(parts: Iterable[np.ndarray]) -> Tensor:
+        whole = np.concatenate(list(parts))
+        return Tensor("Cast", whole.astype(np.min_scalar_type(whole.max())), to=TensorProto.INT64)
+
+    def hops(children: np.ndarray) -> np.ndarray:  # a child follows its parent; a leaf stays
+        return np.maximum(children - np.arange(len(children)), 0)
+
+    left = indices(hops(tree.children_left) for tree in trees)
+    right = indices(hops(tree.children_right) for tree in trees)
+    features = indices(np.maximum(tree.feature, 0) for tree in trees)
+    thresholds = Weights(np.concatenate([tree.threshold for tree in trees]))
     roots = np.cumsum([0] + [tree.node_count for tree in trees[:-1]])
-
-    def table(parts: Sequence[np.ndarray], kind: int = TensorProto.INT64) -> Tensor:
-        whole = np.concatenate(parts)
-        return Tensor("Cast", whole.astype(np.min_scalar_type(whole.max())), to=kind)
-
-    def children(side: str) -> Tensor:  # a leaf leads to itself
-        own = (getattr(tree, side) for tree in trees)
-        within = (np.where(child < 0, np.arange(len(child)), child) for child in own)
-        return table([child + root for child, root in zip(within, roots, strict=True)])
-
-    left, right = children("children_left"), children("children_right")
-    features = table([np.maximum(tree.feature, 0) for tree in trees])
-    thresholds = np.concatenate([tree.threshold for tree in trees])
     node = Tensor("Cast", x.zeros(), to=TensorProto.INT64) + roots
     for _ in range(max(tree.max_depth for tree in trees)):
         value = Tensor("GatherElements", x, Tensor("Gather", features, node), axis=1)
         goes_left = Tensor("LessOrEqual", value, Tensor("Gather", thresholds, node))
-        node = Tensor("Where", goes_left, *(Tensor("Gather", to, node) for to in (left, right)))
-    levels = table([np.rint(v * LEAF_LEVELS).astype(int) for v in values], TensorProto.FLOAT)
-    return Tensor("Gather", levels, node).sum(1) / float(LEAF_LEVELS * len(trees))
+        node += Tensor("Where", goes_left, *(Tensor("Gather", to, node) for to in (left, right)))
+    return Tensor("Gather", Weights(np.concatenate(values)), node).sum(1) / float(len(trees))

@@ -1,6 +1,8 @@
-"""From a table of cells to a grader. Every step that learns anything is in `fit_grader`."""
+"""From a table of cells to a grader. Every step that learns anything is in `fit_graders`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -10,23 +12,27 @@ from cellgauge.samples import Floats
 from cellgauge_trainer.grade import classes
 from cellgauge_trainer.grade.classes import CLASSES, MIN_POPULATION, TAIL, UNLABELLED
 from cellgauge_trainer.grade.material import material_effects
-from cellgauge_trainer.grade.methods import METHODS, Forward, Training
+from cellgauge_trainer.grade.methods import Forward, Training
 from cellgauge_trainer.grade.options import Method, Selection
 from cellgauge_trainer.grade.selection import ALL, select
-from cellgauge_trainer.grade.tensor import INPUT, Tensor, to_onnx
+from cellgauge_trainer.grade.tensor import INPUT, Precision, Tensor, to_onnx
 
 CLIP_SPREADS = 3.0  # a cell that fails fast is extreme, and must not drag a fit with it
 DOUBT = 0.02  # of each answer goes to the class shares, so that no class is ever ruled out
-READS_ALL = (Method.LIFE_FOREST, Method.LIFE_PROCESS, Method.LIFE_BLEND)
+READS_ALL = (Method.LIFE_FOREST, Method.LIFE_PROCESS, Method.LIFE_BLEND, Method.LIFE_LINE)
 
 
 @dataclass(frozen=True)
-class Recipe:
-    method: Method
+class Preparation:
+    """What is done to the indicators before a method sees them."""
+
     selection: Selection | None = None
     """None: all indicators for the methods that weigh them, and by correlation for the rest."""
     material_feature: bool = True
     scale_by_material: bool = True
+
+
+USUAL = Preparation()
 
 
 @dataclass(frozen=True)
@@ -62,37 +68,55 @@ class Grader:
     material_feature: dict[str, float]
     shares: Floats
     forward: Forward
+    precision: Precision = "float32"
+    sharpness: float = 1.0
+    """The calibration: the power to which each probability over its class share is raised."""
 
     def probabilities(self, cells: pd.DataFrame) -> Floats:
-        """Before calibration."""
         x = _inputs(cells, self.scaling, self.indicators, self.material_feature)
-        return Network(to_onnx(self._doubting(INPUT), x.shape[1], CLASSES), self.method)(x)
+        graph = to_onnx(self._calibrated(INPUT), x.shape[1], CLASSES, self.precision)
+        return Network(graph, self.method)(x)
 
-    def export(self, sharpness: float) -> bytes:
-        """The calibrated graph, from raw indicators, of a grader trained on one material."""
+    def export(self) -> bytes:
+        """The graph from raw indicators, of a grader trained on one material."""
         if self.material_feature or len(self.scaling.materials) > 1:
             raise ValueError("a bundle's grader serves one material")
         scaling, names = self.scaling, self.indicators
         x = (INPUT - scaling.centres[names].iloc[-1]) / scaling.spreads[names].iloc[-1]
-        lift = self._doubting(Tensor("Clip", x, -CLIP_SPREADS, CLIP_SPREADS)) / self.shares
-        calibrated = (Tensor("Log", lift) * sharpness + np.log(self.shares)).softmax()
-        return to_onnx(calibrated, len(names), CLASSES)
+        output = self._calibrated(Tensor("Clip", x, -CLIP_SPREADS, CLIP_SPREADS))
+        return to_onnx(output, len(names), CLASSES, self.precision)
 
-    def _doubting(self, x: Tensor) -> Tensor:
-        return self.forward(x).normalised() * (1 - DOUBT) + DOUBT * self.shares
+    def _calibrated(self, x: Tensor) -> Tensor:
+        lift = self.forward(x).normalised() * ((1 - DOUBT) / self.shares) + DOUBT
+        return (Tensor("Log", lift) * self.sharpness + np.log(self.shares)).softmax()
 
 
-def fit_grader(cells: pd.DataFrame, recipe: Recipe, seed: int = 0) -> Grader:
-    """With labels of fewer than two classes, the grader repeats the class shares."""
+def fit_grader(
+    cells: pd.DataFrame, method: Method, preparation: Preparation = USUAL, seed: int = 0
+) -> Grader:
+    return fit_graders(cells, [method], preparation, seed)[method]
+
+
+def fit_graders(
+    cells: pd.DataFrame, methods: Sequence[Method], preparation: Preparation, seed: int = 0
+) -> dict[Method, Grader]:
+    """With labels of fewer than two classes, each grader repeats the class shares."""
     labels, life_scores = cells["label"].to_numpy(), classes.life_scores(cells)
     can_learn = len(set(labels) - {UNLABELLED}) > 1
-    method = recipe.method if can_learn else Method.ALWAYS_NORMAL
-    scaling = Scaling.of(cells, by_material=recipe.scale_by_material)
-    default = Selection.ALL if method in READS_ALL else Selection.CORRELATION
-    names = select(scaling.apply(cells, ALL), life_scores, recipe.selection or default)
-    feature = _material_feature(cells) if recipe.material_feature and can_learn else {}
-    training = Training(_inputs(cells, scaling, names, feature), labels, life_scores, seed)
-    return Grader(method, names, scaling, feature, training.shares, METHODS[method](training))
+    scaling = Scaling.of(cells, by_material=preparation.scale_by_material)
+    feature = _material_feature(cells) if preparation.material_feature and can_learn else {}
+
+    @cache
+    def prepared(selection: Selection) -> tuple[list[str], Training]:
+        names = select(scaling.apply(cells, ALL), life_scores, selection)
+        return names, Training(_inputs(cells, scaling, names, feature), labels, life_scores, seed)
+
+    def fit(method: Method) -> Grader:
+        default = Selection.ALL if method in READS_ALL else Selection.CORRELATION
+        names, training = prepared(preparation.selection or default)
+        return Grader(method, names, scaling, feature, training.shares, training.fit(method))
+
+    return {method: fit(method if can_learn else Method.ALWAYS_NORMAL) for method in methods}
 
 
 def _material_feature(cells: pd.DataFrame) -> dict[str, float]:

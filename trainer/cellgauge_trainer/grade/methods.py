@@ -6,7 +6,7 @@ The `life-` methods learn from each labelled cell's life, which says more than i
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -15,7 +15,7 @@ from scipy.spatial.distance import cdist
 from scipy.stats import norm
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.ensemble import ExtraTreesRegressor, RandomForestClassifier
-from sklearn.linear_model import LogisticRegression
+from sklearn.linear_model import ARDRegression, LogisticRegression
 from sklearn.semi_supervised import SelfTrainingClassifier
 from sklearn.svm import SVC
 
@@ -25,7 +25,7 @@ from cellgauge_trainer.grade.classes import CLASSES, UNLABELLED, Labels
 from cellgauge_trainer.grade.mixture import fit_mixture
 from cellgauge_trainer.grade.options import Method
 from cellgauge_trainer.grade.selection import relevance
-from cellgauge_trainer.grade.tensor import Tensor
+from cellgauge_trainer.grade.tensor import Tensor, Weights
 
 Forward = Callable[[Tensor], Tensor]
 
@@ -46,6 +46,13 @@ class Training:
     labels: Labels
     life_scores: Floats
     seed: int
+    _fitted: dict[Method, Forward] = field(default_factory=dict)
+
+    def fit(self, method: Method) -> Forward:
+        """Each method is fitted once, also where a blend asks for it again."""
+        if method not in self._fitted:
+            self._fitted[method] = METHODS[method](self)
+        return self._fitted[method]
 
     @property
     def shares(self) -> Floats:
@@ -67,7 +74,7 @@ def logistic(data: Training) -> Forward:
     offsets[model.classes_] = 0.0
     fitted = model.classes_[-len(model.coef_) :]  # of two classes, only the second has weights
     weights[:, fitted], offsets[fitted] = model.coef_.T, model.intercept_
-    return lambda x: (x @ weights + (offsets + np.log(data.shares))).softmax()
+    return lambda x: (x @ Weights(weights) + (offsets + np.log(data.shares))).softmax()
 
 
 def self_training_forest(data: Training) -> Forward:
@@ -158,8 +165,24 @@ def life_process(data: Training) -> Forward:
     return probabilities
 
 
+def life_line(data: Training) -> Forward:
+    """Sparse Bayesian regression of life, with the spread of the leave-one-out residuals.
+
+    It weighs the indicators together, so it can use two that cancel each other's scatter.
+    """
+    x, scores = data.x[data.labelled], data.life_scores[data.labelled]
+    model = ARDRegression().fit(x, scores)
+    centred = x - x.mean(axis=0)
+    gram = centred.T @ centred + np.diag(model.lambda_ / model.alpha_)
+    leverage = np.einsum("ij,ji->i", centred, np.linalg.solve(gram, centred.T)) + 1 / len(x)
+    residuals = (scores - model.predict(x)) / np.maximum(1 - leverage, 1 / len(x))
+    sd = max(float(np.sqrt(np.mean(residuals**2))), MIN_SCORE_SD)
+    slopes, limits = Weights(model.coef_[:, None]), classes.score_limits(data.shares)
+    return lambda x: forward.normal_bins(x @ slopes + model.intercept_, sd, limits)
+
+
 def life_blend(data: Training) -> Forward:
-    forest, process = life_forest(data), life_process(data)
+    forest, process = data.fit(Method.LIFE_FOREST), data.fit(Method.LIFE_PROCESS)
     return lambda x: (forest(x) + process(x)) * 0.5
 
 
@@ -182,4 +205,5 @@ METHODS: dict[Method, Callable[[Training], Forward]] = {
     Method.LIFE_FOREST: life_forest,
     Method.LIFE_PROCESS: life_process,
     Method.LIFE_BLEND: life_blend,
+    Method.LIFE_LINE: life_line,
 }

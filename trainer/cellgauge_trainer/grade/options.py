@@ -15,6 +15,13 @@ class Bounds(StrEnum):
     MEAN_SD = "mean-sd"
 
 
+class LeaveOut(StrEnum):
+    """What a fold of the cross-validation holds."""
+
+    CELLS = "cells"
+    BATCHES = "batches"
+
+
 class Hiding(StrEnum):
     RANDOM = "random"
     DISPERSION = "dispersion"
@@ -36,6 +43,7 @@ class Method(StrEnum):
     LIFE_FOREST = "life-forest"
     LIFE_PROCESS = "life-process"
     LIFE_BLEND = "life-blend"
+    LIFE_LINE = "life-line"
 
 
 class Curves(StrEnum):

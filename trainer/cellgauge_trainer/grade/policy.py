@@ -37,7 +37,7 @@ def compare(
     for name, grader in found.items():
         threshold = round(cost.best_threshold(prices, risk_rate, trained[name]), 6)
         rechecks[name] = Recheck(risky=risky, threshold=threshold)
-        if rates := grader.flag_rates.get(risky):
+        if grader.informative and (rates := grader.flag_rates.get(risky)):
             policies.append(cost.graded(name, prices, risk_rate, rates, threshold))
     return policies, rechecks
 

@@ -1,25 +1,37 @@
 """Trains a cohort's graders, one per checkpoint, and writes them into a bundle."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 import pandas as pd
 
 from cellgauge.errors import InputError
 from cellgauge.health.grade.history import CHECKPOINTS
-from cellgauge.health.grade.settings import GraderSettings, Population, Recheck, model_name
+from cellgauge.health.grade.settings import (
+    FlagRates,
+    GraderSettings,
+    Population,
+    Recheck,
+    Risky,
+    model_name,
+    risky_mask,
+)
 from cellgauge_trainer import bundle_writer
 from cellgauge_trainer.grade import classes, cost
+from cellgauge_trainer.grade.choice import Choice, choose
 from cellgauge_trainer.grade.classes import MIN_POPULATION, UNLABELLED
 from cellgauge_trainer.grade.cohort import Cohort, table
-from cellgauge_trainer.grade.contest import Winner, hold_contest
-from cellgauge_trainer.grade.options import Bounds, Method, Relative
-from cellgauge_trainer.grade.scoring import Protocol
+from cellgauge_trainer.grade.grader import Grader, fit_grader
+from cellgauge_trainer.grade.options import Bounds, LeaveOut, Method, Relative
+from cellgauge_trainer.grade.scoring import Protocol, batch_count, cross_validate
+from cellgauge_trainer.grade.trial import Trial
 from cellgauge_trainer.life_data import CELLS
 
 SAME_RATING = 0.05
+THRESHOLDS = np.linspace(0, 1, 51)
 DEFAULT_RECHECK = Recheck(threshold=round(cost.Prices().recheck_cost / cost.Prices().miss_cost, 6))
 
 
@@ -27,7 +39,9 @@ DEFAULT_RECHECK = Recheck(threshold=round(cost.Prices().recheck_cost / cost.Pric
 class Trained:
     checkpoint: int
     cells: pd.DataFrame
-    winner: Winner
+    choice: Choice
+    across_batches: Trial | None
+    """Of the chosen method, where the cells come from several batches."""
     settings: GraderSettings
 
     @property
@@ -69,19 +83,20 @@ def train_graders(
         cells = table([cohort], checkpoint, relative, bounds)
         if trained and (cells["label"] != UNLABELLED).sum() < MIN_POPULATION:
             break
-        winner = hold_contest(cells, methods, protocol)
+        choice = choose(cells, methods, protocol)
         settings = GraderSettings(
-            method=winner.grader.method.value if winner.informative else "class-shares",
-            informative=winner.informative,
-            indicators=winner.grader.indicators,
+            method=choice.grader.method.value if choice.informative else "class-shares",
+            informative=choice.informative,
+            indicators=choice.grader.indicators,
             window=cohort.window,
             opening=cohort.opening,
             envelope=cohort.envelope,
-            population=_population(cohort, relative, bounds, winner),
+            population=_population(cohort, relative, bounds, choice),
             recheck=DEFAULT_RECHECK,
-            flag_rates=winner.flag_rates,
+            flag_rates=_flag_rates(choice.trial),
         )
-        trained.append(Trained(checkpoint, cells, winner, settings))
+        across_batches = _across_batches(cells, choice, protocol.seed)
+        trained.append(Trained(checkpoint, cells, choice, across_batches, settings))
         report(len(trained) / len(cohort.indicators))
     return trained
 
@@ -95,15 +110,39 @@ def write_graders(folder: Path, trained: list[Trained]) -> None:
         bundle_writer.add_model(
             folder,
             model_name(direction, grader.checkpoint),
-            grader.winner.export.graph,
-            precision=grader.winner.export.precision,
+            grader.choice.grader.export(),
+            precision=grader.choice.grader.precision,
             settings=grader.settings,
             probe=grader.cells[grader.settings.indicators].median(),
         )
 
 
-def _population(cohort: Cohort, relative: Relative, bounds: Bounds, winner: Winner) -> Population:
-    lives, shares = cohort.cells["cycle_life"], tuple(winner.grader.shares.round(6))
+def _across_batches(cells: pd.DataFrame, choice: Choice, seed: int) -> Trial | None:
+    if not choice.informative or batch_count(cells) < 2:
+        return None
+    method = choice.grader.method
+
+    def learn(train: pd.DataFrame) -> dict[Method, Grader]:
+        return {method: replace(fit_grader(train, method, seed=seed), precision="int8")}
+
+    return cross_validate(cells, learn, Protocol(seed=seed, leave_out=LeaveOut.BATCHES))[method]
+
+
+def _flag_rates(trial: Trial) -> dict[Risky, FlagRates]:
+    rates = {}
+    for risky in get_args(Risky):
+        is_risky = risky_mask(risky)[trial.truth] == 1
+        flagged = (trial.calibrated @ risky_mask(risky))[..., None] > THRESHOLDS
+        if is_risky.any() and not is_risky.all():
+            of_risky, of_sound = (
+                flagged[of].mean(0).round(3).tolist() for of in (is_risky, ~is_risky)
+            )
+            rates[risky] = FlagRates(of_risky=of_risky, of_sound=of_sound)
+    return rates
+
+
+def _population(cohort: Cohort, relative: Relative, bounds: Bounds, choice: Choice) -> Population:
+    lives, shares = cohort.cells["cycle_life"], tuple(choice.grader.shares.round(6))
     cells = f"{lives.count()} {cohort.cells['material'].iloc[0]} cells of {cohort.name}"
     if relative is Relative.BATCH:
         return Population(description=f"batch: its own, as learnt from {cells}", shares=shares)

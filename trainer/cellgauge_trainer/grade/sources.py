@@ -11,7 +11,7 @@ import pandas as pd
 from cellgauge.config.battery import Ratings
 from cellgauge.errors import InputError
 from cellgauge.features.extractor import Extractor
-from cellgauge.features.phases import Charge, Discharge
+from cellgauge.features.phases import Charge, Discharge, Phase
 from cellgauge.features.sweep import GRID_POINTS
 from cellgauge.health.capacity.tracker import CapacityState, CapacityTracker
 from cellgauge.health.grade.history import (
@@ -32,6 +32,7 @@ from cellgauge_trainer.life_data import CURVES, read_life_data
 DIRECTIONS: tuple[Direction, ...] = ("discharge", "charge")  # in the agent's order of preference
 LAST_CYCLE = last_chance(CHECKPOINTS[-1])
 OPENING_SHARE = 0.06  # of nominal: the most of a curve that a typical one may stand in for
+PIECE_SAMPLES = 4096
 CROSSED_BY = 0.95  # the window holds the voltages that this share of the full sweeps cross
 
 
@@ -116,7 +117,7 @@ def from_logs(
 def _full_sweeps(log: Samples, ratings: Ratings) -> Iterator[tuple[Direction, int, Observation]]:
     extractor, capacity = Extractor(ratings), CapacityTracker(ratings, None, CapacityState())
     counts = {direction: Count() for direction in DIRECTIONS}
-    for phase in extractor.feed(log) + extractor.finish():
+    for phase in _phases(log, extractor):
         if not isinstance(phase, Charge | Discharge):
             continue
         observation = capacity.update(phase, None).observation
@@ -127,6 +128,13 @@ def _full_sweeps(log: Samples, ratings: Ratings) -> Iterator[tuple[Direction, in
             return
         if observation.whole and count.cycles >= REFERENCE_CYCLE:
             yield direction, int(count.cycles), observation
+
+
+def _phases(log: Samples, extractor: Extractor) -> Iterator[Phase]:
+    """Piece by piece, since only the start of a whole life's log is wanted."""
+    for start in range(0, len(log), PIECE_SAMPLES):
+        yield from extractor.feed(log[start : start + PIECE_SAMPLES])
+    yield from extractor.finish()
 
 
 def _opening(curves: list[Floats | None]) -> list[float]:

@@ -1,16 +1,23 @@
 """Just enough to write an ONNX graph as arithmetic.
 
-A grader's forward pass exists only in this form, so what is scored is what is shipped.
+A grader's forward pass exists only in this form, so what is scored is what is shipped. Its
+learnt tables are marked as `Weights`, which an int8 graph stores in 8 bits.
 """
 
 from __future__ import annotations
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 from onnx import TensorProto, helper, numpy_helper
 
+from cellgauge.samples import Floats
+
+Precision = Literal["int8", "float32"]
+
 OPSET, IR_VERSION = 17, 8
+INT8_LIMIT = 127
 
 
 class Tensor:
@@ -52,14 +59,34 @@ class Tensor:
 INPUT = Tensor("input")
 
 
-def to_onnx(output: Tensor, inputs: int, outputs: int) -> bytes:
+@dataclass(frozen=True)
+class Weights:
+    """A learnt table. In int8 each column has its own scale, or a vector one for all."""
+
+    values: Floats
+
+    def stored_as(self, precision: Precision) -> Tensor | Floats:
+        if precision == "float32":
+            return self.values
+        scale = np.maximum(np.abs(self.values).max(axis=0), 1e-12) / INT8_LIMIT
+        levels = np.rint(self.values / scale).astype(np.int8)
+        # Scaled in a step of its own: ONNX Runtime would otherwise fuse it into a product that
+        # rounds the input too, and differently on each processor.
+        return Tensor("DequantizeLinear", levels, 1.0) * scale
+
+
+def to_onnx(output: Tensor, inputs: int, outputs: int, precision: Precision = "float32") -> bytes:
     """The graph from INPUT, of shape (batch, inputs), to `output`."""
     nodes, constants, names = [], [], {id(INPUT): "x"}
+    tables = []  # kept alive, so that no id is used twice
 
     def name_of(value: Any) -> str:
         if id(value) in names:
             return names[id(value)]
-        if isinstance(value, Tensor):
+        if isinstance(value, Weights):
+            tables.append(value.stored_as(precision))
+            name = name_of(tables[-1])
+        elif isinstance(value, Tensor):
             sources = [name_of(source) for source in value.inputs]
             name = "y" if value is output else f"t{len(names)}"
             nodes.append(helper.make_node(value.operator, sources, [name], **value.attributes))

@@ -30,6 +30,16 @@ def unseen(direction: Direction) -> str:
     return f"this profile grades from {direction}s, and the early cycles show none: log them too"
 
 
+def uninformative(direction: Direction, later_cycle: int | None, *, by_discharges: bool) -> str:
+    if later_cycle:
+        advice = f"wait for cycle {later_cycle}"
+    elif by_discharges:
+        advice = "log a new cell's full discharges, at the rate that the model card gives"
+    else:
+        advice = "train one on more cells of known life"
+    return f"the grader of {direction}s does no better than the class shares: {advice}"
+
+
 def to_conditions(
     sweep: Sweep, rate_c: float, last_rate_c: float | None, envelope: Envelope
 ) -> str | None:

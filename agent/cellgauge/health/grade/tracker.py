@@ -3,6 +3,7 @@
 - Discharges are preferred to charges. The direction that gives the first grade gives them all.
 - A revision that cannot be made is left out: the grade before it stands.
 - `unknown` is said once. A grade can still follow it until the first checkpoint has passed.
+- A grader that knows only the class shares says `unknown`, unless an earlier grade stands.
 """
 
 from typing import get_args
@@ -67,6 +68,7 @@ class GradeState(State):
     checkpoint: int | None = FIRST
     """The next one due. None when all is said."""
     said_unknown: bool = False
+    said_grade: bool = False
     cycles_at_start: float | None = None
     """Of a replacement battery, to which the age in the ratings does not apply."""
 
@@ -138,7 +140,7 @@ class GradeTracker:
         if not self._awaits_discharge(track) and (grade := self._grade(track, curve, seen)):
             state.direction, state.tracks = direction, {direction: track}
             self._move_past(FIRST)
-            return [grade]
+            return self._publish(grade)
         reason = self._reason()
         too_late = track.cycles > last_chance(FIRST)
         has_nothing = not any(other.history for other in state.tracks.values())
@@ -152,7 +154,13 @@ class GradeTracker:
         grade, checkpoint = self._grade(track, curve, seen), self._state.checkpoint
         if checkpoint and (grade or track.cycles >= last_chance(checkpoint)):
             self._move_past(checkpoint)
-        return [grade] if grade else []
+        return self._publish(grade) if grade else []
+
+    def _publish(self, grade: GradeResult) -> list[Result]:
+        if grade.status == "unknown":
+            return [] if self._state.said_grade else [grade]
+        self._state.said_grade = True
+        return [grade]
 
     def _grade(self, track: Track, curve: Floats | None, seen: Observation) -> GradeResult | None:
         """The grade, if one is due and this sweep can give it."""
@@ -162,30 +170,43 @@ class GradeTracker:
         grader = self._grader(history.window.direction, checkpoint)
         if grader is None or grader.window != history.window:
             return None
-        population, method, informative = grader.population, grader.method, grader.informative
-        if self._is_worn_out(seen) and track.cycles < (population.low_below_cycles or 0):
-            probabilities, method, informative = np.array([1.0, 0.0, 0.0]), "end-of-life", True
-        elif curve is not None and history.reaches(checkpoint):
-            values = indicators(history, curve)
-            network = bundle.network(model_name(history.window.direction, checkpoint))
-            probabilities = network([[getattr(values, name) for name in grader.indicators]])[0]
-        else:
-            return None
-        lift = probabilities / population.shares if informative else probabilities
-        return GradeResult(
+        population, direction = grader.population, history.window.direction
+        result = GradeResult(
             time_s=seen.sweep.end_s,
-            status="ok",
-            method=method,
+            status="unknown",
+            method=grader.method,
             model=bundle.label,
-            grade=GRADES[int(lift.argmax())],
-            probabilities=dict(zip(GRADES, probabilities.round(7).tolist(), strict=True)),
-            recheck=grader.recheck.flags(probabilities),
             cycle=int(track.cycles),
             population=population.description,
             low_below_cycles=population.low_below_cycles,
             high_above_cycles=population.high_above_cycles,
-            informative=informative,
+            informative=False,
         )
+        if self._is_worn_out(seen) and track.cycles < (population.low_below_cycles or 0):
+            probabilities, result.method = np.array([1.0, 0.0, 0.0]), "end-of-life"
+        elif curve is None or not history.reaches(checkpoint):
+            return None
+        elif not grader.informative:
+            result.reason = self._why_uninformative(direction, checkpoint)
+            return result
+        else:
+            values = indicators(history, curve)
+            network = bundle.network(model_name(direction, checkpoint))
+            probabilities = network([[getattr(values, name) for name in grader.indicators]])[0]
+        result.status, result.informative = "ok", True
+        result.grade = GRADES[int(np.argmax(probabilities / population.shares))]
+        result.probabilities = dict(zip(GRADES, probabilities.round(7).tolist(), strict=True))
+        result.recheck = grader.recheck.flags(probabilities)
+        return result
+
+    def _why_uninformative(self, direction: Direction, checkpoint: int) -> str:
+        def informative(direction: Direction) -> list[int]:
+            graders = {cycle: self._grader(direction, cycle) for cycle in CHECKPOINTS}
+            return [cycle for cycle, grader in graders.items() if grader and grader.informative]
+
+        later = next((cycle for cycle in informative(direction) if cycle > checkpoint), None)
+        by_discharges = direction == "charge" and bool(informative("discharge"))
+        return objections.uninformative(direction, later, by_discharges=by_discharges)
 
     def _is_worn_out(self, seen: Observation) -> bool:
         """Graders have never seen a cell cycled past its end, and need not: its life is known."""

@@ -26,7 +26,7 @@ def fit(
     seed: shared.Seed = 42,
     as_json: shared.AsJson = False,
 ) -> None:
-    """Cross-validate the methods at each checkpoint, and put the winners in a bundle.
+    """Cross-validate the methods at each checkpoint, and put the best in a bundle, in int8.
 
     Example: cellgauge-train grade fit my-cells --out my-profile
     """
@@ -58,10 +58,11 @@ def fit(
     bundle_writer.write_card_section(bundle, card.title(trained), section)
     policy.describe_rechecks(bundle)
     rows = [
-        {"cycle": grader.checkpoint, "method": name, "won": name is grader.winner.grader.method}
-        | scores
+        {"cycle": grader.checkpoint, "method": name, "won": name is grader.choice.grader.method}
+        | trial.scores()
+        | {"balanced_accuracy_float32": grader.choice.float_accuracies[name]}
         for grader in trained
-        for name, scores in grader.winner.scores.items()
+        for name, trial in grader.choice.trials.items()
     ]
     shared.show(rows, as_json=as_json)
     console(stderr=True).print(printable(f"wrote {len(trained)} graders to {bundle}"))

@@ -7,7 +7,7 @@ import typer
 from cellgauge.cli.terminal import progress
 from cellgauge.errors import InputError
 from cellgauge_trainer.cli.grade import shared
-from cellgauge_trainer.grade.options import Bounds, Hiding, Method, Relative, Selection
+from cellgauge_trainer.grade.options import Bounds, Hiding, LeaveOut, Method, Relative, Selection
 
 MAX_FEATURE_NOISE = 10.0
 
@@ -31,6 +31,10 @@ def score(
     label_noise: Annotated[str, _numbers("Shares of the labels to falsify.")] = "0",
     extend: Annotated[Path | None, typer.Option(help="Cells that only join the training.")] = None,
     extend_labels: Annotated[str, _numbers("Shares of their labels to keep.")] = "0,0.3,1",
+    nested: Annotated[
+        bool, typer.Option("--nested", help="Score what `fit` would choose, chosen in each fold.")
+    ] = False,
+    leave_out: Annotated[LeaveOut, typer.Option(help="What a fold holds.")] = LeaveOut.CELLS,
     folds: shared.Folds = 10,
     repeats: shared.Repeats = 3,
     seed: shared.Seed = 42,
@@ -42,9 +46,10 @@ def score(
     """
     from cellgauge.health.grade.history import CHECKPOINTS
     from cellgauge_trainer.grade.cohort import read_cohort, table
-    from cellgauge_trainer.grade.grader import Recipe
-    from cellgauge_trainer.grade.handicaps import Handicap
-    from cellgauge_trainer.grade.scoring import Protocol, cross_validate
+    from cellgauge_trainer.grade.degradation import Degradation
+    from cellgauge_trainer.grade.grader import Preparation
+    from cellgauge_trainer.grade.scoring import Protocol
+    from cellgauge_trainer.grade.study import score_choice, score_methods
 
     checkpoints = _parse("--cycles", cycles, CHECKPOINTS[-1])
     if not set(checkpoints) <= set(CHECKPOINTS):
@@ -55,28 +60,31 @@ def score(
         "feature_noise": _parse("--feature-noise", feature_noise, MAX_FEATURE_NOISE),
         "label_noise": _parse("--label-noise", label_noise),
         "extend_labels": _parse("--extend-labels", extend_labels) if extend else [None],
-        "method": method or list(Method),
     }
     names = [folder.resolve().name for folder in (*data, *filter(None, [extend]))]
     if len(set(names)) < len(names):
         raise InputError("give each data set once, in folders of different names")
     runs = [dict(zip(varied, values, strict=True)) for values in product(*varied.values())]
+    study, methods = score_choice if nested else score_methods, method or list(Method)
+    preparation = Preparation(selection, material_feature, scale_by_material)
     rows: list[dict[str, object]] = []
     with progress("cross-validating") as report:
         cohorts = [read_cohort(folder) for folder in data]
         extension = [read_cohort(extend)] if extend else None
-        for run in runs:
-            trial = cross_validate(
-                table(cohorts, run["cycle"], classes, bounds),
-                Recipe(run["method"], selection, material_feature, scale_by_material),
-                Handicap(run["labels"], hide, run["feature_noise"], run["label_noise"]),
-                Protocol(folds, repeats, seed),
+        for done, run in enumerate(runs, start=1):
+            protocol = Protocol(
+                folds,
+                repeats,
+                seed,
+                leave_out,
+                Degradation(run["labels"], hide, run["feature_noise"], run["label_noise"]),
                 table(extension, run["cycle"], classes, bounds) if extension else None,
                 run["extend_labels"] or 0.0,
             )
+            cells = table(cohorts, run["cycle"], classes, bounds)
             shown = {name: v for name, v in run.items() if as_json or any(varied[name])}
-            rows.append(shown | {"cells": trial.truth.shape[1]} | trial.scores())
-            report(len(rows) / len(runs))
+            rows += [shown | row for row in study(cells, methods, preparation, protocol)]
+            report(done / len(runs))
     shared.show(rows, as_json=as_json)
 
 

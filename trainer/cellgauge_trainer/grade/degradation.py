@@ -13,7 +13,7 @@ from cellgauge_trainer.grade.selection import ALL
 
 
 @dataclass(frozen=True)
-class Handicap:
+class Degradation:
     label_share: float = 1.0
     hiding: Hiding = Hiding.RANDOM
     feature_noise: float = 0.0
