@@ -36,6 +36,7 @@ LIFE_BLUR = 0.25  # in life scores: a life near a limit counts partly for the cl
 KERNELS = ((1.0, 0.5), (4.0, 0.25), (4.0, 0.08), (16.0, 0.08))  # amplitude, gamma a dimension
 NOISES = np.logspace(-2, 1, 10)
 MIN_SCORE_SD = 0.2
+INDICATOR_NOISE = 0.05  # in spreads
 SVM_MARGIN_LOG_ODDS = 2.0
 IMPOSSIBLE = -30.0  # the log odds of a class with no labelled cell
 
@@ -168,17 +169,20 @@ def life_process(data: Training) -> Forward:
 def life_line(data: Training) -> Forward:
     """Sparse Bayesian regression of life, with the spread of the leave-one-out residuals.
 
-    It weighs the indicators together, so it can use two that cancel each other's scatter.
+    Each indicator counts as a little noisy. Two near copies would otherwise get huge slopes of
+    opposite sign, which neither another logger nor 8 bits could keep in balance.
     """
     x, scores = data.x[data.labelled], data.life_scores[data.labelled]
-    model = ARDRegression().fit(x, scores)
-    centred = x - x.mean(axis=0)
-    gram = centred.T @ centred + np.diag(model.lambda_ / model.alpha_)
-    leverage = np.einsum("ij,ji->i", centred, np.linalg.solve(gram, centred.T)) + 1 / len(x)
-    residuals = (scores - model.predict(x)) / np.maximum(1 - leverage, 1 / len(x))
+    centred, (cells, indicators) = x - x.mean(axis=0), x.shape
+    design = np.vstack([centred, INDICATOR_NOISE * np.sqrt(cells) * np.eye(indicators)])
+    targets = np.pad(scores - scores.mean(), (0, indicators))
+    model = ARDRegression(fit_intercept=False).fit(design, targets)
+    gram = design.T @ design + np.diag(model.lambda_ / model.alpha_)
+    leverage = np.einsum("ij,ji->i", centred, np.linalg.solve(gram, centred.T)) + 1 / cells
+    residuals = (targets[:cells] - centred @ model.coef_) / np.maximum(1 - leverage, 1 / cells)
     sd = max(float(np.sqrt(np.mean(residuals**2))), MIN_SCORE_SD)
-    slopes, limits = Weights(model.coef_[:, None]), classes.score_limits(data.shares)
-    return lambda x: forward.normal_bins(x @ slopes + model.intercept_, sd, limits)
+    slopes, offset = Weights(model.coef_[:, None]), scores.mean() - x.mean(axis=0) @ model.coef_
+    return lambda x: forward.normal_bins(x @ slopes + offset, sd, classes.score_limits(data.shares))
 
 
 def life_blend(data: Training) -> Forward:
