@@ -40,6 +40,13 @@ class Moment:
         return self.level is Level.WORN_OUT and all(t.soh > self.eol_soh for t in self.truths)
 
     @property
+    def is_wrong_at_any_rate(self) -> bool:
+        """Near the end of life, a discharge at C/10 and one at 1C may rightly disagree."""
+        truth = self.truths[0]
+        least, most = (truth.soh * ah / truth.capacity_ah for ah in truth.range_ah)
+        return self.is_wrong and not least <= self.eol_soh <= most
+
+    @property
     def has_capacity(self) -> bool:
         return self.result.status == "ok"
 
@@ -74,6 +81,10 @@ class Outcome:
     @property
     def ever_wrong(self) -> bool:
         return self.wrong_at_end or any(moment.is_wrong for moment in self.moments)
+
+    @property
+    def ever_wrong_at_any_rate(self) -> bool:
+        return any(moment.is_wrong_at_any_rate for moment in (*self.moments, self.last) if moment)
 
     @property
     def false_alerts(self) -> list[str]:
@@ -133,6 +144,9 @@ def figures(outcomes: list[Outcome]) -> Iterator[Figure]:
     bands = [moment for each in outcomes for moment in each.moments if moment.has_capacity]
     yield share("wrong verdict at the end", outcomes, lambda o: o.wrong_at_end, MOST_WRONG)
     yield share("wrong verdict at any time", outcomes, lambda o: o.ever_wrong, MOST_WRONG)
+    yield share(
+        "and so at every rate from C/10 to 1C", outcomes, lambda o: o.ever_wrong_at_any_rate
+    )
     yield share("a capacity at the end", outcomes, lambda o: bool(o.last and o.last.has_capacity))
     yield share(
         "of those, good or worn out", ends, lambda m: m.level in (Level.GOOD, Level.WORN_OUT)
