@@ -2,26 +2,30 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from cellgauge.health.trajectory import chain
-from cellgauge.health.trajectory.chain import ChainSettings
-from cellgauge.health.trajectory.signature import CUTOFFS, FEATURES
+from cellgauge.health.trajectory.chain_settings import SCATTER_SHARES, ChainSettings, Sources
+from cellgauge.health.trajectory.drift import StepSettings
 from cellgauge.health.trajectory.transfer import BOLTZMANN_EV_PER_K, ZERO_C_K
 from cellgauge.models.network import Network
 from cellgauge.samples import Floats
+from cellgauge_trainer import bundle_writer
+from cellgauge_trainer.trajectory.chain_paths import AgeingPath, layout_of
 from cellgauge_trainer.trajectory.networks import Dense, fit, spread, tensor, to_int8
 from cellgauge_trainer.trajectory.records import CellRecord, Looks
 
 WIDTHS = (32, 64, 32)  # as published
 STEPS = 1200
 FOLDS = 3
-POINTS = 480  # per cell
+POINTS = 200  # per cell
 HORIZON_LIVES = 1.5  # of the longest
-RATE_KNOWN_LIVES = 0.35
+LOWEST_SOH = 0.72  # the capacity network spends nothing on what lies far past the end
+LEAST_LIFE_SCATTER, LEAST_SCATTER_SHARE = 0.05, 0.03  # few cells may agree by chance
 SOURCE_STEP_C = 5.0  # cells whose temperatures round to the same multiple are one source
 ROOM_C = 25.0
 USUAL_ACTIVATION_EV = 0.3  # assumed where the cells aged at one temperature only
@@ -48,6 +52,16 @@ class Chain:
             ],
             dtype=float,
         )
+
+    def write(self, bundle: Path, calibration: StepSettings) -> None:
+        settings = self.settings.model_copy(update=dict(calibration))
+        for name, graph, probe in (
+            (chain.FEATURES_MODEL, self.features_graph, self.features_probe),
+            (chain.CAPACITY_MODEL, self.capacity_graph, self.capacity_probe),
+        ):
+            bundle_writer.add_model(
+                bundle, name, graph, precision="int8", settings=settings, probe=probe
+            )
 
 
 class Stage(nn.Module):
@@ -90,50 +104,74 @@ def activation_ev(temperatures_c: Floats, rates: Floats) -> float:
     return round(float(-slope * BOLTZMANN_EV_PER_K), 4)
 
 
+def source_of(cell: CellRecord) -> float:
+    temperature_c = ROOM_C if cell.duty.temperature_c is None else cell.duty.temperature_c
+    return SOURCE_STEP_C * round(temperature_c / SOURCE_STEP_C)
+
+
 def _fit(records: Sequence[CellRecord], steps: int) -> Chain:
-    lives = np.array([cell.life_cycles for cell in records], dtype=float)
-    measured_c = [ROOM_C if (t := cell.duty.temperature_c) is None else t for cell in records]
-    cells_c = SOURCE_STEP_C * np.round(np.array(measured_c) / SOURCE_STEP_C)
-    sources_c, horizon = np.unique(cells_c), HORIZON_LIVES * float(lives.max())
+    layout = layout_of(records)
+    paths = [AgeingPath.of(cell, layout) for cell in records]
+    cells_c = np.array([source_of(cell) for cell in records])
+    sources_c, groups = np.unique(cells_c, return_inverse=True)
+    known_c = any(cell.duty.temperature_c is not None for cell in records)
+    sources = _describe_sources(paths, groups, temperatures_known=known_c)
 
     rows, soh = [], []
-    for cell, temperature_c in zip(records, cells_c, strict=True):
-        cycles = np.linspace(cell.features[0, -1], horizon, POINTS)
-        measured = np.column_stack([cell.features[:, : len(FEATURES)], cell.soh])
-        carried = _carried_on(cell.features[:, -1], measured, cycles)
-        fingerprint_v = cell.looks[0].signature[0, : len(CUTOFFS)]
-        rows.append(chain.capacity_inputs(temperature_c, fingerprint_v, cycles, carried[:, :-1]))
-        soh.append(carried[:, -1:])
-    table, capacities = np.concatenate(rows), np.concatenate(soh)
-    temperatures_c, known, features = np.split(table, [1, -len(FEATURES)], axis=1)
+    for path, group in zip(paths, groups, strict=True):
+        cycles = np.linspace(path.cycles[0], sources.horizons_cycles[group], POINTS)
+        fingerprint_v, changes = path.cutoffs_v - sources.cutoffs_v[group], path.changes_at(cycles)
+        rows.append(chain.capacity_inputs(sources_c[group], fingerprint_v, cycles, changes))
+        soh.append(path.soh_at(cycles))
+    table, capacities = np.concatenate(rows), np.concatenate(soh)[:, np.newaxis]
+    temperatures_c, known, features = np.split(table, [1, -len(layout.features)], axis=1)
 
     noise = np.append(FINGERPRINT_NOISE * known[:, :-1].std(axis=0), 0.0)
     first, second = Stage(known, features, len(sources_c)), Stage(table, capacities, 1)
     for index, source_c in enumerate(sources_c):
         here = temperatures_c[:, 0] == source_c
         first.learn(index, known[here], features[here], noise, steps)
-    second.learn(0, table, capacities, np.pad(noise, (1, len(FEATURES))), steps)
+    alive, noise = capacities[:, 0] > LOWEST_SOH, np.pad(noise, (1, len(layout.features)))
+    second.learn(0, table[alive], capacities[alive], noise, steps)
 
     settings = ChainSettings(
         log_errors=[1.0],
         low=[],
         high=[],
         sources_c=sources_c.tolist(),
-        activation_ev=activation_ev(cells_c, 1 / lives),
-        rate_known_cycles=RATE_KNOWN_LIVES * float(np.median(lives)),
-        horizon_cycles=horizon,
+        activation_ev=activation_ev(cells_c, np.array([1 / path.life_cycles for path in paths])),
+        horizon_cycles=max(sources.horizons_cycles),
+        layout=layout,
+        sources=sources,
     )
     graphs = to_int8(first, known), to_int8(second, table)
     return Chain(*graphs, known.mean(axis=0), table.mean(axis=0), settings)
 
 
-def _carried_on(cycles: Floats, rows: Floats, wanted: Floats) -> Floats:
-    """The rows at the wanted cycles, going on past the last at the rate of the last quarter.
+def _describe_sources(
+    paths: Sequence[AgeingPath], groups: np.ndarray, *, temperatures_known: bool
+) -> Sources:
+    members = [groups == group for group in range(groups.max() + 1)]
 
-    Without that, the longest-lived cells alone would say what happens late.
-    """
-    quarter = rows[cycles >= 0.75 * cycles[-1]]
-    earlier, last = np.median(quarter[:5], axis=0), np.median(quarter[-5:], axis=0)
-    beyond = np.clip(wanted / cycles[-1] - 1, 0, 0.5)[:, np.newaxis] / 0.25
-    nearest = np.searchsorted(cycles, wanted).clip(max=len(cycles) - 1)
-    return np.where(beyond > 0, last + beyond * (last - earlier), rows[nearest])
+    def scatter(values: Floats) -> Floats:
+        means = np.array([values[member].mean(axis=0) for member in members])
+        return (values - means[groups]).std(axis=0)
+
+    lives = np.array([path.life_cycles for path in paths])
+    shares = np.array(SCATTER_SHARES)
+    changes = np.array([path.changes_at(shares * path.life_cycles) for path in paths])
+    least = LEAST_SCATTER_SHARE * np.abs(changes).mean(axis=(0, 1)) + 1e-12
+    scatters = np.maximum(scatter(changes), least).T
+    cutoffs_v = np.array([path.cutoffs_v for path in paths])
+    return Sources(
+        cutoffs_v=[cutoffs_v[member].mean(axis=0).round(5).tolist() for member in members],
+        lives_cycles=[round(lives[member].mean(), 1) for member in members],
+        horizons_cycles=[HORIZON_LIVES * lives[member].max() for member in members],
+        life_scatter=round(max(float(scatter(np.log(lives))), LEAST_LIFE_SCATTER), 4),
+        scatters=[_three_digits(row) for row in scatters],
+        temperatures_known=temperatures_known,
+    )
+
+
+def _three_digits(values: Floats) -> list[float]:
+    return [float(f"{value:.3g}") for value in values]

@@ -1,6 +1,7 @@
 """Scores the agent's transfer between temperatures on capacity curves."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from itertools import chain
 from statistics import fmean
 
@@ -10,11 +11,13 @@ from cellgauge.errors import InputError
 from cellgauge.health.trajectory import transfer
 from cellgauge.samples import Floats
 from cellgauge_trainer.life_data import CELLS, LifeData
-from cellgauge_trainer.trajectory.chain_model import activation_ev
+from cellgauge_trainer.trajectory.chain_model import LEAST_LIFE_SCATTER, activation_ev
 from cellgauge_trainer.trajectory.curves import FadeCurve, from_life_data
 from cellgauge_trainer.trajectory.tables import Table, Value
 
 LEVEL_CYCLES = 10  # a level is the mean of this many cycles
+NEW = slice(9, 50)  # the cycles that the signature takes for the new cell
+LEAST_SCATTER_SOH = 1e-4
 
 
 def score_transfer(data: LifeData, sources_c: Sequence[float], seen_cycles: int) -> Table:
@@ -33,6 +36,7 @@ def score_transfer(data: LifeData, sources_c: Sequence[float], seen_cycles: int)
         scores = transfer.measured_scores(rate, rates[:, np.newaxis])
         return transfer.transfer(scores, changes)[:, 0]
 
+    on_the_clock = _Clock(cycles, sources, [groups[t] for t in sources_c], seen_cycles).change
     half, errors = seen_cycles // 2, dict[str, dict[float, list[float]]]()
     targets_c = [t for t in groups if t not in sources_c]
     for target_c in targets_c:
@@ -44,6 +48,7 @@ def score_transfer(data: LifeData, sources_c: Sequence[float], seen_cycles: int)
                 f"AT from cycles {half}-{seen_cycles}, per temperature": measured(mean, half),
                 f"AT from cycles {half}-{seen_cycles}, per cell": measured(own, half),
                 f"AT from cycles 1-{seen_cycles}, per temperature": measured(mean, LEVEL_CYCLES),
+                "AT on the clock, per cell, as in the chain": on_the_clock(own, by_arrhenius),
                 f"AT by Arrhenius, {activation:.2f} eV": transfer.transfer(by_arrhenius, changes),
                 "Sources weighed by temperature": nearness @ changes[:, :, 0] / nearness.sum(),
             }
@@ -59,6 +64,39 @@ def score_transfer(data: LifeData, sources_c: Sequence[float], seen_cycles: int)
     ]
     title = f"Capacity MAPE in % on {data.name}, from cycle {seen_cycles + 1} to end of life."
     return Table(title, ["Method", "All", *(f"{t:g} °C" for t in targets_c)], rows)
+
+
+@dataclass(frozen=True)
+class _Clock:
+    """The chain's transfer, with the capacity for its only feature."""
+
+    cycles: Floats
+    sources: Floats
+    source_cells: list[list[FadeCurve]]
+    seen_cycles: int
+
+    def change(self, soh: Floats, expected: Floats) -> Floats:
+        ages = (self.seen_cycles - (LEVEL_CYCLES - 1) / 2) * transfer.TRIAL_SCORES
+        trials = np.array([np.interp(ages, self.cycles, s - s[NEW].mean()) for s in self.sources])
+        scatter = self._scatter(lambda curve: self._lost(_on(self.cycles, curve)).item())
+        life_scatter = self._scatter(lambda curve: np.log(curve.life() or 1.0))
+        scores = transfer.matched_scores(
+            self._lost(soh),
+            trials[..., np.newaxis],
+            np.array([max(scatter, LEAST_SCATTER_SOH)]),
+            expected[:, 0],
+            max(life_scatter, LEAST_LIFE_SCATTER),
+        )
+        pairs = zip(scores, self.sources, strict=True)
+        paths = [np.interp(score * self.cycles, self.cycles, source) for score, source in pairs]
+        path = transfer.nearness(scores) @ paths
+        return path - _level(path, self.seen_cycles)
+
+    def _lost(self, soh: Floats) -> Floats:
+        return np.atleast_1d(_level(soh, self.seen_cycles) - soh[NEW].mean())
+
+    def _scatter(self, value: Callable[[FadeCurve], float]) -> float:
+        return fmean(np.std(list(map(value, cells))) for cells in self.source_cells)
 
 
 def _by_temperature(

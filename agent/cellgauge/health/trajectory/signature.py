@@ -1,7 +1,7 @@
 """The step features of whole charges: as they were when new, and how they have moved since.
 
 The features are those of Tao et al. 2025, doi 10.1039/d4ee03839h. Chargers differ in their steps,
-so U and RL are read at fixed points of charge and not at each step's end.
+so NAMES has U and RL at fixed points of charge. `step_means` keeps those of each step.
 """
 
 import numpy as np
@@ -10,6 +10,7 @@ from pydantic import Field
 from cellgauge.features.phases import Charge
 from cellgauge.health.observation import Observation
 from cellgauge.health.state import State
+from cellgauge.health.trajectory.step_means import StepMeans
 from cellgauge.samples import Floats
 
 POINTS = np.array([0.2, 0.4, 0.6, 0.8])  # of nominal capacity
@@ -28,6 +29,7 @@ NEW_CYCLES = (9.5, 50.5)
 LEAST_NEW_CHARGES = 8
 SAME_RATE = 0.05
 LATELY_POWER, NOW_POWER = 2, 10  # weights of age ** power centre on 75% and 92% of the age
+STEPPED, NEARLY_WHOLE = 3, 0.95  # a protocol of so many steps may stop short of full
 STALE_SHARE = 0.05  # of the age, since the last charge that could be compared
 
 
@@ -49,26 +51,39 @@ class Signature(State):
     new: Mean = Field(default_factory=Mean)
     lately: Mean = Field(default_factory=Mean)
     now: Mean = Field(default_factory=Mean)
+    steps: StepMeans = Field(default_factory=StepMeans)
     last_cycle: float = 0.0
 
-    def add(self, cycle: float, values: list[float]) -> None:
+    def observe(self, observation: Observation, nominal_ah: float) -> None:
+        sweep, cycle, steps = observation.sweep, observation.cycles, self.steps
+        if observation.rest and (of_rest := steps.of_rest(observation.rest)) is not None:
+            self._add_steps(self.last_cycle, of_rest)
+        steps.charge_end_s = None
+        if not (isinstance(sweep, Charge) and self.wants(cycle) and _is_whole(sweep, observation)):
+            return
+        if not (values := step_features(sweep, cycle, nominal_ah)):
+            return
+        charge = sweep.features
+        counted = self.add(cycle, values, same_steps=steps.follows(charge, nominal_ah))
+        if cycle <= NEW_CYCLES[1]:
+            steps.vote(charge, nominal_ah)
+        if counted:
+            self._add_steps(cycle, steps.of_charge(charge, nominal_ah))
+            steps.charge_end_s = sweep.end_s
+
+    def add(self, cycle: float, values: list[float], *, same_steps: bool = False) -> bool:
+        """Whether the charge counted. Steps that end at set voltages move past the fixed points."""
         if cycle < NEW_CYCLES[0]:
             self.settling.add(values, 1.0)
-            return
-        if self.new.values and not _same_protocol(self.new.values, values):
-            return
+            return False
+        if self.new.values and not (same_steps or _same_rates(self.new.values, values)):
+            return False
         if cycle <= NEW_CYCLES[1]:
             self.new.add(values, 1.0)
         self.lately.add(values, cycle**LATELY_POWER)
         self.now.add(values, cycle**NOW_POWER)
         self.last_cycle = cycle
-
-    def observe(self, observation: Observation, nominal_ah: float) -> None:
-        sweep, cycle = observation.sweep, observation.cycles
-        if not (observation.whole and isinstance(sweep, Charge) and self.wants(cycle)):
-            return
-        if values := step_features(sweep, cycle, nominal_ah):
-            self.add(cycle, values)
+        return True
 
     def wants(self, cycle: float) -> bool:
         if cycle > NEW_CYCLES[1]:
@@ -83,10 +98,20 @@ class Signature(State):
         return self.settling.values[floor] - self.new.values[floor]
 
     def read(self, cycle: float) -> Floats | None:
-        """Rows new, lately and now. None until the cell is no longer new, and once stale."""
+        """Rows new, lately and now, of NAMES and then of the step means, which lack the second.
+
+        None until the cell is no longer new, and once stale.
+        """
         if self.last_cycle <= NEW_CYCLES[1] or cycle > self.last_cycle * (1 + STALE_SHARE):
             return None
-        return np.array([self.new.values, self.lately.values, self.now.values])
+        new, now = self.steps.new.read(self.new.weight), self.steps.now.read(self.now.weight)
+        of_steps = [new, np.full_like(new, np.nan), now]
+        return np.hstack([[self.new.values, self.lately.values, self.now.values], of_steps])
+
+    def _add_steps(self, cycle: float, values: Floats) -> None:
+        if cycle <= NEW_CYCLES[1]:
+            self.steps.new.add(values, 1.0)
+        self.steps.now.add(values, cycle**NOW_POWER)
 
 
 def columns(*names: str) -> list[int]:
@@ -122,6 +147,12 @@ def step_features(charge: Charge, cycle: float, nominal_ah: float) -> list[float
     ]
 
 
-def _same_protocol(new: list[float], values: list[float]) -> bool:
+def _is_whole(charge: Charge, observation: Observation) -> bool:
+    if observation.whole or not observation.fused or len(charge.features.steps) < STEPPED:
+        return observation.whole
+    return charge.charge_ah >= NEARLY_WHOLE * observation.fused.capacity_ah
+
+
+def _same_rates(new: list[float], values: list[float]) -> bool:
     rates = range(len(FEATURES), len(FEATURES) + len(RATES))
     return all(abs(values[rate] - new[rate]) <= SAME_RATE * new[rate] for rate in rates)
