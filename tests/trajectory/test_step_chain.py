@@ -181,8 +181,9 @@ def test_the_sources_stand_in_for_rests_that_the_battery_never_takes(study):
     cycles, life = unseen(45)
     rows = np.concatenate(cycles)
     resting = (rows[:, 2] == 0) & (rows[:, 1] > 4)
-    rows[:, 0] -= INTERVAL_S * resting.cumsum()
-    said = last_forecast(Samples.of(*rows[~resting].T), Bundle(study[0]))
+    cut = resting & np.roll(resting, 1)  # one sample is too short a rest to be reported
+    rows[:, 0] -= INTERVAL_S * cut.cumsum()
+    said = last_forecast(Samples.of(*rows[~cut].T), Bundle(study[0]))
     assert chain.METHOD in said.method
     assert said.eol_cycle == pytest.approx(life, rel=0.1)
 
