@@ -188,6 +188,14 @@ def test_the_sources_stand_in_for_rests_that_the_battery_never_takes(study):
     assert said.eol_cycle == pytest.approx(life, rel=0.1)
 
 
+def test_a_fingerprint_counts_near_a_source_and_where_it_was_measured(study):
+    sources = Bundle(study[0]).settings(chain.CAPACITY_MODEL, ChainSettings).sources
+    cutoffs_v = np.add(sources.cutoffs_v[1], 0.004)
+    cutoffs_v[0] = np.nan
+    assert sources.fingerprint(cutoffs_v, np.array([-30, 0]))[:2] == pytest.approx([0, 0.004])
+    assert not sources.fingerprint(cutoffs_v, np.array([-20, 10])).any()
+
+
 @pytest.mark.parametrize("reading_c", [np.nan, 5.0, 70.0])
 def test_the_chain_is_silent_at_a_temperature_that_its_sources_do_not_span(study, reading_c):
     rows = np.concatenate(unseen(45)[0])

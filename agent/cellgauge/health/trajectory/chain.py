@@ -54,7 +54,7 @@ def life(
         return _life_by_fixed_points(networks, settings, signature, temperature_c)
     (cutoffs_v, change), age = layout.read(signature), age_of(signature)
     temperature_c, measured = settings.temperature_of(temperature_c), np.isfinite(change)
-    enough = np.isfinite(cutoffs_v).all() and measured.mean() >= LEAST_MEASURED_SHARE
+    enough = measured.mean() >= LEAST_MEASURED_SHARE
     if temperature_c is None or not enough or age >= settings.horizon_cycles:
         return None
     expected = settings.expected_scores(temperature_c)

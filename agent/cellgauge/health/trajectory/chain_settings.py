@@ -44,13 +44,13 @@ class Sources(BaseModel, frozen=True, allow_inf_nan=False):
     temperatures_known: bool
 
     def fingerprint(self, cutoffs_v: Floats, apart_c: Floats) -> Floats:
-        """How a new cell differs from those of the nearest source.
+        """How a new cell differs from those of the nearest source: not at all, where unmeasured.
 
         A few degrees away, its voltages tell of the temperature and no longer of the cell.
         """
         nearest = np.abs(apart_c).argmin()
         share = max(1 - abs(apart_c[nearest]) / FINGERPRINT_REACH_C, 0.0)
-        return share * (cutoffs_v - self.cutoffs_v[nearest])
+        return share * np.nan_to_num(cutoffs_v - self.cutoffs_v[nearest])
 
 
 class ChainSettings(StepSettings, frozen=True):

@@ -15,7 +15,7 @@ def fit(
     bundle: Annotated[
         Path, typer.Option("--out", "-o", help="The bundle's folder, new or existing.")
     ],
-    material: Annotated[str | None, typer.Option(help="Only cells of this chemistry.")] = None,
+    material: shared.Material = None,
     curves: Annotated[Curves | None, typer.Option(help="Discharge, if there are any.")] = None,
     classes: shared.Classes = Relative.MATERIAL,
     bounds: shared.ClassBounds = Bounds.QUANTILES,

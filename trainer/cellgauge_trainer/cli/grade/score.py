@@ -22,6 +22,7 @@ def score(
     labels: Annotated[str, _numbers("Shares of the training labels to keep.")] = "1,0.3",
     hide: Annotated[Hiding, typer.Option(help="How labels are hidden.")] = Hiding.RANDOM,
     method: shared.Methods = None,
+    material: shared.Material = None,
     classes: shared.Classes = Relative.MATERIAL,
     bounds: shared.ClassBounds = Bounds.QUANTILES,
     selection: Annotated[Selection | None, typer.Option(help="Which indicators.")] = None,
@@ -69,7 +70,7 @@ def score(
     preparation = Preparation(selection, material_feature, scale_by_material)
     rows: list[dict[str, object]] = []
     with progress("cross-validating") as report:
-        cohorts = [read_cohort(folder) for folder in data]
+        cohorts = [read_cohort(folder, material=material) for folder in data]
         extension = [read_cohort(extend)] if extend else None
         for done, run in enumerate(runs, start=1):
             protocol = Protocol(

@@ -13,6 +13,7 @@ from cellgauge_trainer.grade.options import Bounds, Method, Relative
 AsJson = Annotated[bool, typer.Option("--json", help="One object a line.")]
 Classes = Annotated[Relative, typer.Option(help="What a cell's life is compared with.")]
 ClassBounds = Annotated[Bounds, typer.Option(help="Where low and high begin.")]
+Material = Annotated[str | None, typer.Option(help="Only cells of this chemistry.")]
 Methods = Annotated[
     list[Method] | None, typer.Option(help="A method to try; repeatable. All unless given.")
 ]
