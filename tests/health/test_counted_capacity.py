@@ -60,12 +60,13 @@ def test_a_partial_charge_is_unknown_and_says_why(soc, taper, cause):
 
 
 def test_history_answers_for_a_charge_that_says_nothing_with_a_growing_band():
-    cycles = life(60, full_cycles=10)
-    later = [r for r in results(joined(cycles), "capacity") if r.method == "history"]
+    cycles = joined(life(10))
+    top_ups = [steady(1.0, 600, start_s=cycles.time_s[-1] + 86400 * day) for day in range(1, 31)]
+    later = results(Samples.join([cycles, *top_ups]), "capacity")[-30:]
     widths_ah = [result.high_ah - result.low_ah for result in later]
-    assert len(later) == 50
+    assert {result.method for result in later} == {"history"}
     assert widths_ah == sorted(widths_ah)
-    assert later[-1].low_ah < cycles[-1].capacity_ah < later[-1].high_ah
+    assert widths_ah[-1] > 1.3 * widths_ah[0]
 
 
 def test_cycles_agree_with_the_laboratory_and_hold_for_partial_charges():

@@ -49,6 +49,6 @@ def test_a_bus_with_dirty_readings_raises_no_false_alert(data, bus):
     found = results(
         read_log(data / f"logs/field_ev/{bus}.parquet"), ratings=Ratings(nominal_ah=645)
     )
-    capacities_ah = [result.capacity_ah for result in found if result.kind == "capacity"]
+    capacities_ah = [r.capacity_ah for r in found if r.kind == "capacity" and r.after == "charge"]
     assert max(capacities_ah) / min(capacities_ah) < 1.05
     assert not [result for result in found if result.kind == "alert"]

@@ -45,11 +45,13 @@ def infer(chunks: Iterable[Samples], given: Ratings) -> Inference:
     first = next(rest, Samples.join([]))
     found = Inference()
     if "series" not in given.model_fields_set and (series := _count_cells(first)):
-        found.ratings["series"] = series
-        why = "their voltages add up to the pack's"
-        if first.has_extremes_only:
-            why = "no other number puts the mean between the lowest and the highest cell"
-        found.notes.append(f"{series} cells in series, as {why}")
+        if first.has_extremes_only:  # they may as well be two cells of a list that was cut short
+            found.notes.append(
+                f"its lowest and highest cell suggest {series} in series: set series"
+            )
+        else:
+            found.ratings["series"] = series
+            found.notes.append(f"{series} cells in series, as their voltages add up to the pack's")
     extractor, clues = Extractor(given.model_copy(update=found.ratings)), _Clues()
     for samples in chain([first], rest):
         clues.add(extractor.feed(samples))

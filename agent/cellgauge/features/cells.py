@@ -6,9 +6,14 @@ from numpy.typing import NDArray
 from cellgauge.config.battery import HIGHEST_CELL_V
 from cellgauge.jit import Record, part, record
 from cellgauge.results.charge import Cells
-from cellgauge.samples import Floats
+from cellgauge.samples import ADD_UP_WITHIN, Floats
 
 MEMORY = 0.8  # weight that older jumps of current keep at each new one
+FURTHEST_V = 1.5  # from the mean: beyond, `series` is not set, or a sense wire is loose
+HELD_S = 600.0  # many a BMS reports its cells less often than its current
+
+# How far the lowest and highest cell stand from the mean.
+EDGES = record(low_v="f8", high_v="f8", seen_s="f8", extremes_only="?")
 
 # Zero stands for "not measured": no cell reads it.
 CELL = record(last_v="f8", charged_v="f8", discharged_v="f8", jump_va="f8", jump_aa="f8")
@@ -37,6 +42,31 @@ def add(
         elif headway == -1:
             cell.discharged_v = voltage_v
     return absurd
+
+
+@part
+def find_edges(edges: Record, readings_v: Floats, point: Record, series: float) -> None:
+    """Two readings that do not add up to the pack's voltage are its lowest and highest cell."""
+    mean_v, low_v, high_v = point.voltage_v, np.inf, -np.inf
+    for voltage_v in readings_v:
+        if abs(voltage_v - mean_v) < FURTHEST_V:
+            low_v, high_v = min(low_v, voltage_v), max(high_v, voltage_v)
+    if low_v <= high_v:
+        edges.low_v, edges.high_v = min(low_v - mean_v, 0.0), max(high_v - mean_v, 0.0)
+        edges.seen_s = point.time_s
+    elif abs(point.time_s - edges.seen_s) > HELD_S:
+        edges.low_v = edges.high_v = 0.0
+    if len(readings_v) == 2:
+        sum_v, pack_v = readings_v[0] + readings_v[1], series * mean_v
+        if 0 < readings_v[0] <= readings_v[1] < HIGHEST_CELL_V:
+            edges.extremes_only = abs(sum_v - pack_v) > ADD_UP_WITHIN * pack_v
+    elif len(readings_v) > 2 and readings_v[2] > 0:
+        edges.extremes_only = False
+
+
+def voltages(cells: NDArray[np.void], name: str) -> Floats | None:
+    known = cells[name] > 0
+    return np.where(known, cells[name], np.nan) if known.sum() > 1 else None
 
 
 def take(cells: NDArray[np.void]) -> Cells | None:

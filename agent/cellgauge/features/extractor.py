@@ -1,6 +1,6 @@
 """The Python face of the kernels: Samples in, finished phases out."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from cellgauge.config.battery import Ratings
 from cellgauge.features import readout
 from cellgauge.features.cells import CELL
+from cellgauge.features.landmarks import Landmarks
 from cellgauge.features.phases import Phase, Totals
 from cellgauge.features.stream import BATTERY, Event, advance
 from cellgauge.features.sweep import GRID_POINTS
@@ -52,6 +53,7 @@ class Extractor:
         settings["limits"] = cleaning.limits(
             ratings.nominal_ah, ratings.v_min, ratings.v_max, ratings.series
         )
+        settings["landmarks"] = tuple(Landmarks.of(ratings.v_min, ratings.v_max))
         low_v, high_v = UNRATED_RANGE_V
         if ratings.v_min is not None and ratings.v_max is not None:
             low_v, high_v = ratings.v_min, ratings.v_max
@@ -61,7 +63,19 @@ class Extractor:
         _fill(settings["discharge_grid_v"], -grid_v[::-1])
         _fill(settings["windows_v"], np.array(windows_v or default_windows_v.round(3)))
 
+    def take_out(self, offset_a: float) -> None:
+        """From the next sample on, subtract this from the current."""
+        self.state["sensor"]["offset_a"] = offset_a
+
     def feed(self, samples: Samples) -> list[Phase]:
+        return list(self.phases(samples))
+
+    def finish(self) -> list[Phase]:
+        """End the stream. Whatever comes later follows a gap."""
+        return list(self._run(_NO_ROWS, _NO_CELLS, end_of_stream=True))
+
+    def phases(self, samples: Samples) -> Iterator[Phase]:
+        """As `feed`, but the kernels wait at each phase, so that it can change what follows."""
         cells_v = _NO_CELLS
         if samples.cell_voltages_v is not None and len(samples):
             cells_v = _plain(samples.cell_voltages_v.astype(np.float64, copy=False))
@@ -69,30 +83,25 @@ class Extractor:
                 self.pack = np.concatenate([self.pack, np.zeros(more, CELL)])
         return self._run(_plain(samples.rows), cells_v, end_of_stream=False)
 
-    def finish(self) -> list[Phase]:
-        """End the stream. Whatever comes later follows a gap."""
-        return self._run(_NO_ROWS, _NO_CELLS, end_of_stream=True)
-
     def totals(self) -> Totals:
         return readout.totals(self.state[0])
 
-    def _run(self, rows: NDArray[np.void], cells_v: Floats, end_of_stream: bool) -> list[Phase]:
-        phases: list[Phase] = []
+    def _run(self, rows: NDArray[np.void], cells_v: Floats, end_of_stream: bool) -> Iterator[Phase]:
         position = 0
         while True:
             position, event = advance(
                 self._battery, self.pack, rows, cells_v, position, end_of_stream
             )
             if not event:
-                return phases
-            phases.append(self._read(Event(event), self.state[0]))
+                return
+            yield self._read(Event(event), self.state[0])
 
     def _read(self, event: Event, state: Record) -> Phase:
         match event:
             case Event.CHARGE:
                 return readout.charge(state, self.pack, self._series)
             case Event.DISCHARGE:
-                return readout.discharge(state)
+                return readout.discharge(state, self.pack)
             case Event.REST:
                 return readout.rest(state)
             case Event.DAY:

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from math import nan
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cellgauge.results.charge import ChargeResult, RestResult
 from cellgauge.samples import Floats
@@ -40,6 +43,114 @@ class Exposure:
     """Time at 25 °C that would age it as much, at an activation energy of 40 kJ/mol."""
 
 
+class Mark(NamedTuple):
+    """The battery at one sample. Stored states hold these by position: add fields at the end."""
+
+    time_s: float = 0.0
+    observed_s: float = 0.0
+    """A clock that stands still during gaps."""
+    odometer_ah: float = 0.0
+    """Net charge, with the sensor's known offset taken out."""
+    removed_ah: float = 0.0
+    """What was taken out."""
+    moved_ah: float = 0.0
+    """Charge in plus charge out."""
+    link: float = 0.0
+    """Rises wherever charge may have flowed unseen. Odometers compare only within one link."""
+    linked_s: float = 0.0
+    """The observed time at which this link began."""
+    bridged: float = 0.0
+    """Gaps so far across which the voltage only relaxed."""
+    voltage_v: float = 0.0
+    low_v: float = 0.0
+    """Of the lowest cell. Without cell voltages, this and the next are the mean."""
+    high_v: float = 0.0
+    current_a: float = 0.0
+    slow_a: float = 0.0
+    """The current of the last few minutes, which polarises the cell."""
+    ohm: float = 0.0
+    middle_ohm: float = 0.0
+    """The same as last measured above the knee, or 0."""
+    peak_a: float = 0.0
+    """The hardest load of the last half hour or so."""
+    drop_v: float = 0.0
+    """How far the voltage stands above its resting value."""
+    temperature_c: float = nan
+    way: float = 0.0
+    """Of the last current that lasted: 1 for a charge, -1 for a discharge."""
+    rested_s: float = 0.0
+    zero_s: float = 0.0
+    """This and those below are totals of `features/sensor.py`."""
+    sags: float = 0.0
+    idle_s: float = 0.0
+    idle_ah: float = 0.0
+    idle_v: float = 0.0
+    frozen_ah: float = 0.0
+
+    @property
+    def resting_v(self) -> float:
+        return self.voltage_v - self.drop_v
+
+    def at(self, voltage_v: float) -> Mark:
+        return self._replace(voltage_v=voltage_v, low_v=voltage_v, high_v=voltage_v)
+
+    def hours_since(self, earlier: Mark) -> float:
+        return (self.observed_s - earlier.observed_s) / 3600
+
+    def read_ah_since(self, earlier: Mark) -> float:
+        """The net charge as the sensor read it."""
+        return self.odometer_ah + self.removed_ah - earlier.odometer_ah - earlier.removed_ah
+
+
+class Track(NamedTuple):
+    """The latest pass in one direction, as means over each 1/64 of the capacity."""
+
+    odometer_ah: Floats
+    voltage_v: Floats
+    current_a: Floats
+    edge_v: Floats
+    """The highest cell going up, or the lowest going down, less the mean."""
+    observed_s: Floats
+
+    def where(self, kept: NDArray[np.bool_]) -> Track:
+        return Track(*(column[kept] for column in self))
+
+
+NO_TRACK = Track(*np.empty((len(Track._fields), 0)))
+
+
+class SocSpan(NamedTuple):
+    """What the BMS's SOC did during a sweep. All are positive the sweep's way."""
+
+    span_pct: float = 0.0
+    span_ah: float = 0.0
+    stuck_ah: float = 0.0
+    """What flowed with the SOC at the end of its scale."""
+    forced_pct: float = 0.0
+    """How far it jumped to get there."""
+
+
+@dataclass(frozen=True, slots=True)
+class Gauge:
+    """The battery's state around a sweep."""
+
+    before: Mark = field(default_factory=Mark)
+    """The sample before the sweep, or after a gap its first."""
+    last: Mark = field(default_factory=Mark)
+    extreme: Mark | None = None
+    """Where a charge was fullest, or a discharge last stood at its cut-off."""
+    next_v: float = 0.0
+    """Where the leading cell's voltage was heading."""
+    below_ah: float = 0.0
+    """What flowed with the lowest cell under `v_min`, at the end of a discharge."""
+    up: Track = NO_TRACK
+    down: Track = NO_TRACK
+    soc: SocSpan = field(default_factory=SocSpan)
+    cells_v: Floats | None = None
+    """Each cell at the end of the sweep, NaN where missing. None without a whole list."""
+    exposure: Exposure = Exposure()
+
+
 @dataclass(frozen=True, slots=True)
 class Sweep:
     """A charge or a discharge. Its charge and currents are positive either way."""
@@ -64,6 +175,11 @@ class Sweep:
     """Rising voltages from `v_min` to `v_max`."""
     q_ah: Floats
     """Q(V): charge passed when each voltage was first reached. NaN where it was not crossed."""
+    gauge: Gauge = field(default=Gauge(), kw_only=True)
+
+    @property
+    def way(self) -> int:
+        return 1 if isinstance(self, Charge) else -1
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,6 +204,7 @@ class Totals:
     time_s: float
     gaps: int
     values: dict[str, float]
+    mark: Mark
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,6 +216,7 @@ class Faults:
     absurd_time_s: float | None
     absurd_voltage_v: float | None
     absurd_current_a: float | None
+    frozen: bool = False
 
 
 Phase = Charge | Discharge | RestResult | Totals | Faults

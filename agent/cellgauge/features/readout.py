@@ -6,8 +6,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cellgauge.features import cells, crossings, curve, steps
-from cellgauge.features.phases import Charge, Discharge, Faults, Totals
+from cellgauge.features import cells, crossings, curve, steps, track
+from cellgauge.features.phases import (
+    Charge,
+    Discharge,
+    Exposure,
+    Faults,
+    Gauge,
+    Mark,
+    SocSpan,
+    Totals,
+)
 from cellgauge.jit import Record
 from cellgauge.results.charge import ChargeResult, RestResult, Step
 
@@ -16,6 +25,7 @@ _REST_FIELDS = ("start_s", "end_s", "end_v", "re_vc_v", "re_vd_v", "t_re_vd_s", 
 
 def charge(state: Record, pack: NDArray[np.void], series: int) -> Charge:
     sweep = _sweep(state["charge"])
+    gauge = _gauge(state, pack, sweep, 1)
     windows_v = [v for v in state["segments"]["level_v"].tolist() if v != math.inf]
     at_edges_ah = crossings.read(state["segments"])[: len(windows_v)]
     features = ChargeResult(
@@ -30,7 +40,7 @@ def charge(state: Record, pack: NDArray[np.void], series: int) -> Charge:
         temperature_c=sweep["temperature_c"],
         windows_v=windows_v,
         segments_ah=[_known(ah) for ah in (at_edges_ah[1:] - at_edges_ah[:-1]).tolist()],
-        cells=cells.take(pack) if len(pack) else None,
+        cells=cells.take(pack) if _has_cells(state, pack) else None,
         **_steps(state["steps"]),
     )
     return Charge(
@@ -41,13 +51,17 @@ def charge(state: Record, pack: NDArray[np.void], series: int) -> Charge:
         soc_span_pct=float(state["soc"]["span_pct"]),
         soc_span_ah=float(state["soc"]["span_ah"]),
         features=features,
+        gauge=gauge,
     )
 
 
-def discharge(state: Record) -> Discharge:
-    q = state["discharge"]["q"]
+def discharge(state: Record, pack: NDArray[np.void]) -> Discharge:
+    sweep, q = _sweep(state["discharge"]), state["discharge"]["q"]
     return Discharge(
-        **_sweep(state["discharge"]), grid_v=-q["level_v"][-2::-1], q_ah=crossings.read(q)[::-1]
+        **sweep,
+        grid_v=-q["level_v"][-2::-1],
+        q_ah=crossings.read(q)[::-1],
+        gauge=_gauge(state, pack, sweep, -1),
     )
 
 
@@ -57,22 +71,78 @@ def rest(state: Record) -> RestResult:
 
 
 def totals(state: Record) -> Totals:
-    point = state["point"]
-    return Totals(float(point["time_s"]), int(point["stretch"]) - 1, by_name(state["totals"]))
+    point, now = state["point"], Mark(*state["now"].item())
+    return Totals(float(point["time_s"]), int(point["stretch"]) - 1, by_name(state["totals"]), now)
 
 
 def faults(state: Record) -> Faults:
     suspicions = [by_name(state["cleaner"][name]) for name in ("time", "voltage", "current")]
     times_s = [suspicion["time_s"] for suspicion in suspicions if suspicion["level"]]
+    time_s, voltage_v, current_a = (
+        each["reading"] if each["raised"] else None for each in suspicions
+    )
     return Faults(
         max(times_s, default=float(state["point"]["time_s"])),
         bool(state["polarity"]["reversed"]),
-        *(suspicion["reading"] if suspicion["raised"] else None for suspicion in suspicions),
+        time_s,
+        voltage_v,
+        current_a,
+        bool(state["sensor"]["frozen"]),
     )
 
 
 def by_name(record: Record) -> dict[str, Any]:
     return dict(zip(record.dtype.names, record.item(), strict=True))
+
+
+def _has_cells(state: Record, pack: NDArray[np.void]) -> bool:
+    return len(pack) > 0 and not state["edges"]["extremes_only"]
+
+
+def _gauge(state: Record, pack: NDArray[np.void], sweep: dict[str, Any], way: int) -> Gauge:
+    ends, soc, cell_field = (
+        (state["charge_ends"], state["soc"], "charged_v")
+        if way == 1
+        else (state["discharge_ends"], state["discharge_soc"], "discharged_v")
+    )
+    before, last, extreme, next_v, below_ah = ends.item()
+    before, last, extreme = Mark(*before), Mark(*last), Mark(*extreme)
+    if not last.voltage_v:
+        last, next_v = _unmarked_end(state, sweep, way), sweep["next_v"]
+    return Gauge(
+        before=before if before.voltage_v else _unmarked_start(sweep, last),
+        last=last,
+        extreme=extreme if extreme.voltage_v else None,
+        next_v=next_v,
+        below_ah=below_ah,
+        up=track.read(state["up"], last.linked_s),
+        down=track.read(state["down"], last.linked_s),
+        soc=SocSpan(*(float(soc[name]) for name in SocSpan._fields)),
+        cells_v=cells.voltages(pack, cell_field) if _has_cells(state, pack) else None,
+        exposure=Exposure(float(state["totals"]["observed_s"]), *state["exposure"].item()[:4]),
+    )
+
+
+def _unmarked_end(state: Record, sweep: dict[str, Any], way: int) -> Mark:
+    """For a sweep from a stored state that has no marks."""
+    end_v, current_a = sweep["end_v"], way * sweep["end_current_a"]
+    return Mark(
+        time_s=sweep["end_s"],
+        observed_s=float(state["totals"]["observed_s"]),
+        odometer_ah=sweep["odometer_ah"] + way * sweep["charge_ah"],
+        current_a=current_a,
+        slow_a=current_a,
+    ).at(end_v)
+
+
+def _unmarked_start(sweep: dict[str, Any], last: Mark) -> Mark:
+    return last._replace(
+        time_s=sweep["start_s"],
+        observed_s=last.observed_s - (sweep["end_s"] - sweep["start_s"]),
+        odometer_ah=sweep["odometer_ah"],
+        current_a=0.0,
+        drop_v=0.0,
+    ).at(sweep["before_v"] or sweep["start_v"])
 
 
 def _sweep(record: Record) -> dict[str, Any]:

@@ -1,7 +1,9 @@
-"""How much charge went with how much of the BMS's state of charge.
+"""How much charge went with how much of the BMS's state of charge, in one sweep.
 
 Both are counted from one change of SOC to the next, which cancels its rounding. A change during
 a pause, or one that the charge cannot explain, is the BMS correcting itself and is left out.
+Two things are kept apart, as they show its count to be wrong: a jump to the end of the scale,
+which the voltage forced, and charge that flowed while the SOC was stuck there.
 """
 
 import numpy as np
@@ -10,28 +12,47 @@ from cellgauge.jit import Record, part, record
 
 JUMP_FACTOR = 3.0  # a change is a jump beyond this many times what the charge explains,
 JUMP_FLOOR_PCT = 1.5  # plus this
+AT_END_PCT = 1.0  # some wait at 99% for the taper to end
 
-SOC = record(span_pct="f8", span_ah="f8", last_pct="f8", changed_at_ah="f8")
+SOC = record(
+    span_pct="f8",
+    span_ah="f8",
+    last_pct="f8",
+    changed_at_ah="f8",
+    stuck_ah="f8",
+    forced_pct="f8",
+)
 
 
 @part
 def begin(soc: Record) -> None:
-    soc.span_pct = soc.span_ah = 0.0
+    soc.span_pct = soc.span_ah = soc.stuck_ah = soc.forced_pct = 0.0
     soc.last_pct = soc.changed_at_ah = np.nan
 
 
 @part
-def add(soc: Record, point: Record, charge_ah: float, scale_ah: float) -> None:
-    if np.isnan(point.soc_pct) and np.isnan(soc.last_pct):
+def add(
+    soc: Record, way: int, point: Record, from_ah: float, to_ah: float, scale_ah: float
+) -> None:
+    """Take a sample of the sweep. In a pause, `from_ah` and `to_ah` are the same."""
+    if np.isnan(point.soc_pct):
         return
-    if point.previous_direction != 1:
-        soc.last_pct = soc.changed_at_ah = np.nan
-    if np.isnan(point.soc_pct) or point.soc_pct == soc.last_pct:
+    at_end = (100 - point.soc_pct if way == 1 else point.soc_pct) <= AT_END_PCT
+    if point.direction != way:
+        soc.changed_at_ah = np.nan
+    if point.soc_pct == soc.last_pct:
+        if at_end:
+            soc.stuck_ah += to_ah - from_ah
         return
-    change_pct, change_ah = point.soc_pct - soc.last_pct, charge_ah - soc.changed_at_ah
-    if abs(change_pct) <= JUMP_FACTOR * 100 * change_ah / scale_ah + JUMP_FLOOR_PCT:
+    change_pct, change_ah = way * (point.soc_pct - soc.last_pct), to_ah - soc.changed_at_ah
+    known_ah = to_ah - from_ah if np.isnan(change_ah) else change_ah
+    explained_pct = 100 * known_ah / scale_ah
+    if abs(change_pct) > JUMP_FACTOR * explained_pct + JUMP_FLOOR_PCT:
+        if at_end:
+            soc.forced_pct += change_pct - explained_pct
+    elif not np.isnan(change_ah):
         soc.span_pct += change_pct
         soc.span_ah += change_ah
-    if not np.isnan(soc.last_pct):
-        soc.changed_at_ah = charge_ah
+    if point.direction == way and not np.isnan(soc.last_pct):
+        soc.changed_at_ah = to_ah
     soc.last_pct = point.soc_pct

@@ -14,14 +14,20 @@ from cellgauge.features import (
     cells,
     crossings,
     curve,
+    exposure,
+    impedance,
     interval,
+    marks,
     polarity,
     relaxation,
+    sensor,
     soc,
     steps,
     sweep,
     throughput,
+    track,
 )
+from cellgauge.features.landmarks import LANDMARKS
 from cellgauge.jit import Record, kernel, part, prefetch, record
 from cellgauge.samples import Floats
 from cellgauge.sources import cleaning
@@ -31,6 +37,8 @@ ROWS_AHEAD = 16  # a pass of the loop is too long for the processor to fetch ahe
 DAY_S = 86400.0
 JUMP_C = 0.2  # a change of current this large, within this time, shows the resistance
 JUMP_S = (0.099, 35.0)  # sooner, a cycler catches the voltage in mid-jump
+LASTING_C = 0.02  # with this much current of late, the battery has a direction
+LAST_GASP_SHARE = 0.005  # in the knee, a discharge this short is worth reporting
 
 SETTINGS = record(
     nominal_ah="f8",  # these three are NaN where unknown
@@ -40,6 +48,7 @@ SETTINGS = record(
     temperature_min_c="f8",
     temperature_max_c="f8",
     limits=cleaning.LIMITS,
+    landmarks=LANDMARKS,
     charge_grid_v=("f8", sweep.GRID_POINTS + 1),
     discharge_grid_v=("f8", sweep.GRID_POINTS + 1),
     windows_v=("f8", MAX_WINDOW_EDGES + 1),
@@ -57,6 +66,16 @@ STATE = record(
     curve=curve.CURVE,
     steps=steps.STEPS,
     rest=relaxation.RELAXATION,
+    now=marks.MARK,
+    edges=cells.EDGES,
+    sensor=sensor.SENSOR,
+    exposure=exposure.EXPOSURE,
+    impedance=impedance.IMPEDANCE,
+    discharge_soc=soc.SOC,
+    charge_ends=marks.ENDS,
+    discharge_ends=marks.ENDS,
+    up=track.TRACK,
+    down=track.TRACK,
 )
 BATTERY = record(settings=SETTINGS, state=STATE)
 
@@ -91,7 +110,9 @@ def advance(
         if cleaning.drops(state.cleaner, settings.limits, row):
             doubtful = True
             continue
-        time_s, voltage_v, current_a = row.time_s, row.voltage_v * per_series, row.current_a
+        time_s, voltage_v = row.time_s, row.voltage_v * per_series
+        offset_a = state.sensor.offset_a if row.current_a else 0.0  # a flat zero is no reading
+        current_a = row.current_a - offset_a
         scale_ah = _scale_ah(settings, state, current_a)
         direction = interval.direction_of(current_a, scale_ah)
         gap = interval.is_gap(point, time_s, voltage_v, current_a, scale_ah)
@@ -106,14 +127,19 @@ def advance(
         suspected = cleaning.is_suspicious(state.cleaner)
         point.temperature_c, point.soc_pct = cleaning.keep(state.cleaner, row, direction != 0)
         state.largest_a = max(state.largest_a, abs(current_a))
-        headway = _follow(settings, state, scale_ah)
         sudden = not point.tapering and JUMP_S[0] <= point.interval_s <= JUMP_S[1]
         jumped = sudden and abs(current_a - point.previous_a) > JUMP_C * scale_ah
         throughput.add(state.totals, point, settings, jumped)
-        doubtful = polarity.add(state.polarity, point, jumped) | suspected
+        readings_v = cell_rows_v[index if len(cell_rows_v) > 1 else 0]
         if len(pack):
-            readings_v = cell_rows_v[index if len(cell_rows_v) > 1 else 0]
-            absurd = cells.add(pack, readings_v, point, headway, jumped)
+            cells.find_edges(state.edges, readings_v, point, settings.series)
+        _gauge(settings, state, offset_a, scale_ah)
+        headway = _follow(settings, state, scale_ah)
+        doubtful = polarity.add(state.polarity, point, jumped) | suspected
+        doubtful |= state.sensor.frozen != state.sensor.frozen_told
+        if len(pack):
+            telling = jumped and not _is_steep(settings.landmarks, point)
+            absurd = cells.add(pack, readings_v, point, headway, telling)
             state.cleaner.counters.absurd_cell_voltage += absurd
 
     if _has_a_new_fault(state):
@@ -134,8 +160,19 @@ def _scale_ah(settings: Record, state: Record, current_a: float) -> float:
 
 
 @part
+def _is_steep(landmarks: Record, point: Record) -> bool:
+    """Where cells part by their charge, whatever their resistance."""
+    low_v, high_v = min(point.voltage_v, point.previous_v), max(point.voltage_v, point.previous_v)
+    return low_v < landmarks.knee_v or (landmarks.lfp and high_v > landmarks.flat_to_v)
+
+
+@part
 def _has_a_new_fault(state: Record) -> bool:
-    return cleaning.changes_its_mind(state.cleaner) or polarity.changes_its_mind(state.polarity)
+    return (
+        cleaning.changes_its_mind(state.cleaner)
+        or polarity.changes_its_mind(state.polarity)
+        or sensor.changes_its_mind(state.sensor)
+    )
 
 
 @part
@@ -169,6 +206,48 @@ def _close(state: Record, time_s: float, direction: int, gap: bool, scale_ah: fl
 
 
 @part
+def _gauge(settings: Record, state: Record, offset_a: float, scale_ah: float) -> None:
+    """Bring the mark of the present up to the new sample. A sweep starts from the mark before."""
+    now, point, landmarks = state.now, state.point, settings.landmarks
+    if point.joined:
+        _mark_the_start(state)
+    elif now.voltage_v and marks.only_relaxed(
+        now, point.voltage_v, point.current_a, landmarks, scale_ah
+    ):
+        now.bridged += 1
+        now.rested_s += max(point.time_s - now.time_s, 0.0)
+    else:
+        now.link, now.linked_s, now.rested_s = now.link + 1, now.observed_s, 0.0
+    now.time_s, now.observed_s = point.time_s, state.totals.observed_s
+    now.odometer_ah = point.odometer_ah
+    now.removed_ah += offset_a * point.interval_s * (1 / 3600)
+    now.moved_ah += abs(point.interval_ah)
+    now.voltage_v, now.current_a = point.voltage_v, point.current_a
+    now.low_v = point.voltage_v + state.edges.low_v
+    now.high_v = point.voltage_v + state.edges.high_v
+    now.temperature_c = point.temperature_c
+    now.rested_s = 0.0 if point.direction else now.rested_s + point.interval_s
+    impedance.add(state.impedance, now, point, landmarks, scale_ah)
+    if abs(now.slow_a) > LASTING_C * scale_ah:
+        now.way = np.sign(now.slow_a)
+    sensor.add(state.sensor, now, point, point.current_a + offset_a, landmarks, scale_ah)
+    exposure.add(state.exposure, point, now.voltage_v - now.drop_v >= landmarks.high_v)
+    place = point.odometer_ah / (track.SPACING_SHARE * scale_ah)
+    track.add(state.up, 1, point, now, state.edges.high_v, place)
+    track.add(state.down, -1, point, now, state.edges.low_v, place)
+    if not point.joined:
+        _mark_the_start(state)
+
+
+@part
+def _mark_the_start(state: Record) -> None:
+    if state.point.direction == 1 and not state.charge.open:
+        marks.begin(state.charge_ends, state.now)
+    elif state.point.direction == -1 and not state.discharge.open:
+        marks.begin(state.discharge_ends, state.now)
+
+
+@part
 def _follow(settings: Record, state: Record, scale_ah: float) -> int:
     """Hand the sample to the phase that it belongs to. Returns the way it made headway, or 0."""
     point, rest = state.point, state.rest
@@ -177,18 +256,32 @@ def _follow(settings: Record, state: Record, scale_ah: float) -> int:
             relaxation.add(rest, point)
         elif state.charge.open and point.previous_direction == 1 and not rest.open:
             relaxation.begin(rest, point)
+        if state.charge.open:
+            soc.add(state.soc, 1, point, 0.0, 0.0, scale_ah)
+        if state.discharge.open:
+            soc.add(state.discharge_soc, -1, point, 0.0, 0.0, scale_ah)
         return 0
     rest.disturbed = True
     if point.direction == 1:
         return _follow_charge(settings, state, scale_ah)
+    return _follow_discharge(settings, state, scale_ah)
 
-    discharge = state.discharge
+
+@part
+def _follow_discharge(settings: Record, state: Record, scale_ah: float) -> int:
+    point, discharge, now = state.point, state.discharge, state.now
     if not discharge.open:
         sweep.begin(discharge, -1, point, settings.discharge_grid_v)
-    reached_ah = discharge.odometer_ah - point.odometer_ah
-    if reached_ah < discharge.charge_ah and discharge.count:
+        soc.begin(state.discharge_soc)
+    from_ah, to_ah = discharge.charge_ah, discharge.odometer_ah - point.odometer_ah
+    if to_ah < from_ah and discharge.count:
         return 0
-    sweep.add(discharge, -1, point, max(reached_ah, 0.0), scale_ah)
+    to_ah = max(to_ah, 0.0)
+    soc.add(state.discharge_soc, -1, point, from_ah, to_ah, scale_ah)
+    sweep.add(discharge, -1, point, to_ah, scale_ah)
+    marks.add_discharging(state.discharge_ends, now, settings.v_min, settings.landmarks.floor_v)
+    if now.low_v - now.drop_v < settings.landmarks.knee_v and to_ah > LAST_GASP_SHARE * scale_ah:
+        discharge.settled |= discharge.count >= sweep.SETTLED_SAMPLES
     return -1
 
 
@@ -209,6 +302,7 @@ def _follow_charge(settings: Record, state: Record, scale_ah: float) -> int:
     crossings.add(state.segments, charge.end_v, point.voltage_v, from_ah, to_ah)
     curve.add(state.curve, charge.end_v, point.voltage_v, from_ah, to_ah, point.interval_s)
     steps.add(state.steps, point, from_ah, to_ah, scale_ah)
-    soc.add(state.soc, point, to_ah, scale_ah)
+    soc.add(state.soc, 1, point, from_ah, to_ah, scale_ah)
     sweep.add(charge, 1, point, to_ah, scale_ah)
+    marks.add_charging(state.charge_ends, state.now)
     return 1

@@ -25,6 +25,8 @@ TOTALS = record(
     jumps="i8",  # these three give the least-squares resistance over any span of time
     jump_va="f8",
     jump_aa="f8",
+    jump_aa_c="f8",  # and these two the temperature at which it was measured
+    jump_aa_with_c="f8",
 )
 
 
@@ -63,3 +65,6 @@ def add(totals: Record, point: Record, settings: Record, jumped: bool) -> None:
         totals.jumps += 1
         totals.jump_va += (voltage_v - point.previous_v) * jump_a
         totals.jump_aa += jump_a * jump_a
+        if not np.isnan(point.temperature_c):
+            totals.jump_aa_c += jump_a * jump_a * point.temperature_c
+            totals.jump_aa_with_c += jump_a * jump_a

@@ -4,6 +4,11 @@ from cellgauge.config.battery import Ratings
 from cellgauge.features.phases import Faults, Sweep
 
 OVERSIZED_SWEEP = "oversized_sweep"
+FROZEN = "readings_frozen"
+FROZEN_MESSAGE = (
+    "the readings repeated to the last digit while current flowed, so nothing is counted across "
+    "that time: check the link to the BMS, and that stale values are not sent again"
+)
 LARGEST_SWEEP_SHARE = 2.5  # of nominal
 USUAL_CELL_V = 3.7
 THOUSANDFOLD = 600.0  # beyond any number of cells in series

@@ -11,10 +11,13 @@ DRIFT_RESISTANCE = 0.5  # above the median
 CLEARS_AT = 0.7  # of either limit, so that a cell on the edge does not flap
 
 
-def describe_drift(cells: Cells, alerted: bool) -> str | None:
-    """The cell that is furthest from the median, if that is too far."""
+def describe_drift(cells: Cells, alerted: bool, steep: bool) -> str | None:
+    """The cell that is furthest from the median, if that is too far.
+
+    Where the charge ended on a `steep` part of the curve, a wide spread is next to no charge.
+    """
     margin = CLEARS_AT if alerted else 1.0
-    if worst := _furthest(cells.end_v):
+    if not steep and (worst := _furthest(cells.end_v)):
         number, voltage_v, usual_v = worst
         if abs(voltage_v - usual_v) > margin * DRIFT_V:
             side = "above" if voltage_v > usual_v else "below"

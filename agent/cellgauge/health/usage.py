@@ -1,11 +1,19 @@
 """The daily usage result: the quantities that a battery passport asks for."""
 
+import math
+
+from pydantic import Field
+
 from cellgauge.config.battery import Ratings
 from cellgauge.features.phases import Totals
 from cellgauge.health.state import State
 from cellgauge.results import UsageResult
 
 JUMPS_PER_READING = 20  # changes of current behind one reading of the resistance
+JUMP_SUMS = ("jumps", "jump_va", "jump_aa", "jump_aa_c", "jump_aa_with_c")
+BAND_K = 3.0
+RESISTANCE_PER_K = 0.025  # typical: it serves within a band, and after a long silence
+LATELY_S = 30 * 86400.0  # in so short a time, a change is the temperature's
 EFFICIENCY_NEEDS_SHARE = 0.9  # of nominal, each way
 
 
@@ -15,28 +23,58 @@ class UsageState(State):
     jumps: float = 0.0
     jump_va: float = 0.0
     jump_aa: float = 0.0
+    jump_aa_c: float = 0.0
+    jump_aa_with_c: float = 0.0
     first_ohm: float | None = None
     latest_ohm: float | None = None
+    growth: float | None = None
+    read_s: float = 0.0
+    new_ohm: dict[int, float] = Field(default_factory=dict)
+    """What the resistance was at first, in each band of temperature."""
 
     def forget_resistance(self) -> None:
-        self.first_ohm = self.latest_ohm = None
+        self.recall_resistance(UsageState())
+
+    def recall_resistance(self, former: "UsageState") -> None:
+        self.first_ohm, self.latest_ohm = former.first_ohm, former.latest_ohm
+        self.growth, self.new_ohm = former.growth, former.new_ohm
+
+    def read(self, resistance_ohm: float, temperature_c: float | None, time_s: float) -> None:
+        """Growth is measured within one band of temperature, so that a winter is no ageing."""
+        self.latest_ohm, self.first_ohm = resistance_ohm, self.first_ohm or resistance_ohm
+        lately, self.read_s = abs(time_s - self.read_s) < LATELY_S, time_s
+        if temperature_c is None:
+            self.growth = resistance_ohm / self.first_ohm - 1
+            return
+        band = round(temperature_c / BAND_K)
+        in_band_ohm = resistance_ohm * math.exp(RESISTANCE_PER_K * (temperature_c - band * BAND_K))
+        if band not in self.new_ohm and (lately or not self.new_ohm):
+            known = resistance_ohm / self.first_ohm - 1 if self.growth is None else self.growth
+            self.new_ohm[band] = in_band_ohm / (1 + known)
+        elif band not in self.new_ohm:
+            nearest = min(self.new_ohm, key=lambda other: abs(other - band))
+            colder_k = (nearest - band) * BAND_K
+            self.new_ohm[band] = self.new_ohm[nearest] * math.exp(RESISTANCE_PER_K * colder_k)
+        self.growth = in_band_ohm / self.new_ohm[band] - 1
 
 
 def daily(totals: Totals, ratings: Ratings, state: UsageState) -> UsageResult:
     total = totals.values
     if total["jumps"] - state.jumps >= JUMPS_PER_READING:
-        resistance_ohm = (total["jump_va"] - state.jump_va) / (total["jump_aa"] - state.jump_aa)
-        state.jumps, state.jump_va, state.jump_aa = (
-            total[name] for name in ("jumps", "jump_va", "jump_aa")
-        )
-        if resistance_ohm > 0:
-            state.latest_ohm = resistance_ohm
-            state.first_ohm = state.first_ohm or resistance_ohm
+        since = {name: total[name] - getattr(state, name) for name in JUMP_SUMS}
+        for name in JUMP_SUMS:
+            setattr(state, name, total[name])
+        with_c = since["jump_aa_with_c"]
+        if since["jump_va"] > 0 and since["jump_aa"] > 0:
+            temperature_c = since["jump_aa_c"] / with_c if with_c > 0 else None
+            state.read(since["jump_va"] / since["jump_aa"], temperature_c, totals.time_s)
+    if state.growth is None and state.first_ohm and state.latest_ohm:
+        state.growth = state.latest_ohm / state.first_ohm - 1
 
     def if_measured(name: str) -> float | None:
         return total[name] if total["temperature_seen"] else None
 
-    nominal_ah, first_ohm, latest_ohm = ratings.nominal_ah, state.first_ohm, state.latest_ohm
+    nominal_ah = ratings.nominal_ah
     throughput_ah = (total["charge_ah"] + total["discharge_ah"]) / 2
     return UsageResult(
         time_s=totals.time_s,
@@ -48,8 +86,8 @@ def daily(totals: Totals, ratings: Ratings, state: UsageState) -> UsageResult:
         discharge_wh=total["discharge_wh"] * ratings.series,
         equivalent_full_cycles=throughput_ah / nominal_ah if nominal_ah else None,
         round_trip_efficiency=_efficiency(total, nominal_ah),
-        resistance_ohm=latest_ohm,
-        resistance_growth=latest_ohm / first_ohm - 1 if first_ohm and latest_ohm else None,
+        resistance_ohm=state.latest_ohm,
+        resistance_growth=state.growth,
         deep_discharges=None if ratings.v_min is None else int(total["deep_discharges"]),
         time_above_temperature_s=if_measured("above_s"),
         time_below_temperature_s=if_measured("below_s"),

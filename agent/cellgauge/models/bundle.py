@@ -52,14 +52,12 @@ class Bundle:
 
     def settings(self, model: str, shape: type[Settings]) -> Settings:
         """A model's settings as `shape`, parsed once for all batteries."""
-        settings = self._settings.get((model, shape))
-        if not isinstance(settings, shape):
-            try:
-                settings = shape.model_validate(self.manifest.models[model].settings)
-            except ValidationError as error:
-                raise BundleError(f"{self.label} {model}: {explain(error)}") from error
-            self._settings[model, shape] = settings
-        return settings
+        return self._parsed(model, shape, self.manifest.models[model].settings)
+
+    def curve(self, name: str, shape: type[Settings]) -> Settings | None:
+        """A learnt curve as `shape`, if the bundle has it."""
+        content = self.manifest.curves.get(name)
+        return None if content is None else self._parsed(f"curve {name}", shape, content)
 
     def self_test(self) -> None:
         """Load every model and check that it still gives the output it gave at export."""
@@ -80,6 +78,15 @@ class Bundle:
             return Ratings.model_validate(defaults | given)
         except ValidationError as error:
             raise BundleError(f"with profile {self.manifest.profile}, {explain(error)}") from error
+
+    def _parsed(self, name: str, shape: type[Settings], content: object) -> Settings:
+        parsed = self._settings.get((name, shape))
+        if not isinstance(parsed, shape):
+            try:
+                parsed = self._settings[name, shape] = shape.model_validate(content)
+            except ValidationError as error:
+                raise BundleError(f"{self.label} {name}: {explain(error)}") from error
+        return parsed
 
     def _checked_graph(self, model: str) -> bytes:
         entry = self.manifest.models[model]

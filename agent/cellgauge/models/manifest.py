@@ -66,3 +66,5 @@ class Manifest(Versioned):
     """None for a bundle that serves any cell type."""
     features: FeatureSettings = FeatureSettings()
     models: dict[str, ModelEntry] = {}
+    curves: dict[str, JsonValue] = {}
+    """What one whole cycle of this cell type taught. The code that reads a curve defines it."""

@@ -7,7 +7,8 @@ class MethodEstimate(Part):
     """What one method made of this charge or discharge alone."""
 
     method: str
-    """`counted_discharge`, `counted_charge`, `bms_soc`, `fragment` or `tail`."""
+    """`counted_discharge`, `counted_charge`, `own_curve`, `own_charge`, `bms_soc`, `fragment`,
+    `segments` or `tail`."""
     status: Literal["ok", "unknown"]
     reason: str | None = None
     model: str | None = None
@@ -16,8 +17,16 @@ class MethodEstimate(Part):
     high_ah: float | None = None
 
 
+class CellEstimate(Part):
+    """One cell of a pack. Null where it stopped on a flat part of its curve."""
+
+    capacity_ah: float | None = None
+    offset_ah: float | None = None
+    """How far it is from full when the pack's charge ends."""
+
+
 class CapacityResult(Estimate):
-    """Sent after each charge and each counted discharge: all methods and the history, fused."""
+    """Sent after each charge, and each discharge that tells something: all methods, fused."""
 
     kind: Literal["capacity"] = "capacity"
     capacity_ah: float | None = None
@@ -31,3 +40,18 @@ class CapacityResult(Estimate):
     """The battery's age: each charge as a share of the capacity at that time, added up."""
     after: Literal["charge", "discharge"]
     estimates: list[MethodEstimate]
+    provisional: bool = False
+    """True while it rests on one doubtful cycle, or on a sudden change not yet seen twice."""
+    at_least_ah: float | None = None
+    """The widest net swing of charge seen lately, less what the sensor may be off."""
+    delivered_ah: float | None = None
+    """What the last run from full to cut-off really gave, however cold or hard."""
+    energy_wh: float | None = None
+    """`capacity_ah` times the whole battery's mean voltage on discharge."""
+    limiting_cell: int | None = None
+    """The cell, from 1, that ends the discharge."""
+    cells: list[CellEstimate] | None = None
+    balancing_ah: float | None = None
+    """What balancing the cells would win back."""
+    advice: str | None = None
+    """What would teach the agent more, where there is such a thing."""

@@ -21,7 +21,7 @@ class UsageResult(Result):
     resistance_ohm: float | None
     """Per series cell, from the recent changes of current."""
     resistance_growth: float | None
-    """Rise over the first readings: 0.1 is 10% higher."""
+    """Rise over the first readings, at equal temperature: 0.1 is 10% higher."""
     deep_discharges: int | None
     """Times that the voltage fell more than 0.1 V per cell below `v_min`."""
     time_above_temperature_s: float | None

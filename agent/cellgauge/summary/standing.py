@@ -7,7 +7,8 @@ Message = dict[str, Any]
 
 USUAL_EOL_SOH = 0.8
 REPLACED = "battery_replaced"
-NOTICES = (REPLACED, "state_set_aside")  # alerts that tell of an event, not of a condition
+# Alerts that tell of an event, not of a condition.
+NOTICES = (REPLACED, "replacement_undone", "state_set_aside")
 
 _NEEDS = {
     "capacity": ("capacity_ah", "low_ah", "high_ah"),
@@ -15,7 +16,7 @@ _NEEDS = {
     "trajectory": (),  # in days, in cycles or in both
 }
 _NOT_YET = {
-    "capacity": "no charge or full discharge has ended yet; if one has, check nominal_ah",
+    "capacity": "no charge or discharge has ended yet; if one has, check nominal_ah",
     "grade": "a grade comes after the first five cycles",
     "trajectory": "a forecast needs a history of capacities",
 }
@@ -58,6 +59,16 @@ class Standing:
 
     def why_unknown(self, kind: str) -> str:
         return (self.estimate(kind) or {}).get("reason") or _NOT_YET[kind]
+
+    def share_of_nominal(self, field: str) -> float | None:
+        """A field of the latest capacity result, also of one that is `unknown`."""
+        capacity = self.latest.get("capacity", {})
+        value_ah, nominal_ah = capacity.get(field), capacity.get("nominal_ah")
+        return value_ah / nominal_ah if value_ah and nominal_ah else None
+
+    @property
+    def rests_on_bms(self) -> bool:
+        return "bms_soc" in ((self.known("capacity") or {}).get("method") or "")
 
     @property
     def health(self) -> tuple[float, float, float] | None:

@@ -1,7 +1,8 @@
 """Is the battery good? The one place that says so.
 
 It is worn out only if the whole band lies below the end of life, and good only if the whole band
-lies above it and nothing else speaks against it.
+lies above it and nothing else speaks against it. Both need evidence of our own: the BMS's SOC
+gives neither. A swing of charge that alone clears the end of life is enough for good.
 """
 
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from cellgauge.summary.words import amp_hours, sentence
 
 NEAR_END_SOH = 0.02  # above the end of life
 HIGHEST_LIKELY_SOH = 1.2
+FAR_TOO_MUCH = "Check the ratings. It holds far more than it is rated for."
 
 
 class Level(StrEnum):
@@ -55,29 +57,56 @@ def is_at_risk(standing: Standing) -> bool:
 
 
 def _level(standing: Standing) -> tuple[Level, str]:
-    if (health := standing.health) is None:
-        if standing.warnings:
-            return Level.CHECK, "Needs a check. There is an alert, and its health is unknown."
-        if standing.known("capacity"):
-            return Level.UNKNOWN, "Health unknown. There is a capacity, but no rating to judge it."
-        return Level.UNKNOWN, "Health unknown. There is no capacity to judge."
-    (low, best, high), eol_soh = health, standing.eol_soh
+    health, eol_soh = standing.health, standing.eol_soh
+    if health is None or standing.rests_on_bms:
+        return _level_without_our_own(standing)
+    low, best, high = health
     if high < eol_soh:
-        return Level.WORN_OUT, "Worn out. It is past its end of life."
+        return _level_below(standing, high)
     if low <= eol_soh:
         return Level.CHECK, "Borderline. It may or may not have reached its end of life."
     if low > HIGHEST_LIKELY_SOH:
-        return Level.CHECK, "Check the ratings. It holds far more than it is rated for."
+        return Level.CHECK, FAR_TOO_MUCH
     if best < eol_soh + NEAR_END_SOH or life.is_nearly_spent(standing):
         return Level.CHECK, "Near its end of life. Plan its replacement."
+    return _good(standing, "Good. It is clear of its end of life.")
+
+
+def _level_below(standing: Standing, high: float) -> tuple[Level, str]:
+    if standing.latest["capacity"].get("provisional"):
+        return Level.CHECK, "May be worn out. That rests on one doubtful cycle: run a second."
+    balanced = high + (standing.share_of_nominal("balancing_ah") or 0.0)
+    if balanced > standing.eol_soh and "cell_imbalance" in standing.alerts:
+        return Level.CHECK, "Out of balance. Balanced, it may be clear of its end of life."
+    return Level.WORN_OUT, "Worn out. It is past its end of life."
+
+
+def _level_without_our_own(standing: Standing) -> tuple[Level, str]:
+    floor, health = standing.share_of_nominal("at_least_ah") or 0.0, standing.health
+    if floor > HIGHEST_LIKELY_SOH:
+        return Level.CHECK, FAR_TOO_MUCH
+    if floor > standing.eol_soh:
+        return _good(standing, "Good. The charge that it took or gave clears its end of life.")
+    if health and health[2] < standing.eol_soh:
+        return Level.CHECK, "May be worn out. Only its BMS says so: test it."
+    if standing.warnings:
+        return Level.CHECK, "Needs a check. There is an alert, and its health is unknown."
+    if health:
+        return Level.UNKNOWN, "Health unconfirmed. There is only its BMS's word."
+    if standing.known("capacity"):
+        return Level.UNKNOWN, "Health unknown. There is a capacity, but no rating to judge it."
+    return Level.UNKNOWN, "Health unknown. There is no capacity to judge."
+
+
+def _good(standing: Standing, headline: str) -> tuple[Level, str]:
     if standing.warnings or is_at_risk(standing):
         return Level.CHECK, "Needs a check, though its capacity is still good."
-    return Level.GOOD, "Good. It is clear of its end of life."
+    return Level.GOOD, headline
 
 
 def _capacity(standing: Standing) -> list[str]:
     if not (capacity := standing.known("capacity")):
-        return [sentence(standing.why_unknown("capacity"))]
+        return [*_floor(standing), sentence(standing.why_unknown("capacity"))]
     holds = f"It holds {amp_hours(capacity['capacity_ah'])}"
     if health := standing.health:
         low, best, high = health
@@ -87,6 +116,20 @@ def _capacity(standing: Standing) -> list[str]:
         )
     else:
         holds += f" (likely {amp_hours(capacity['low_ah'], capacity['high_ah'])})."
-    if "bms_soc" in (capacity["method"] or ""):
-        return [holds, "That rests on the BMS's own state of charge, and is only as good as that."]
-    return [holds]
+    details = [holds]
+    if standing.rests_on_bms:
+        details.append("That rests on the BMS's own state of charge, and is only as good as that.")
+        details += _floor(standing)
+    elif capacity.get("provisional") and capacity["reason"]:
+        details.append(sentence(capacity["reason"]))
+    if advice := capacity.get("advice"):
+        details.append(f"For a surer figure, {advice}.")
+    return details
+
+
+def _floor(standing: Standing) -> list[str]:
+    if not (floor_ah := standing.latest.get("capacity", {}).get("at_least_ah")):
+        return []
+    share = standing.share_of_nominal("at_least_ah")
+    of_rating = f", {share:.0%} of its rating" if share else ""
+    return [f"It holds at least {amp_hours(floor_ah)}{of_rating}."]

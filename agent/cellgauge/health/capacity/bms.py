@@ -1,22 +1,91 @@
-"""Capacity as charge over the change in the BMS's state of charge. It is as good as that is."""
+"""Capacity as charge over the change in the BMS's state of charge. It is as good as that is.
 
-from cellgauge.features.phases import Charge
+Many a BMS counts its SOC against a fixed number, which this then hands back. That shows when more
+charge fits than the number allows, when the SOC sticks at an end, or when it jumps there.
+"""
+
+from cellgauge.features.phases import SocSpan, Sweep
 from cellgauge.health.capacity.evidence import Evidence, Refusal
+from cellgauge.health.state import State
 
 BMS_SOC = "bms_soc"
+SOC_WRONG = "bms_soc_wrong"
 SHORTEST_SPAN_PCT = 15.0
 SPAN_NOISE_PCT = 0.6  # standard deviation of the SOC's change, in points
 BIAS = 0.025  # an assumption: no BMS says how far its own SOC is off
+ECHO_SHARE = 0.015  # this close to the rating, it is likely the rating
+USUAL_ERROR_PCT = 4.0  # so much may stick or jump in a sound BMS, during a taper
+TELLING_ERROR_PCT = 20.0
+JUMPS_IF_MAYBE_COLD = 3
+EXCEEDS = 1.08
+RESET_SHARE = 0.05  # its number changed by this much: somebody has corrected it
 
 
-def from_soc(charge: Charge) -> Evidence | Refusal | None:
+def from_soc(sweep: Sweep) -> Evidence | Refusal | None:
     """None where the BMS reports no change of SOC."""
-    span_pct = charge.soc_span_pct
-    if span_pct <= 0 or charge.soc_span_ah <= 0:
+    soc = sweep.gauge.soc
+    if soc.span_pct <= 0 or soc.span_ah <= 0:
         return None
-    if span_pct < SHORTEST_SPAN_PCT:
-        reason = f"the SOC rose by {span_pct:.0f} points, and {SHORTEST_SPAN_PCT:.0f} are needed"
+    if soc.span_pct < SHORTEST_SPAN_PCT:
+        moved = "rose" if sweep.way == 1 else "fell"
+        reason = (
+            f"the SOC {moved} by {soc.span_pct:.0f} points, and {SHORTEST_SPAN_PCT:.0f} are needed"
+        )
         return Refusal(BMS_SOC, reason)
-    capacity_ah = 100 * charge.soc_span_ah / span_pct
-    noise_ah = capacity_ah * SPAN_NOISE_PCT / span_pct
-    return Evidence(BMS_SOC, capacity_ah, noise_ah, BIAS * capacity_ah)
+    counted_ah = capacity_ah = _counts_against_ah(soc)
+    if abs(_error_pct(soc)) > USUAL_ERROR_PCT:
+        capacity_ah = 100 * (soc.span_ah + soc.stuck_ah) / (soc.span_pct + max(soc.forced_pct, 0.0))
+    # The SOC at the start was that BMS's too, so the band reaches from one figure to the other.
+    bias_ah = max(BIAS * capacity_ah, abs(capacity_ah - counted_ah) / 1.5)
+    return Evidence(BMS_SOC, capacity_ah, capacity_ah * SPAN_NOISE_PCT / soc.span_pct, bias_ah)
+
+
+def echoes(capacity_ah: float, nominal_ah: float) -> bool:
+    return abs(capacity_ah / nominal_ah - 1) <= ECHO_SHARE
+
+
+class BmsDoubt(State):
+    wrong_ah: float = 0.0
+    """The number that the BMS counted against when it was last contradicted."""
+    complaint: str | None = None
+    jumps: int = 0
+    excused: bool = False
+
+    def review(self, sweep: Sweep, swing_ah: float, strained: bool) -> None:
+        """A cold or hard sweep is `strained`. It may end early, so that any BMS must jump, and
+        jump back in the next."""
+        soc = sweep.gauge.soc
+        if soc.span_pct < SHORTEST_SPAN_PCT or soc.span_ah <= 0:
+            self.excused |= soc.forced_pct > USUAL_ERROR_PCT
+            return
+        counted_ah, error_pct = _counts_against_ah(soc), _error_pct(soc)
+        if abs(counted_ah - self.wrong_ah) > RESET_SHARE * counted_ah:
+            self.complaint = None
+        excused, self.excused = strained or self.excused, strained
+        if error_pct < -TELLING_ERROR_PCT and not excused:
+            self.jumps += 1
+        elif soc.forced_pct > 0 and not excused:
+            self.jumps = 0
+        needed = 1 if sweep.temperature_c is not None else JUMPS_IF_MAYBE_COLD
+        if swing_ah > EXCEEDS * counted_ah:
+            seen = f"{swing_ah:.3g} Ah flowed in one swing"
+        elif error_pct > TELLING_ERROR_PCT and not excused:
+            seen = f"{soc.stuck_ah:.3g} Ah flowed with the SOC stuck at its end"
+        elif self.jumps >= needed and error_pct < -TELLING_ERROR_PCT and not excused:
+            seen = f"the voltage made the SOC jump by {soc.forced_pct:.0f} points"
+        else:
+            return
+        self.wrong_ah = counted_ah
+        self.complaint = (
+            f"the BMS counts its SOC against {counted_ah:.3g} Ah, but {seen}: set the battery's "
+            "real capacity in the BMS"
+        )
+
+
+def _counts_against_ah(soc: SocSpan) -> float:
+    return 100 * soc.span_ah / soc.span_pct
+
+
+def _error_pct(soc: SocSpan) -> float:
+    """Positive where the BMS's number is too small."""
+    return 100 * soc.stuck_ah / _counts_against_ah(soc) - max(soc.forced_pct, 0.0)

@@ -1,154 +1,195 @@
-"""Capacity with no model: the charge counted between full and empty.
+"""Capacity with no model: the charge counted between full and empty, brought to room temperature.
 
-The count runs on the battery's net charge, so it may span several sweeps, but never a gap.
+The count runs on the battery's net charge, so it may span several sweeps, but no gap in which
+charge may have flowed. What the ends, the cold and the sensor leave in doubt goes into its band.
 """
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from cellgauge.features.phases import Charge, Discharge, Sweep
+from cellgauge.features.phases import Charge, Discharge, Mark, Sweep
+from cellgauge.health.capacity.cold import Chill
+from cellgauge.health.capacity.ends import REFERENCE_C, Ends, Shortfall
 from cellgauge.health.capacity.evidence import Evidence, Refusal
+from cellgauge.health.sensor import Sensor
 from cellgauge.health.state import State
 
 COUNTED_CHARGE, COUNTED_DISCHARGE = "counted_charge", "counted_discharge"
-
-TOLERANCE_V = 0.06  # a log may stop 50 mV short of a limit
-HEADING_V = 0.35  # a sparse log may stop this far short, if its next sample would have passed
-TAPERED_C = 0.2  # at v_max with more current than this, a cell is not yet full,
-TAPERED_LFP_C = 1.1  # except LFP, whose voltage rises only at the very end
-LFP_V_MAX = (3.4, 3.8)
-LFP_FULL_AT_REST_V = 3.42
-LFP_ABSORPTION_V, LFP_FLOAT_V = 3.49, 3.35
-GENTLE_C, FLOAT_C = 0.5, 0.05
-FAR_ABOVE_V = 0.25  # of v_max: the ratings are of another cell
-# A cell springs back from v_min. With a graphite anode it is still empty below these voltages.
-LFP_EMPTY_V, LAYERED_EMPTY_V = 2.95, 3.15
-LAYERED_V_MAX = (4.0, 4.5)
-LOADED_C, LOADED_V = 0.8, 0.16  # under this much charging current, it reads this much higher
 
 # Standard deviations, as shares of the count.
 DISCHARGE_NOISE = 0.002
 CHARGE_NOISE = 0.007  # a charge also feeds side reactions, and refills what the last one left
 CHARGE_BIAS = 0.008
-NOISE_PER_V_SHORT = 0.4  # of v_max, beyond a resting cell's own relaxation
-RELAXATION_V = 0.02
-DRIFT_PER_HOUR = 0.0003  # a current sensor's offset, between the sweeps of one count
-LONGEST_COUNT_H = 168.0
+WIDEST_SD = 0.2
+DOUBTFUL_SD = 0.015
+
+FLOATED_H = 24.0
+LONGEST_COUNT_H = 30 * 24.0
 WHOLE_SHARE = 0.97
-NEAR_END_SHARE = 0.85
-NOTABLE_SHARE_BELOW = 0.05
+RECHARGED_SHARE = 0.1
+LEAST_STRAINED_SHARE = 0.4  # of nominal: cold or load that allow less may hide any capacity
+NOTABLE_SHARE = 0.05
+CUT_OFF_SHARE = 0.07  # a discharge that stops with less left was stopped by somebody's limit
 
 
 class Anchor(State):
-    """The last time that the battery was known to be full or empty."""
+    """The last time that the battery was known to be full or empty, or nearly."""
 
     at: Literal["full", "empty"] = "empty"
+    mark: Mark | None = None
+    short: Shortfall = Shortfall()
+    chill: Chill = Chill()
+    left: bool = False
+    """Whether a sweep has led away from it."""
+    origin: "Anchor | None" = None
+    """For an empty one, the full one before it: the discharge may yet go deeper."""
+    # A stored state with no mark has these instead.
     odometer_ah: float = 0.0
     stretch: int = -1
     time_s: float = 0.0
-    noise: float = 0.0
+
+    def holds(self, at: str, sweep: Sweep) -> Mark | None:
+        """Its mark, if a count from there to this sweep is possible."""
+        before = sweep.gauge.before
+        if self.mark is None and self.stretch == sweep.stretch:
+            observed_s = before.observed_s - (before.time_s - self.time_s)
+            self.mark = before._replace(observed_s=observed_s, odometer_ah=self.odometer_ah)
+        if self.at != at or self.mark is None or self.mark.link != sweep.gauge.last.link:
+            return None
+        return self.mark if before.hours_since(self.mark) <= LONGEST_COUNT_H else None
+
+
+@dataclass(frozen=True, slots=True)
+class Count:
+    answer: Evidence | Refusal
+    anchor: Anchor
+    """For the next count."""
+    began: Anchor | None = None
+    """The other end, where both were reached."""
+    delivered_ah: float | None = None
+
+    @property
+    def evidence(self) -> Evidence | None:
+        return self.answer if isinstance(self.answer, Evidence) else None
 
 
 class Counter:
     def __init__(self, nominal_ah: float, v_min: float, v_max: float) -> None:
-        self._nominal_ah, self._v_min, self._v_max = nominal_ah, v_min, v_max
-        lfp = LFP_V_MAX[0] <= v_max <= LFP_V_MAX[1]
-        layered = LAYERED_V_MAX[0] <= v_max <= LAYERED_V_MAX[1]
-        spring_back_v = LFP_EMPTY_V if lfp else LAYERED_EMPTY_V if layered else 0.0
-        self._empty_v = max(v_min + TOLERANCE_V, spring_back_v)
-        self._full_at_rest_v = min(v_max - TOLERANCE_V, LFP_FULL_AT_REST_V if lfp else v_max)
-        self._lfp = lfp
-        self._loaded_a = nominal_ah * LOADED_C if spring_back_v > v_min else math.inf
-        self._tapered_a = nominal_ah * (TAPERED_LFP_C if lfp else TAPERED_C)
+        self.ends = Ends(nominal_ah, v_min, v_max)
 
     def ends_full(self, charge: Charge) -> bool:
-        if charge.end_v > self._v_max + FAR_ABOVE_V:
-            return False
-        at_limit = self._reaches(self._v_max - charge.end_v, self._v_max - charge.next_v)
-        return (at_limit and charge.end_current_a <= self._tapered_a) or self._floats(charge)
+        return self.ends.is_full(charge)
 
-    def _floats(self, charge: Charge) -> bool:
-        """A gentle LFP charger absorbs below v_max, and may then fall back to a float voltage."""
-        return (
-            self._lfp
-            and charge.mean_current_a <= GENTLE_C * self._nominal_ah
-            and charge.end_current_a <= FLOAT_C * self._nominal_ah
-            and charge.end_v >= LFP_FLOAT_V
-            and bool(np.isfinite(charge.q_ah[charge.grid_v >= LFP_ABSORPTION_V]).any())
-        )
-
-    def count(self, sweep: Sweep, anchor: Anchor) -> tuple[Evidence | Refusal, Anchor]:
-        """The sweep's count, and the anchor for the next one."""
+    def start(self, sweep: Charge | Discharge, anchor: Anchor, chill: Chill) -> Anchor:
+        """The anchor as the sweep began: its first samples may show a new one."""
+        before = sweep.gauge.before
         if isinstance(sweep, Charge):
-            return self._count_charge(sweep, anchor)
-        assert isinstance(sweep, Discharge)
-        return self._count_discharge(sweep, anchor)
+            if anchor.holds("empty", sweep) or not (short := self.ends.bottom_before(sweep, chill)):
+                return anchor
+            origin = anchor if anchor.at == "full" else None
+            below_ah = float(np.nan_to_num(sweep.q_ah[0]))  # what it took to get back up to v_min
+            before = before._replace(odometer_ah=before.odometer_ah + below_ah)
+            return Anchor(at="empty", mark=before, short=short, chill=chill.at_top, origin=origin)
+        if (mark := anchor.holds("full", sweep)) is None:
+            short = self.ends.top_before(sweep)
+            return (
+                Anchor(at="full", mark=before, short=short, chill=chill.at_top) if short else anchor
+            )
+        # A taper too slight to be a charge counts, and so a battery on float is full until it ends.
+        topped_up = before.odometer_ah >= mark.odometer_ah or before.hours_since(mark) > FLOATED_H
+        still_full = before.high_v - before.drop_v >= min(self.ends.landmarks.high_v, mark.high_v)
+        if topped_up and still_full and not anchor.left:
+            return anchor.model_copy(update={"mark": before})
+        return anchor
 
-    def _count_charge(self, charge: Charge, anchor: Anchor) -> tuple[Evidence | Refusal, Anchor]:
-        lowest_v = min(charge.start_v, charge.before_v or math.inf)
-        loaded = charge.before_v is None and charge.mean_current_a >= self._loaded_a
-        empty_v = self._empty_v + (LOADED_V if loaded else 0.0)
-        if not _holds(anchor, "empty", charge) and lowest_v <= empty_v:
-            anchor = _anchor("empty", charge, charge.odometer_ah, charge.start_s)
-        if not self.ends_full(charge):
+    def count_charge(
+        self, charge: Charge, anchor: Anchor, top: Shortfall | None, chill: Chill, sensor: Sensor
+    ) -> Count:
+        if top is None:
             reason = (
                 f"the charge stopped short of full, at {charge.end_v:.2f} V and "
                 f"{charge.end_current_a:.3g} A"
             )
-            if charge.end_v > self._v_max + FAR_ABOVE_V:
+            if self.ends.is_far_above(charge):
                 reason = f"the charge ended at {charge.end_v:.2f} V: v_max or the profile is wrong"
-            return Refusal(COUNTED_CHARGE, reason), anchor
-        full = _anchor("full", charge, charge.odometer_ah + charge.charge_ah, charge.end_s)
-        full.noise = self._noise_short_of_full(charge.end_v)
-        if not _holds(anchor, "empty", charge):
+            return Count(Refusal(COUNTED_CHARGE, reason), anchor)
+        full = Anchor(at="full", mark=charge.gauge.last, short=top, chill=chill.at_top)
+        if not anchor.holds("empty", charge):
+            lowest_v = min(charge.start_v, charge.before_v or math.inf)
             reason = f"the charge did not start from empty, but at {lowest_v:.2f} V"
-            return Refusal(COUNTED_CHARGE, reason), full
-        capacity_ah = full.odometer_ah - anchor.odometer_ah
-        noise = math.hypot(CHARGE_NOISE, full.noise, _drift(anchor, charge))
-        return _evidence(COUNTED_CHARGE, capacity_ah, noise, CHARGE_BIAS), full
+            return Count(Refusal(COUNTED_CHARGE, reason), full)
+        return Count(self._between(COUNTED_CHARGE, anchor, full, sensor), full, anchor)
 
-    def _count_discharge(
-        self, discharge: Discharge, anchor: Anchor
-    ) -> tuple[Evidence | Refusal, Anchor]:
-        highest_v = max(discharge.start_v, discharge.before_v or 0.0)
-        if not _holds(anchor, "full", discharge) and highest_v >= self._full_at_rest_v:
-            anchor = _anchor("full", discharge, discharge.odometer_ah, discharge.start_s)
-            anchor.noise = self._noise_short_of_full(highest_v)
-        if (drawn_ah := self._drawn_until_empty_ah(discharge)) is None:
-            return Refusal(COUNTED_DISCHARGE, "the discharge stopped short of empty"), anchor
-        empty = _anchor("empty", discharge, discharge.odometer_ah - drawn_ah, discharge.end_s)
-        if not _holds(anchor, "full", discharge):
-            return Refusal(COUNTED_DISCHARGE, "the discharge did not start from full"), empty
-        capacity_ah = anchor.odometer_ah - empty.odometer_ah
-        noise = math.hypot(DISCHARGE_NOISE, anchor.noise, _drift(anchor, discharge))
-        count = _evidence(COUNTED_DISCHARGE, capacity_ah, noise, 0.0)
-        below = 1 - drawn_ah / discharge.charge_ah
-        if isinstance(count, Evidence) and below > NOTABLE_SHARE_BELOW:
+    def count_discharge(
+        self, discharge: Discharge, anchor: Anchor, chill: Chill, sensor: Sensor
+    ) -> Count:
+        gauge, bottom = discharge.gauge, self.ends.bottom_of(discharge, chill)
+        anchor, delivered_ah = anchor.model_copy(update={"left": True}), None
+        origin = anchor if anchor.at == "full" else self._origin(anchor, discharge)
+        stopped = self.ends.is_cut_off(discharge) or (bottom and bottom.guess < CUT_OFF_SHARE)
+        if (full := origin and origin.holds("full", discharge)) and stopped:
+            _, complaint = sensor.doubt(full, gauge.last, -1)
+            delivered_ah = None if complaint else max(-sensor.flowed_ah(full, gauge.last), 0.0)
+        if bottom is None:
+            reason = "the discharge stopped short of empty"
+            if stopped:
+                reason = "the load pulled the voltage down to v_min with much of the charge left"
+            return Count(Refusal(COUNTED_DISCHARGE, reason), anchor, None, delivered_ah)
+        # What flows below v_min is not capacity.
+        cut_off = gauge.last._replace(odometer_ah=gauge.last.odometer_ah + gauge.below_ah)
+        empty = Anchor(at="empty", mark=cut_off, short=bottom, chill=chill, origin=origin)
+        if origin is None or full is None:
+            return Count(Refusal(COUNTED_DISCHARGE, "the discharge did not start from full"), empty)
+        count = self._between(COUNTED_DISCHARGE, origin, empty, sensor)
+        below = gauge.below_ah / discharge.charge_ah
+        if isinstance(count, Evidence) and below > NOTABLE_SHARE:
             count = replace(count, caveat=f"leaves out the {below:.0%} that flowed below v_min")
-        return count, empty
+        return Count(count, empty, origin, delivered_ah)
 
-    def _drawn_until_empty_ah(self, discharge: Discharge) -> float | None:
-        """What flows below v_min is not capacity. An early dip below it was a peak of load.
+    def _origin(self, empty: Anchor, discharge: Discharge) -> Anchor | None:
+        """After a real recharge, getting to empty again says nothing new of the capacity."""
+        risen_ah = discharge.gauge.before.odometer_ah - (empty.mark or Mark()).odometer_ah
+        return empty.origin if risen_ah < RECHARGED_SHARE * self.ends.nominal_ah else None
 
-        The last sample may have sprung back already, under a standby load or as the load goes off.
-        """
-        near_end = discharge.q_ah >= NEAR_END_SHARE * discharge.charge_ah
-        if near_end[0]:
-            return float(discharge.q_ah[0])
-        came_close = near_end[discharge.grid_v <= self._v_min + TOLERANCE_V].any()
-        ends_close = self._reaches(discharge.end_v - self._v_min, discharge.next_v - self._v_min)
-        return discharge.charge_ah if came_close or ends_close else None
-
-    def _noise_short_of_full(self, voltage_v: float) -> float:
-        short_v = max(self._v_max - RELAXATION_V - voltage_v, 0.0)
-        return 0.0 if self._lfp else NOISE_PER_V_SHORT * short_v
-
-    @staticmethod
-    def _reaches(short_v: float, next_short_v: float) -> bool:
-        return short_v <= TOLERANCE_V or (short_v <= HEADING_V and next_short_v <= 0)
+    def _between(
+        self, method: str, start: Anchor, end: Anchor, sensor: Sensor
+    ) -> Evidence | Refusal:
+        assert start.mark and end.mark
+        way = 1 if method == COUNTED_CHARGE else -1
+        chill = max(start.chill, end.chill, key=lambda each: abs(each.sd))
+        flowed_ah = way * sensor.flowed_ah(start.mark, end.mark)
+        if flowed_ah <= 0:
+            return Refusal(method, "no charge flowed between full and empty: check v_min and v_max")
+        sensor_ah, complaint = sensor.doubt(start.mark, end.mark, way)
+        nominal_ah = self.ends.nominal_ah
+        unreached = start.short.guess + end.short.guess
+        capacity_ah = flowed_ah / (1 - unreached) / (1 - chill.loss)
+        noise = CHARGE_NOISE if way == 1 else DISCHARGE_NOISE
+        count = Evidence(
+            method,
+            capacity_ah,
+            math.hypot(
+                capacity_ah * math.hypot(noise, start.short.noise, end.short.noise), sensor_ah
+            ),
+            CHARGE_BIAS * capacity_ah if way == 1 else 0.0,
+            cold_ah=capacity_ah * chill.sd,
+            unreached_ah=capacity_ah * (start.short.sd + end.short.sd),
+            caveat=_caveat(unreached, chill),
+        )
+        if complaint:
+            return Refusal(method, complaint)
+        strained = chill.loss > NOTABLE_SHARE or -end.mark.current_a > REFERENCE_C * nominal_ah
+        if strained and flowed_ah < LEAST_STRAINED_SHARE * nominal_ah:
+            return Refusal(method, "cold or load let too little flow to tell the capacity")
+        if count.sd_ah > WIDEST_SD * capacity_ah:
+            return Refusal(method, "the cycle was too cold, or took too long, to tell the capacity")
+        doubtful = count.sd_ah > DOUBTFUL_SD * capacity_ah or sensor.is_untried(
+            start.mark, end.mark
+        )
+        return replace(count, doubtful=doubtful)
 
 
 def is_whole(sweep: Sweep, count: Evidence | Refusal | None) -> bool:
@@ -156,20 +197,9 @@ def is_whole(sweep: Sweep, count: Evidence | Refusal | None) -> bool:
     return isinstance(count, Evidence) and sweep.charge_ah >= WHOLE_SHARE * count.capacity_ah
 
 
-def _anchor(at: Literal["full", "empty"], sweep: Sweep, ah: float, time_s: float) -> Anchor:
-    return Anchor(at=at, odometer_ah=ah, stretch=sweep.stretch, time_s=time_s)
-
-
-def _holds(anchor: Anchor, at: str, sweep: Sweep) -> bool:
-    recent = sweep.start_s - anchor.time_s <= 3600 * LONGEST_COUNT_H
-    return anchor.at == at and anchor.stretch == sweep.stretch and recent
-
-
-def _drift(anchor: Anchor, sweep: Sweep) -> float:
-    return DRIFT_PER_HOUR * max(sweep.start_s - anchor.time_s, 0.0) / 3600
-
-
-def _evidence(method: str, capacity_ah: float, noise: float, bias: float) -> Evidence | Refusal:
-    if capacity_ah <= 0:
-        return Refusal(method, "no charge flowed between full and empty: check v_min and v_max")
-    return Evidence(method, capacity_ah, noise * capacity_ah, bias * capacity_ah)
+def _caveat(unreached: float, chill: Chill) -> str | None:
+    if chill.loss > NOTABLE_SHARE:
+        return f"allows for about {chill.loss:.0%} that the cold held back"
+    if unreached > NOTABLE_SHARE:
+        return f"allows for about {unreached:.0%} that lay beyond where the cycle stopped"
+    return None

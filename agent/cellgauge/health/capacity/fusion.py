@@ -1,12 +1,15 @@
 """Fuses evidence and history: Kalman filters over capacity, its fade, and each method's bias.
 
 All values are shares of nominal capacity. A bias cannot be averaged away, so it keeps the band
-honest until a counted discharge, which has none, reveals it. Three filters run side by side, each
-expecting another kind of ageing, and count as well as they predict (interacting multiple models).
+honest until a counted discharge, which has none, reveals it. So does the error of a correction:
+ten cold cycles know no more than one, until a warm one shows what the cold takes from this battery.
+Three filters run side by side, each expecting another kind of ageing, and count as well as they
+predict (interacting multiple models).
 """
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,8 +19,22 @@ from cellgauge.samples import Floats
 
 CAPACITY, FADE = 0, 1
 # Two methods share a bias if they never mix, or are pooled before they come here.
-BIASES = {"fragment": 2, "segments": 2, "tail": 3, "counted_charge": 4, "bms_soc": 4}
-SIZE = 5
+BIASES = {
+    "fragment": 2,
+    "segments": 2,
+    "tail": 3,
+    "counted_charge": 4,
+    "bms_soc": 4,
+    "own_curve": 5,
+    "own_charge": 6,
+}
+DRIFTING = {"own_curve", "own_charge"}  # their bias grows as the battery leaves its curve behind
+# How far off each kind of correction is on this battery, in standard deviations. A large one has
+# the errors of a small one and more besides, so each kind comes in tiers, up to these sizes.
+COLD_TIERS, UNREACHED_TIERS = (0.02, 0.05, math.inf), (0.015, math.inf)
+CORRECTIONS = slice(7, 13)
+SIZE = 13
+DIRECT_SD = 0.015  # a counted discharge this sure is the capacity itself
 
 # A column for each filter: slow fade, a knee, fast or erratic fade. Deviations are per cycle.
 CAPACITY_WANDER = np.array([1e-4, 8e-4, 7e-3])
@@ -49,11 +66,15 @@ class Fusion:
     def __init__(self, state: FusionState, nominal_ah: float) -> None:
         self._nominal_ah = nominal_ah
         self._surprises = state.surprises
-        self._mean = _array(state.mean).reshape(-1, SIZE)
-        self._covariance = _array(state.covariance).reshape(-1, SIZE, SIZE)
         self._weights = _array(state.weights)
-        # Two rows, whose ratio is the size of each bias: a mean weighted as the evidence is.
-        self._bias_sums = _array(state.bias_sums).reshape(-1, SIZE)
+        if not self.started:
+            self._mean = self._covariance = self._bias_sums = np.empty(0)
+            return
+        size = len(state.mean) // len(state.weights)  # stored states may have fewer biases
+        self._blank(len(self._weights))
+        self._mean[:, :size] = _array(state.mean).reshape(-1, size)
+        self._covariance[:, :size, :size] = _array(state.covariance).reshape(-1, size, size)
+        self._bias_sums[:, :size] = _array(state.bias_sums).reshape(-1, size)
 
     def save(self) -> FusionState:
         return FusionState(
@@ -75,10 +96,15 @@ class Fusion:
 
     def debiased_ah(self, evidence: Evidence) -> float:
         """The evidence, less the bias learnt for its method on this battery."""
-        if not evidence.bias_ah:
-            return evidence.capacity_ah
-        bias = float(self._weights @ self._mean[:, BIASES[evidence.method]])
-        return evidence.capacity_ah - bias * self._nominal_ah
+        view = self._view(evidence)
+        view[CAPACITY] = 0.0
+        return evidence.capacity_ah - float(self._weights @ self._mean @ view) * self._nominal_ah
+
+    def forget(self, methods: Sequence[str]) -> None:
+        """These methods have learnt anew, so what is known of their bias no longer holds."""
+        for index in (BIASES[method] for method in methods if self.started):
+            self._mean[:, index] = self._bias_sums[:, index] = 0.0
+            self._covariance[:, index] = self._covariance[:, :, index] = 0.0
 
     def age(self, cycles: float) -> None:
         if not self.started or cycles <= 0:
@@ -86,7 +112,7 @@ class Fusion:
         self._switch(1 - math.exp(-SWITCHES_PER_CYCLE * cycles))
         kept = math.exp(-cycles / BIAS_LASTS_CYCLES)
         lost = max(-cycles * float(self._weights @ self._mean[:, FADE]), 0.0)
-        transition = np.diag([1.0, 1 + min(KNEE_GROWTH * lost, 0.1), kept, kept, kept])
+        transition = np.diag([1.0, 1 + min(KNEE_GROWTH * lost, 0.1), *[kept] * (SIZE - 2)])
         transition[CAPACITY, FADE] = cycles
         self._mean = self._mean @ transition.T
         self._covariance = transition @ self._covariance @ transition.T
@@ -99,30 +125,41 @@ class Fusion:
         """Take one sweep's evidence, the most certain first."""
         for rank, piece in enumerate(sorted(evidence, key=lambda piece: piece.sd_ah)):
             value = piece.capacity_ah / self._nominal_ah
-            noise = (piece.sd_ah / self._nominal_ah) ** 2  # part of a bias is new each time, too
+            noise = (piece.fresh_sd_ah / self._nominal_ah) ** 2
             if not self.started:
                 self._start(value)
-            view = self._view(piece, noise)
+            self._size_bias(piece, noise)
+            view = self._view(piece)
             expected, doubt = self._mix(self._mean @ view, self._covariance @ view @ view)
             surprise = (value - expected) / math.sqrt(doubt + noise)
-            if rank == 0 and self._has_jumped(surprise, direct=not piece.bias_ah):
+            direct = not piece.bias_ah and piece.sd_ah <= DIRECT_SD * self._nominal_ah
+            if rank == 0 and self._has_jumped(surprise, direct):
                 self._variances()[:, CAPACITY] += (value - self._mean @ view) ** 2
             elif abs(surprise) > SURPRISE_SD:
                 noise = (doubt + noise) * (surprise / SURPRISE_SD) ** 4 - doubt
             self._update(view, value, noise)
 
-    def _view(self, piece: Evidence, noise: float) -> Floats:
-        """What the evidence measures: the capacity, plus its method's bias."""
+    def _view(self, piece: Evidence) -> Floats:
+        """What the evidence measures: the capacity, its method's bias, and its corrections."""
         view = np.zeros(SIZE)
+        view[CORRECTIONS] = (
+            *_in_tiers(piece.cold_ah / self._nominal_ah, COLD_TIERS),
+            *_in_tiers(piece.unreached_ah / self._nominal_ah, UNREACHED_TIERS),
+            piece.reshaped_ah / self._nominal_ah,
+        )
         view[CAPACITY] = 1.0
+        if piece.bias_ah:
+            view[BIASES[piece.method]] = 1.0
+        return view
+
+    def _size_bias(self, piece: Evidence, noise: float) -> None:
         if bias := piece.bias_ah / self._nominal_ah:
             index = BIASES[piece.method]
-            view[index] = 1.0
             sums = self._bias_sums[:, index]
-            if not sums[1]:
-                self._variances()[:, index] = bias**2
+            before = sums[0] / sums[1] if sums[1] else 0.0
             sums[:] = BIAS_SIZE_MEMORY * sums + (bias / noise, 1 / noise)
-        return view
+            if not before or piece.method in DRIFTING:
+                self._variances()[:, index] += max((sums[0] / sums[1]) ** 2 - before**2, 0.0)
 
     def _has_jumped(self, surprise: float, direct: bool) -> bool:
         """A counted discharge is the capacity itself, and needs no second opinion."""
@@ -157,11 +194,15 @@ class Fusion:
 
     def _start(self, value: float) -> None:
         self._weights = FIRST_WEIGHTS.copy()
-        self._mean = np.zeros((len(FIRST_WEIGHTS), SIZE))
+        self._blank(len(FIRST_WEIGHTS))
         self._mean[:, CAPACITY], self._mean[:, FADE] = value, -FIRST_FADE
-        self._covariance = np.zeros((len(FIRST_WEIGHTS), SIZE, SIZE))
         self._variances()[:, CAPACITY], self._variances()[:, FADE] = 1.0, FIRST_FADE**2
+
+    def _blank(self, filters: int) -> None:
+        self._mean, self._covariance = np.zeros((filters, SIZE)), np.zeros((filters, SIZE, SIZE))
+        # Two rows, whose ratio is the size of each bias: a mean weighted as the evidence is.
         self._bias_sums = np.zeros((2, SIZE))
+        self._variances()[:, CORRECTIONS] = self._bias_sums[:, CORRECTIONS] = 1.0
 
     def _variances(self) -> Floats:
         """The diagonals of the covariances, as a view."""
@@ -170,6 +211,12 @@ class Fusion:
     def _mix(self, means: Floats, variances: Floats) -> tuple[float, float]:
         mean = float(self._weights @ means)
         return mean, float(self._weights @ (variances + (means - mean) ** 2))
+
+
+def _in_tiers(sd: float, tiers: tuple[float, ...]) -> list[float]:
+    """Parts whose squares add up to that of `sd`."""
+    reached = [min(abs(sd), tier) for tier in (0.0, *tiers)]
+    return [math.copysign(math.sqrt(high**2 - low**2), sd) for low, high in pairwise(reached)]
 
 
 def _array(saved: bytes) -> Floats:

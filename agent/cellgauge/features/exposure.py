@@ -1,0 +1,33 @@
+"""What ages a battery that only stands: heat, and time spent full."""
+
+import numpy as np
+
+from cellgauge.jit import Record, part, record
+
+ACTIVATION_K = 40_000 / 8.314
+ROOM_K, ZERO_C_K = 298.15, 273.15
+RECOMPUTED_C = 0.5
+
+EXPOSURE = record(
+    full_s="f8",
+    temperature_s="f8",
+    degree_s="f8",
+    arrhenius_s="f8",
+    factor="f8",
+    factor_at_c="f8",
+)
+
+
+@part
+def add(exposure: Record, point: Record, full: bool) -> None:
+    interval_s, temperature_c = point.interval_s, point.temperature_c
+    if full:
+        exposure.full_s += interval_s
+    if np.isnan(temperature_c):
+        return
+    if not exposure.factor or abs(temperature_c - exposure.factor_at_c) > RECOMPUTED_C:
+        exposure.factor = np.exp(ACTIVATION_K * (1 / ROOM_K - 1 / (temperature_c + ZERO_C_K)))
+        exposure.factor_at_c = temperature_c
+    exposure.temperature_s += interval_s
+    exposure.degree_s += temperature_c * interval_s
+    exposure.arrhenius_s += exposure.factor * interval_s

@@ -1,0 +1,68 @@
+"""The battery's state at one sample, and the samples at which a sweep begins and ends.
+
+A mark holds running totals, so two marks tell all that happened between them.
+"""
+
+from cellgauge.features.phases import Mark
+from cellgauge.jit import Record, part, record
+
+HELD_V = 0.015  # a cycler that holds v_min stays within this
+TAPERS = 0.995
+LIGHT_C = 0.1
+SAME_V = 0.012  # across a gap: one step of a car's pack voltage
+RELAXED_V = 0.04
+
+MARK = record(**dict.fromkeys(Mark._fields, "f8"))
+ENDS = record(
+    before=MARK,
+    last=MARK,
+    extreme=MARK,  # of a charge, the fullest; of a discharge, the last at its cut-off
+    next_v="f8",  # where the cell that ends the sweep was heading
+    below_ah="f8",  # what has flowed since the lowest cell fell under v_min
+)
+
+
+@part
+def only_relaxed(
+    now: Record, voltage_v: float, current_a: float, landmarks: Record, scale_ah: float
+) -> bool:
+    """Whether the voltage proves that next to nothing flowed during a gap."""
+    if max(abs(now.current_a), abs(current_a)) > LIGHT_C * scale_ah:
+        return False
+    if max(now.voltage_v, voltage_v) <= landmarks.empty_v:
+        return True
+    if landmarks.flat_from_v <= voltage_v <= landmarks.flat_to_v:
+        return False
+    back_v = (now.voltage_v - voltage_v) * now.way
+    return -SAME_V <= back_v <= RELAXED_V
+
+
+@part
+def begin(ends: Record, now: Record) -> None:
+    ends.before = now
+    ends.last.voltage_v = ends.extreme.voltage_v = ends.below_ah = 0.0
+
+
+@part
+def add_charging(ends: Record, now: Record) -> None:
+    extreme = ends.extreme
+    if not extreme.voltage_v or now.high_v - now.drop_v >= extreme.high_v - extreme.drop_v:
+        ends.extreme = now
+    ends.next_v = 2 * now.high_v - ends.last.high_v if ends.last.voltage_v else now.high_v
+    ends.last = now
+
+
+@part
+def add_discharging(ends: Record, now: Record, v_min: float, floor_v: float) -> None:
+    last, low_v = ends.last, now.low_v
+    held = low_v > v_min - HELD_V and now.current_a > TAPERS * last.current_a
+    if held or not low_v < v_min:
+        ends.below_ah = 0.0
+    elif last.voltage_v:
+        above_v = max(last.low_v - v_min, 0.0)
+        share_below = (v_min - low_v) / (v_min - low_v + above_v)
+        ends.below_ah += share_below * (last.odometer_ah - now.odometer_ah)
+    if low_v <= floor_v:
+        ends.extreme = now
+    ends.next_v = 2 * low_v - last.low_v if last.voltage_v else low_v
+    ends.last = now

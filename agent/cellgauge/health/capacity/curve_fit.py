@@ -1,0 +1,133 @@
+"""The capacity at which a resting curve best explains part of a cycle.
+
+Each point's voltage is the curve's at its depth, plus its current times the curve's resistance.
+What else may differ from the learnt cycle is in the covariance: the resistance as a whole, each
+direction's own, hysteresis, and errors that change slowly with depth. So charge and discharge
+together, or a rest, tell fade from resistance, and a flat curve gives a wide answer by itself.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cellgauge.health.capacity.resting_curve import DEPTHS, RestingCurve
+from cellgauge.samples import Floats
+
+RATIOS = np.geomspace(0.45, 1.4, 40)  # of the capacity to the curve's
+FINE_POINTS = 24
+BEYOND_EMPTY_V = 10.0  # the fall over one more capacity
+SEARCH_STEPS = 3
+
+# Standard deviations. Those of polarisation are shares of it.
+READING_V, SHAPE_V, HYSTERESIS_V = 0.002, 0.004, 0.004
+ALIKE_SHARE = 0.15  # of nominal: errors of shape are alike over about this much charge
+RESISTANCE_SD, RESISTANCE_SHAPE_SD = 0.5, 0.1
+OTHER_RATE_SD = 0.15  # of the polarisation that the learnt cycle did not have
+
+
+class Points(NamedTuple):
+    drawn: Floats
+    """Since full, in shares of nominal. If that is unknown, since any point."""
+    voltage_v: Floats
+    rate_c: Floats
+    """Scaled up where the cell was colder than in the learnt cycle, as its resistance is."""
+    way: Floats
+    """Of the current, or at rest of the one before."""
+
+
+class Likeness(NamedTuple):
+    """How the present cycle may differ from the learnt one."""
+
+    reshaping: float
+    """0 if fade shrinks the whole curve evenly, 1 if it leaves the top as it was."""
+    direction_sd: float
+    """Of one direction's resistance against the other's."""
+    shape_v: float
+    full_sd: float | None
+    """Of `drawn` as a whole. None if it is unknown."""
+
+
+class Fit(NamedTuple):
+    ratio: float
+    sd: float
+    deepest: float
+    """The depth that the points reach, from 0 at full to 1."""
+    misfit: float
+    """Near 1 or below where the curve fits."""
+
+
+def fit(curve: RestingCurve, points: Points, likeness: Likeness) -> Fit:
+    model = _Model(curve, points, likeness)
+    misfits = model.misfits(RATIOS)
+    likely = np.flatnonzero(misfits < misfits.min() + 16)
+    low, high = RATIOS[max(likely[0] - 1, 0)], RATIOS[min(likely[-1] + 1, len(RATIOS) - 1)]
+    ratios = np.geomspace(low, high, FINE_POINTS)
+    misfits = model.misfits(ratios)
+    misfit = float(misfits.min()) / len(points.drawn)
+    weights = np.exp((misfits.min() - misfits) / (2 * max(misfit, 1.0)))
+    weights /= weights.sum()
+    ratio = float(weights @ ratios)
+    sd = float(np.sqrt(weights @ (ratios - ratio) ** 2 + (ratios[1] - ratios[0]) ** 2 / 12))
+    return Fit(ratio, sd, float(weights @ model.deepest), misfit)
+
+
+class _Model:
+    def __init__(self, curve: RestingCurve, points: Points, likeness: Likeness) -> None:
+        self._soh, self._points, self._likeness = curve.soh, points, likeness
+        self._depths = np.concatenate([[-1.0], DEPTHS, [2.0]])
+        voltage_v, v_per_c = curve.voltage_v, curve.v_per_c
+        self._resting_v = np.array([voltage_v[0] + 1, *voltage_v, voltage_v[-1] - BEYOND_EMPTY_V])
+        self._v_per_c = np.array([v_per_c[0], *v_per_c, v_per_c[-1]])
+        self._typical_v_per_c = float(self._v_per_c[len(DEPTHS) // 4 : -len(DEPTHS) // 4].mean())
+        self._weights = np.linalg.inv(self._covariance(curve))
+        self.deepest = np.empty(0)
+
+    def misfits(self, ratios: Floats) -> Floats:
+        drawn, full_sd = self._points.drawn, self._likeness.full_sd
+        sohs = self._soh * ratios[:, None]
+        shifts = np.zeros_like(sohs)
+        if full_sd is None:
+            shifts = self._first_depth() * sohs - drawn.min()
+            for _ in range(SEARCH_STEPS):
+                errors_v = self._errors_v(drawn + shifts, ratios)
+                slopes_v = (errors_v - self._errors_v(drawn + shifts + 0.02, ratios)) / 0.02
+                pulls = slopes_v @ self._weights
+                steps = (pulls * errors_v).sum(1) / ((pulls * slopes_v).sum(1) + 1.0)
+                shifts = np.maximum(shifts + steps.clip(-0.1, 0.1)[:, None], -drawn.min())
+        errors_v = self._errors_v(drawn + shifts, ratios)
+        self.deepest = ((drawn.max() + shifts) / sohs)[:, 0]
+        return ((errors_v @ self._weights) * errors_v).sum(1)
+
+    def _errors_v(self, drawn: Floats, ratios: Floats) -> Floats:
+        """A row for each ratio."""
+        used = drawn / (self._soh * ratios[:, None])
+        depths = used * (
+            1 + self._likeness.reshaping * (ratios[:, None] - 1) * np.maximum(1 - used, 0)
+        )
+        drop_v = self._points.rate_c * np.interp(depths, self._depths, self._v_per_c)
+        return self._points.voltage_v - drop_v - np.interp(depths, self._depths, self._resting_v)
+
+    def _first_depth(self) -> float:
+        points = self._points
+        top = points.drawn.argmin()
+        resting_v = points.voltage_v[top] - points.rate_c[top] * self._typical_v_per_c
+        falling_v = np.minimum.accumulate(self._resting_v)
+        return float(np.interp(-resting_v, -falling_v, self._depths))
+
+    def _covariance(self, curve: RestingCurve) -> Floats:
+        (drawn, _, rate_c, way), likeness = self._points, self._likeness
+        drop_v = rate_c * self._typical_v_per_c
+        learnt_c = np.where(way > 0, curve.charge_c or 0.0, -curve.discharge_c)
+        unlearnt_v = OTHER_RATE_SD * (rate_c - learnt_c) * self._typical_v_per_c
+        alike = np.exp(-np.abs(drawn[:, None] - drawn) / ALIKE_SHARE)
+        same_way = way[:, None] == way
+        of_drop = (
+            RESISTANCE_SD**2 + RESISTANCE_SHAPE_SD**2 * alike + likeness.direction_sd**2 * same_way
+        )
+        return (
+            np.outer(drop_v, drop_v) * of_drop
+            + np.outer(unlearnt_v, unlearnt_v) * alike * same_way
+            + (SHAPE_V**2 + likeness.shape_v**2) * alike
+            + HYSTERESIS_V**2 * np.outer(way, way)
+            + READING_V**2 * np.eye(len(drawn))
+        )

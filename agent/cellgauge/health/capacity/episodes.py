@@ -1,0 +1,95 @@
+"""Ageing is slow. A sudden change of capacity is an episode, which may yet prove to be passing.
+
+A parallel pack is off for a cycle, two batteries swap ids, or one is replaced. So the history from
+before is set aside whole, and a new one starts. Until a second cycle agrees, the old value stands
+and the band covers both. If the old capacity comes back, so does its history.
+"""
+
+import math
+from enum import Enum, auto
+
+from pydantic import Field
+
+from cellgauge.health.capacity.counting import COUNTED_CHARGE, COUNTED_DISCHARGE
+from cellgauge.health.capacity.evidence import Z90, Evidence
+from cellgauge.health.observation import Reading
+from cellgauge.health.state import State
+
+# Shares of nominal.
+SUDDEN, SUDDEN_SD = 0.06, 3.5
+SAME, SAME_SD = 0.03, 2.0
+SURE_SD = 0.035
+REPLACED_RISE = 0.1  # more than a rest gives back
+
+COUNTS_TO_CONFIRM, READINGS_TO_CONFIRM = 2, 3  # by one method
+SECOND_CYCLE = 0.7  # sooner, it is the same cycle read again
+ESTABLISHED_READINGS = 4  # fewer may have been a poor start
+PASSING_CYCLES = 10.0  # for so long, a loss is kept from the forecast
+REMEMBERED_CYCLES = {"rise": 60.0, "loss": 200.0}
+
+
+class Turn(Enum):
+    """What a sweep did to the battery's story."""
+
+    NONE = auto()
+    STEPPED = auto()
+    REPLACED = auto()
+    RETURNED = auto()
+    UNDONE = auto()
+    """Returned, after it had counted as replaced."""
+
+
+class Episode(State):
+    former_ah: float
+    former_sd_ah: float
+    established: bool
+    rose: bool
+    set_aside: bytes
+    """The tracker's memory from before."""
+    cycles: float = 0.0
+    """Since it began, with the time that passed."""
+    readings: dict[str, int] = Field(default_factory=dict)
+    confirmed: bool = False
+    replaced: bool = False
+
+    @property
+    def former(self) -> Reading:
+        return Reading(self.former_ah, self.former_sd_ah)
+
+    @property
+    def may_pass(self) -> bool:
+        """While so, nothing is learnt or forecast from it."""
+        return not self.confirmed or (not self.rose and self.cycles < PASSING_CYCLES)
+
+    @property
+    def is_over(self) -> bool:
+        return self.cycles > REMEMBERED_CYCLES["rise" if self.rose else "loss"] and self.confirmed
+
+    def is_ended_by(self, reading: Reading, present: Reading, nominal_ah: float) -> bool:
+        apart_ah = abs(reading.capacity_ah - self.former_ah)
+        near_ah = max(SAME * nominal_ah, SAME_SD * math.hypot(reading.sd_ah, self.former_sd_ah))
+        if apart_ah > abs(reading.capacity_ah - present.capacity_ah):
+            return False
+        return not self.confirmed or (
+            apart_ah <= near_ah and is_sudden(reading, present, nominal_ah)
+        )
+
+    def agree(self, evidence: Evidence, present: Reading, nominal_ah: float) -> bool:
+        """Take one more reading of the new capacity. Returns whether that shows a replacement."""
+        method = evidence.method
+        self.readings[method] = self.readings.get(method, 0) + 1
+        counted = method in (COUNTED_CHARGE, COUNTED_DISCHARGE)
+        needed = COUNTS_TO_CONFIRM if counted else READINGS_TO_CONFIRM
+        self.confirmed |= self.readings[method] >= needed and self.cycles >= SECOND_CYCLE
+        if self.replaced or not (self.confirmed and self.established):
+            return False
+        rise_ah = present.capacity_ah - self.former_ah
+        doubt_ah = Z90 * math.hypot(present.sd_ah, self.former_sd_ah)
+        sure = max(present.sd_ah, self.former_sd_ah) < SURE_SD * nominal_ah
+        self.replaced = sure and rise_ah - doubt_ah > REPLACED_RISE * nominal_ah
+        return self.replaced
+
+
+def is_sudden(reading: Reading, expected: Reading, nominal_ah: float) -> bool:
+    least_ah = max(SUDDEN * nominal_ah, SUDDEN_SD * math.hypot(reading.sd_ah, expected.sd_ah))
+    return abs(reading.capacity_ah - expected.capacity_ah) > least_ah

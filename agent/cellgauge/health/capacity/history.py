@@ -1,0 +1,145 @@
+"""Takes a sweep's evidence into the battery's history, and sets that aside at a sudden change."""
+
+from typing import NamedTuple
+
+from cellgauge.health.capacity.episodes import (
+    ESTABLISHED_READINGS,
+    SAME_SD,
+    SUDDEN,
+    Episode,
+    Turn,
+    is_sudden,
+)
+from cellgauge.health.capacity.evidence import Evidence
+from cellgauge.health.capacity.fusion import Fusion
+from cellgauge.health.capacity.learnt import Learnt
+from cellgauge.health.capacity.state import CapacityState, Life
+from cellgauge.health.observation import Reading
+
+SLOWEST_FADE = 1e-4  # per cycle
+
+
+class Taken(NamedTuple):
+    turn: Turn
+    measured: Reading | None
+    """This sweep's own word on the capacity, without the history."""
+    fused: Reading | None
+
+
+class CapacityHistory:
+    def __init__(self, state: CapacityState, nominal_ah: float) -> None:
+        self._state, self._nominal_ah = state, nominal_ah
+        self._fusion = Fusion(state.fusion, nominal_ah)
+
+    @property
+    def present(self) -> Reading | None:
+        return Reading(*self._fusion.estimate_ah()) if self._fusion.started else None
+
+    def take(self, evidence: list[Evidence], cycles: float, swing_ah: float) -> Taken:
+        """`cycles` have passed since the last sweep."""
+        state, turn = self._state, Turn.NONE
+        self._fusion.age(cycles)
+        state.warm_ah *= 1 - SLOWEST_FADE * cycles
+        if state.readings:
+            state.watched_cycles += cycles
+        if state.episode:
+            state.episode.cycles += cycles
+            state.episode = None if state.episode.is_over else state.episode
+        if evidence:
+            best = min(evidence, key=lambda piece: piece.sd_ah)
+            turn = self._meet(best)
+            self._fusion.take(evidence)
+            state.readings += 1
+            present = self.present
+            if present and best.cold_ah <= 0 and not state.cycle.down.chill.loss:
+                state.warm_ah = present.capacity_ah
+            if state.episode and present and state.episode.agree(best, present, self._nominal_ah):
+                turn = Turn.REPLACED
+        present = self.present
+        if (
+            present
+            and swing_ah - present.capacity_ah > SAME_SD * present.sd_ah + SUDDEN * self._nominal_ah
+        ):
+            turn = self._give_up(swing_ah)
+        state.fusion = self._fusion.save()
+        if turn is Turn.REPLACED:
+            self._start_a_new_life()
+        return Taken(turn, self._measured(evidence), self.present)
+
+    def _give_up(self, swing_ah: float) -> Turn:
+        """More flowed than the history allows: go back to one with room for it, or start anew."""
+        state, episode = self._state, self._state.episode
+        if episode and not episode.replaced and episode.former_ah > swing_ah:
+            self._return(episode)
+            return Turn.RETURNED
+        state.forget_capacity()
+        state.episode, state.learnt = None, Learnt()
+        self._fusion = Fusion(state.fusion, self._nominal_ah)
+        return Turn.NONE
+
+    def forget_bias(self, methods: list[str]) -> None:
+        if methods:
+            self._fusion.forget(methods)
+            self._state.fusion = self._fusion.save()
+
+    def _meet(self, best: Evidence) -> Turn:
+        """Choose the history that this evidence belongs to."""
+        state, episode, present = self._state, self._state.episode, self.present
+        if present is None:
+            return Turn.NONE
+        reading = Reading(self._fusion.debiased_ah(best), best.sd_ah)
+        if episode and episode.is_ended_by(reading, present, self._nominal_ah):
+            self._return(episode)
+            return Turn.UNDONE if episode.replaced else Turn.RETURNED
+        if not is_sudden(reading, present, self._nominal_ah):
+            return Turn.NONE
+        turn, state.fusion = Turn.NONE, self._fusion.save()
+        if episode and not episode.confirmed:
+            episode.readings, episode.rose = {}, reading.capacity_ah > episode.former_ah
+        else:
+            turn = Turn.STEPPED
+            state.episode = Episode(
+                former_ah=present.capacity_ah,
+                former_sd_ah=present.sd_ah,
+                established=state.readings >= ESTABLISHED_READINGS,
+                rose=reading.capacity_ah > present.capacity_ah,
+                set_aside=state.life().packed(),
+            )
+        state.forget_capacity()
+        self._fusion = Fusion(state.fusion, self._nominal_ah)
+        return turn
+
+    def _return(self, episode: Episode) -> None:
+        """A battery that was away has not aged by the other one's cycles."""
+        state, former = self._state, Life.unpacked(episode.set_aside)
+        if not episode.replaced:
+            former.charge_cycles = state.charge_cycles
+            former.discharge_cycles = state.discharge_cycles
+        state.take_on(former)
+        state.episode, self._fusion = None, Fusion(state.fusion, self._nominal_ah)
+        self._fusion.age(episode.cycles)
+
+    def _start_a_new_life(self) -> None:
+        state = self._state
+        assert state.episode
+        former = Life.unpacked(state.episode.set_aside)
+        state.take_on(
+            Life(
+                fusion=state.fusion,
+                readings=state.readings,
+                watched_cycles=state.watched_cycles,
+                charge_cycles=max(state.charge_cycles - former.charge_cycles, 1.0),
+                discharge_cycles=max(state.discharge_cycles - former.discharge_cycles, 1.0),
+                replacements=state.replacements + 1,
+                learnt=state.learnt.model_copy(update={"at_cycles": -float("inf")}),
+                trained=state.trained,
+            )
+        )
+
+    def _measured(self, evidence: list[Evidence]) -> Reading | None:
+        if not (evidence and self._fusion.started):
+            return None
+        weights = [piece.sd_ah**-2 for piece in evidence]
+        values_ah = map(self._fusion.debiased_ah, evidence)
+        total = sum(weight * value_ah for weight, value_ah in zip(weights, values_ah, strict=True))
+        return Reading(total / sum(weights), sum(weights) ** -0.5)

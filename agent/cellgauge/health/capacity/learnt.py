@@ -1,0 +1,106 @@
+"""The methods that need no training: what a battery or its sister has taught, and its use."""
+
+from dataclasses import replace
+
+from cellgauge.features.landmarks import Landmarks
+from cellgauge.features.phases import Charge, Discharge
+from cellgauge.health.capacity import own_curve
+from cellgauge.health.capacity.counting import Count
+from cellgauge.health.capacity.evidence import Evidence, Refusal
+from cellgauge.health.capacity.own_curve import OWN_CURVE, Cycle
+from cellgauge.health.capacity.resting_curve import RestingCurve
+from cellgauge.health.capacity.stretch import OWN_CHARGE, STRETCH, WholeCharge, from_stretch
+from cellgauge.health.observation import Reading
+from cellgauge.health.state import State
+from cellgauge.models.bundle import Bundle, shipped_bundle
+
+RESTING, CHARGE = "resting", "charge"  # their names among a bundle's curves
+ANY_CELL = "any-cell"
+PROFILE_MISMATCH = "profile_mismatch"
+FRESH_CYCLES = 100.0
+WHOLE_CHARGE_SHARE = 0.85
+WHOLE_CHARGE_SD = 0.03
+STRANGENESS_WEIGHT = 0.3
+MISMATCH = (
+    "the voltage does not follow the curve of profile {}: it is for another cell type, or series "
+    "is wrong. Correct it, or run one whole cycle, which teaches this battery's own curve"
+)
+
+
+class Learnt(State):
+    resting: RestingCurve | None = None
+    charge: WholeCharge | None = None
+    at_cycles: float = 0.0
+    strangeness: float | None = None
+    """Of this battery to its profile's curves: a running mean. Above 1, it is another type."""
+    strange_to: str | None = None
+
+
+class LearntMethods:
+    """A battery's own curves come before those of its profile."""
+
+    def __init__(
+        self, state: Learnt, bundle: Bundle | None, landmarks: Landmarks, nominal_ah: float
+    ) -> None:
+        self._state, self._landmarks, self._nominal_ah = state, landmarks, nominal_ah
+        self._label = bundle.label if bundle else None
+        self._resting = state.resting or (bundle.curve(RESTING, RestingCurve) if bundle else None)
+        self._charge = state.charge or (bundle.curve(CHARGE, WholeCharge) if bundle else None)
+        if state.strange_to != self._label:
+            state.strangeness, state.strange_to = None, self._label
+
+    @property
+    def has_curve(self) -> bool:
+        return bool(self._resting) and not self.mismatch
+
+    @property
+    def mismatch(self) -> str | None:
+        state = self._state
+        strange = not (state.resting or state.charge) and (state.strangeness or 0.0) > 1
+        return MISMATCH.format(self._label) if strange else None
+
+    def ask(self, sweep: Charge | Discharge, cycle: Cycle) -> list[Evidence | Refusal]:
+        """The network is for a charge that the resting curve cannot read."""
+        state, answers = self._state, []
+        if self._resting:
+            borrowed = state.resting is None
+            answer = own_curve.from_curve(
+                self._resting, cycle, sweep, self._landmarks, self._nominal_ah, borrowed
+            )
+            answers.append(self._vet(replace(answer, model=self._label)) if borrowed else answer)
+            if isinstance(answer, Evidence) or answer.strangeness:
+                return answers
+        network = shipped_bundle(ANY_CELL) if self._charge and isinstance(sweep, Charge) else None
+        if self._charge and isinstance(sweep, Charge) and network and STRETCH in network:
+            answer = from_stretch(sweep, self._charge, network, self._nominal_ah)
+            answers.append(self._vet(answer) if state.charge is None else answer)
+        return answers
+
+    def learn(
+        self,
+        sweep: Charge | Discharge,
+        cycle: Cycle,
+        count: Count,
+        best: Reading | None,
+        cycles: float,
+    ) -> list[str]:
+        """`best` is the fused capacity. Returns the methods that have learnt anew."""
+        state, learnt = self._state, []
+        stale = cycles - state.at_cycles > FRESH_CYCLES
+        if curve := own_curve.learn(cycle, sweep, count, self._nominal_ah, state.resting, stale):
+            state.resting, state.at_cycles = curve, cycles
+            learnt.append(OWN_CURVE)
+        if isinstance(sweep, Charge) and count.evidence and best:
+            whole = sweep.charge_ah >= WHOLE_CHARGE_SHARE * best.capacity_ah
+            if whole and best.sd_ah <= WHOLE_CHARGE_SD * best.capacity_ah:
+                state.charge = WholeCharge.of(sweep, best.capacity_ah, self._nominal_ah)
+                learnt.append(OWN_CHARGE)
+        return learnt
+
+    def _vet(self, answer: Evidence | Refusal) -> Evidence | Refusal:
+        """Where a profile's curve mostly fails to fit, the few fits are likely wrong."""
+        state = self._state
+        if answer.strangeness is not None:
+            mean = answer.strangeness if state.strangeness is None else state.strangeness
+            state.strangeness = mean + STRANGENESS_WEIGHT * (answer.strangeness - mean)
+        return Refusal(answer.method, self.mismatch, answer.model) if self.mismatch else answer

@@ -1,0 +1,286 @@
+"""Capacity from partial use, against the resting curve that this battery or a sister taught."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from cellgauge.features.landmarks import Landmarks
+from cellgauge.features.phases import Mark, Sweep, Track
+from cellgauge.health.capacity.cold import AT_TOP, RESISTANCE_PER_K, Chill
+from cellgauge.health.capacity.counting import Anchor, Count
+from cellgauge.health.capacity.curve_fit import RATIOS, Fit, Likeness, Points, fit
+from cellgauge.health.capacity.ends import STEADY_OHM_FACTOR
+from cellgauge.health.capacity.evidence import Evidence, Refusal
+from cellgauge.health.capacity.resting_curve import Pass, RestingCurve
+from cellgauge.health.state import State
+
+OWN_CURVE = "own_curve"
+
+TEACHES_SD = 0.06  # a count that is less sure teaches nothing,
+WORSE_SD = 0.01  # nor one that is this much less sure than the curve's, while that is fresh
+RECENT_S = 7 * 86400.0
+MILESTONES = 3  # with no full to measure from, older passes have drifted
+RESTED_S, RESTS_KEPT = 900.0, 4
+COLDEST_LOSS = 0.06  # in a colder pass, diffusion bends the curve: only its rests are read
+POINTS_EACH_WAY = 14
+
+# Shares of nominal.
+TOP_SHARE, FLAT_TOP_SHARE = 0.15, 0.4  # are left out: the taper bends them, or lost lithium
+SHORTEST_SHARE, SHORTEST_ADRIFT_SHARE = 0.3, 0.4
+FULL_LASTS_SHARE = 4.0  # of charge moved since: by then the count has drifted
+NEWS_SHARE = 0.2  # of charge moved since the last reading: less would read the same again
+WIDEST_SD = 0.07
+
+# Lost lithium takes most from the bottom of a sloping curve, and from the top of LFP's.
+RESHAPING, RESHAPING_SD = 0.65, 0.3
+FLAT_RESHAPING, FLAT_RESHAPING_SD = -0.5, 0.6
+NOISE_SHARE = 0.7  # of the fit's standard deviation
+BIAS, BIAS_OF_FIT, BIAS_OF_FADE = 0.003, 0.3, 0.06
+ADRIFT_BIAS, ADRIFT_BIAS_OF_FADE = 0.02, 0.3
+FLAT_V, FLAT_BIAS_OF_FIT = 0.005, 0.8
+SISTER_BIAS, SISTER_V = 0.012, 0.004
+DIRECTION_SD, UNPAIRED_SD, STIFFER_SD, CHILL_SD = 0.015, 0.3, 0.5, 3.0
+MISFIT = 4.0
+
+
+class Side(NamedTuple):
+    """The conditions of the latest sweep in one direction."""
+
+    temperature_c: float | None = None
+    chill: Chill = Chill()
+
+
+class Cycle(State):
+    """What the kernels' tracks do not hold of the recent past."""
+
+    fulls: list[Anchor] = Field(default_factory=list)
+    """The last two."""
+    rests: list[Mark] = Field(default_factory=list)
+    up: Side = Side()
+    down: Side = Side()
+    milestones: list[tuple[float, float]] = Field(default_factory=list)
+    """Observed time and charge moved, at the start of the last few sweeps of some size."""
+    read_at_ah: float = 0.0
+    """The charge moved in all, at the last reading."""
+    stop: Mark | None = None
+    """Where the last counted discharge ended, and its count."""
+    stop_soh: tuple[float, float, float] = (0.0, 0.0, 0.0)
+
+    def add(
+        self, sweep: Sweep, chill: Chill, started: Anchor, count: Count, nominal_ah: float
+    ) -> None:
+        before, link = sweep.gauge.before, sweep.gauge.last.link
+        lasts_ah = FULL_LASTS_SHARE * nominal_ah
+        if sweep.way == 1:
+            self.up = Side(sweep.temperature_c, chill)
+        else:
+            self.down = Side(sweep.temperature_c, chill)
+        if (
+            not self.milestones
+            or before.moved_ah - self.milestones[-1][1] > NEWS_SHARE * nominal_ah
+        ):
+            self.milestones = [
+                *self.milestones[1 - MILESTONES :],
+                (before.observed_s, before.moved_ah),
+            ]
+        if before.rested_s >= RESTED_S:
+            self.rests = [*self.rests[1 - RESTS_KEPT :], before]
+        self.fulls = [full for full in self.fulls if full.mark and full.mark.link == link]
+        for anchor in (started, count.anchor):
+            if anchor.at != "full" or not anchor.mark or anchor.mark.link != link:
+                continue
+            if self.fulls and not self.fulls[-1].left and anchor is started:
+                self.fulls.pop()  # the same visit to full
+            if not self.fulls or self.fulls[-1].mark != anchor.mark:
+                self.fulls = [*self.fulls[-1:], anchor]
+            self.fulls[-1] = anchor
+        if self.fulls and (full := self.fulls[-1].mark):
+            self.fulls = self.fulls if sweep.gauge.last.moved_ah - full.moved_ah < lasts_ah else []
+
+    def passes(self, sweep: Sweep, nominal_ah: float, soh: float) -> tuple[Pass, Pass, Pass]:
+        """The latest discharge, charge and rests, each measured from the nearest full."""
+        gauge = sweep.gauge
+        rests = [rest for rest in self.rests if rest.link == gauge.last.link]
+        rows = [(r.odometer_ah, r.voltage_v, r.way, 0.0, r.observed_s) for r in rests]
+        tracks = gauge.down, gauge.up, Track(*np.reshape(rows, (-1, len(Track._fields))).T)
+        since_s = gauge.last.observed_s - RECENT_S
+        marks = [full.mark for full in self.fulls if full.mark]
+        tops_ah = [
+            mark.odometer_ah + (full.short.guess + full.chill.loss) * soh * nominal_ah
+            for mark, full in zip(marks, self.fulls, strict=True)
+        ] or [gauge.last.odometer_ah]
+        if len(marks) == 2:
+            since_s = max(since_s, marks[0].observed_s)
+        elif not marks and len(self.milestones) == MILESTONES:
+            since_s = max(since_s, self.milestones[0][0])
+        down, up, rested = (track.where(track.observed_s > since_s + 1) for track in tracks)
+        before_latest = down.observed_s <= marks[-1].observed_s if marks else True
+        return (
+            Pass.of(down, np.where(before_latest, tops_ah[0], tops_ah[-1]), nominal_ah),
+            Pass.of(up, tops_ah[-1], nominal_ah),
+            Pass.of(rested, tops_ah[-1], nominal_ah),
+        )
+
+
+def learn(
+    cycle: Cycle,
+    sweep: Sweep,
+    count: Count,
+    nominal_ah: float,
+    known: RestingCurve | None,
+    stale: bool,
+) -> RestingCurve | None:
+    """A new curve, if this sweep's count gives a better one than that which is known."""
+    if (evidence := count.evidence) is None:
+        return None
+    gauge, empty = sweep.gauge, count.anchor if sweep.way == -1 else count.began
+    assert empty and empty.mark
+    soh, cold_sd, unreached_sd = (
+        ah / nominal_ah for ah in (evidence.capacity_ah, evidence.cold_ah, evidence.unreached_ah)
+    )
+    if sweep.way == -1:
+        cycle.stop, cycle.stop_soh = empty.mark, (soh, cold_sd, unreached_sd)
+    elif empty.mark == cycle.stop:
+        soh, cold_sd, unreached_sd = cycle.stop_soh
+    sd = math.hypot(cold_sd, unreached_sd, evidence.noise_ah / nominal_ah / 2)
+    best_sd = math.hypot(known.cold_sd, known.unreached_sd) if known and not stale else math.inf
+    if sd > min(TEACHES_SD, best_sd + WORSE_SD):
+        return None
+    # The discharge is measured from its own end, so that it needs no full before it.
+    end = soh * (1 - empty.short.guess - (1 - AT_TOP) * empty.chill.loss)
+    _, up, _ = cycle.passes(sweep, nominal_ah, soh)
+    recent = gauge.down.where(gauge.down.observed_s > empty.mark.observed_s - RECENT_S)
+    down = Pass.of(recent, empty.mark.odometer_ah + end * nominal_ah, nominal_ah)
+    down = down.where(down.drawn > 0)
+    end_v = empty.mark.voltage_v + max(sweep.grid_v[0] - empty.mark.low_v, 0.0)
+    if empty.mark.current_a >= 0 and len(down.drawn):
+        end_v = min(end_v, down.voltage_v[-1])
+    jump_v_per_c = STEADY_OHM_FACTOR * gauge.last.ohm * nominal_ah
+    curve = RestingCurve.learn(down, up, soh, (end, end_v), jump_v_per_c)
+    if curve is None or (known and known.charge_c and not curve.charge_c):
+        return None
+    curve.cold_sd, curve.unreached_sd = cold_sd, unreached_sd
+    curve.temperature_c = cycle.down.temperature_c
+    return curve
+
+
+def from_curve(
+    curve: RestingCurve,
+    cycle: Cycle,
+    sweep: Sweep,
+    landmarks: Landmarks,
+    nominal_ah: float,
+    sister: bool,
+) -> Evidence | Refusal:
+    anchored, flat = bool(cycle.fulls), landmarks.lfp
+    if flat and not anchored:
+        return Refusal(OWN_CURVE, "LFP's voltage is too flat to read without a full charge before")
+    if abs(sweep.gauge.last.moved_ah - cycle.read_at_ah) < NEWS_SHARE * nominal_ah:
+        return Refusal(OWN_CURVE, "little has flowed since the last reading")
+    down, up, rests = cycle.passes(sweep, nominal_ah, curve.soh)
+    top = (FLAT_TOP_SHARE if flat else TOP_SHARE) if anchored else -math.inf
+    down, up = _readable(down, cycle.down, top), _readable(up, cycle.up, top)
+    rests = rests.where(rests.drawn > top)
+    rested = sweep.way == 1 and sweep.gauge.before.rested_s >= RESTED_S
+    if not (rested or len((up if sweep.way == 1 else down).drawn)):
+        return Refusal(OWN_CURVE, "the cycle was too shallow or too cold to read")
+    points = Points(
+        np.concatenate([down.drawn, up.drawn, rests.drawn]),
+        np.concatenate([down.voltage_v, up.voltage_v, rests.voltage_v]),
+        np.concatenate(
+            [
+                down.rate_c * _stiffer(curve, cycle.down),
+                up.rate_c * _stiffer(curve, cycle.up),
+                np.zeros_like(rests.drawn),
+            ]
+        ),
+        np.concatenate([-np.ones_like(down.drawn), np.ones_like(up.drawn), rests.rate_c]),
+    )
+    if reason := _too_little(points, anchored, nominal_ah):
+        return Refusal(OWN_CURVE, reason)
+
+    likeness = Likeness(
+        reshaping=FLAT_RESHAPING if flat else RESHAPING,
+        direction_sd=_direction_sd(curve, cycle),
+        shape_v=math.hypot(SISTER_V if sister else 0.0, FLAT_V if flat else 0.0),
+        full_sd=0.0 if anchored else None,
+    )
+    found, cycle.read_at_ah = fit(curve, points, likeness), sweep.gauge.last.moved_ah
+    if found.misfit > MISFIT or not RATIOS[1] < found.ratio < RATIOS[-2]:
+        return Refusal(OWN_CURVE, "the voltage does not follow the learnt curve", None, 2.0)
+    if found.sd * curve.soh > WIDEST_SD:
+        return Refusal(OWN_CURVE, "the voltage says too little at this depth")
+    chill = max(
+        cycle.down.chill if len(down.drawn) else cycle.down.chill.at_top,
+        cycle.up.chill if len(up.drawn) else Chill(),
+        cycle.fulls[-1].chill if anchored else Chill(),
+    )
+    return _evidence(found, curve, cycle, flat, sister, chill, nominal_ah)
+
+
+def _evidence(
+    found: Fit,
+    curve: RestingCurve,
+    cycle: Cycle,
+    flat: bool,
+    sister: bool,
+    chill: Chill,
+    nominal_ah: float,
+) -> Evidence:
+    learnt_ah, fade = curve.soh * nominal_ah, 1 - found.ratio
+    biases = [
+        BIAS,
+        (FLAT_BIAS_OF_FIT if flat else BIAS_OF_FIT) * found.sd,
+        BIAS_OF_FADE * fade,
+        SISTER_BIAS if sister else 0.0,
+    ]
+    if not cycle.fulls:
+        biases += [ADRIFT_BIAS, ADRIFT_BIAS_OF_FADE * fade]
+    top = cycle.fulls[-1].short if cycle.fulls else None
+    unseen = max(1 - found.deepest, 0.0) / max(found.deepest, SHORTEST_SHARE)
+    return Evidence(
+        OWN_CURVE,
+        found.ratio * learnt_ah,
+        math.hypot(NOISE_SHARE * found.sd, top.noise if top else 0.0) * learnt_ah,
+        math.hypot(*biases) * learnt_ah,
+        strangeness=found.misfit / MISFIT,
+        cold_ah=max(chill.sd * learnt_ah, curve.cold_sd * nominal_ah, key=abs),
+        unreached_ah=max(curve.unreached_sd * nominal_ah, top.sd * learnt_ah if top else 0.0),
+        reshaped_ah=(FLAT_RESHAPING_SD if flat else RESHAPING_SD) * fade * unseen * learnt_ah,
+        doubtful=True,
+    )
+
+
+def _readable(one: Pass, side: Side, top: float) -> Pass:
+    """A few points, and always the deepest."""
+    one = one.where((one.drawn > top) & (side.chill.loss <= COLDEST_LOSS))
+    return one.where(slice(None, None, -math.ceil(len(one.drawn) / POINTS_EACH_WAY) or 1))
+
+
+def _too_little(points: Points, anchored: bool, nominal_ah: float) -> str | None:
+    needed = SHORTEST_SHARE if anchored else SHORTEST_ADRIFT_SHARE
+    if not len(points.drawn):
+        return f"a cycle of {needed * nominal_ah:.3g} Ah or more, and not in the cold, is needed"
+    reach = points.drawn.max() - (0.0 if anchored else points.drawn.min())
+    if reach < needed:
+        reach_ah, needed_ah = reach * nominal_ah, needed * nominal_ah
+        return f"the cycle spanned {reach_ah:.3g} Ah, and {needed_ah:.3g} Ah are needed"
+    if np.ptp(points.way) == 0 and np.ptp(points.rate_c) < np.abs(points.rate_c).max() / 2:
+        return "one steady current cannot tell fade from resistance: it takes a rest, or a turn"
+    return None
+
+
+def _stiffer(curve: RestingCurve, side: Side) -> float:
+    """The resistance over that of the learnt cycle, as far as temperatures tell."""
+    if curve.temperature_c is None or side.temperature_c is None:
+        return 1.0
+    return math.exp(RESISTANCE_PER_K * (curve.temperature_c - side.temperature_c))
+
+
+def _direction_sd(curve: RestingCurve, cycle: Cycle) -> float:
+    if not curve.charge_c:
+        return UNPAIRED_SD
+    apart = max(abs(math.log(_stiffer(curve, cycle.down) / _stiffer(curve, cycle.up))) - 0.1, 0.0)
+    return math.hypot(DIRECTION_SD, STIFFER_SD * apart, CHILL_SD * cycle.down.chill.loss)

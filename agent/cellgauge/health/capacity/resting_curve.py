@@ -1,0 +1,90 @@
+"""A battery's resting voltage and resistance against depth, learnt from one span of full to empty.
+
+At each depth, the voltages of charge and discharge lie to either side of the resting one, in
+proportion to their currents. Everything is per cell and in C-rates, so a curve serves a whole type.
+"""
+
+from __future__ import annotations
+
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from pydantic import Field, FiniteFloat
+
+from cellgauge.features.phases import Track
+from cellgauge.health.state import State
+from cellgauge.samples import Floats
+
+DEPTHS = np.linspace(0.0, 1.0, 65)
+COVERED = 0.8  # of the capacity, for a pass to teach
+LARGEST_HOLE = 0.1
+LEAST_V_PER_C = 0.002
+
+Column = Annotated[list[FiniteFloat], Field(min_length=len(DEPTHS), max_length=len(DEPTHS))]
+Positive = Annotated[FiniteFloat, Field(gt=0)]
+
+
+class Pass(NamedTuple):
+    """One direction, from full downwards. Charge is in shares of nominal."""
+
+    drawn: Floats
+    voltage_v: Floats
+    rate_c: Floats
+
+    @classmethod
+    def of(cls, track: Track, full_ah: Floats | float, nominal_ah: float) -> Pass:
+        """`full_ah` is the odometer at full."""
+        drawn = (full_ah - track.odometer_ah) / nominal_ah
+        order = np.argsort(drawn)
+        return cls(drawn[order], track.voltage_v[order], track.current_a[order] / nominal_ah)
+
+    def where(self, kept: np.ndarray | slice) -> Pass:
+        return Pass(*(column[kept] for column in self))
+
+    def covers(self, soh: float) -> bool:
+        within = self.drawn[(self.drawn >= 0) & (self.drawn <= soh)] / soh
+        if len(within) < 2:
+            return False
+        return bool(np.ptp(within) >= COVERED and np.diff(within).max() < LARGEST_HOLE)
+
+
+class RestingCurve(State):
+    soh: Positive
+    """The capacity when it was learnt, as a share of nominal."""
+    cold_sd: FiniteFloat = 0.0
+    """This and the next are that count's doubts, which all readings of the curve inherit."""
+    unreached_sd: Annotated[FiniteFloat, Field(ge=0)] = 0.0
+    voltage_v: Column
+    """At even depths from full to empty."""
+    v_per_c: Column
+    charge_c: Positive | None = None
+    """None if no charge was seen: the resistance is then that of jumps of current."""
+    discharge_c: Positive
+    temperature_c: FiniteFloat | None = None
+
+    @classmethod
+    def learn(
+        cls, down: Pass, up: Pass, soh: float, end: tuple[float, float], jump_v_per_c: float
+    ) -> RestingCurve | None:
+        """`end` is the charge drawn and the voltage where the discharge stopped."""
+        down = down.where((down.drawn < end[0]) & (down.rate_c < 0))
+        up = up.where(up.rate_c > 0)
+        if not down.covers(soh):
+            return None
+        drawn = DEPTHS * soh
+        down_v = np.interp(drawn, [*down.drawn, end[0]], [*down.voltage_v, end[1]])
+        down_c = np.interp(drawn, down.drawn, down.rate_c)
+        v_per_c, charge_c = np.full(len(DEPTHS), jump_v_per_c), None
+        if up.covers(soh):
+            up_v, up_c = (np.interp(drawn, up.drawn, column) for column in up[1:])
+            v_per_c, charge_c = (up_v - down_v) / (up_c - down_c), float(np.median(up_c))
+            seen = (up.drawn[0] <= drawn) & (drawn <= min(up.drawn[-1], down.drawn[-1]))
+            v_per_c = np.interp(drawn, drawn[seen], v_per_c[seen])
+        v_per_c = np.maximum(v_per_c, LEAST_V_PER_C)
+        return cls(
+            soh=round(soh, 5),
+            voltage_v=(down_v - v_per_c * down_c).round(4).tolist(),
+            v_per_c=v_per_c.round(4).tolist(),
+            charge_c=charge_c,
+            discharge_c=float(-np.median(down_c)),
+        )

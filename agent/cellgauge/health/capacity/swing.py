@@ -1,0 +1,109 @@
+"""A floor under the capacity: the widest net swing of charge seen lately. It needs only a current.
+
+Each way has a running swing, which the sensor's doubt wears down as time passes. A gap ends it,
+unless the sweep after it soon regains the voltage at which the one before stopped, and goes beyond.
+"""
+
+from math import inf
+
+import numpy as np
+
+from cellgauge.features.phases import Mark, Sweep
+from cellgauge.health.sensor import HEATER_C, Sensor
+from cellgauge.health.state import State
+
+KEPT = {1: 0.98, -1: 0.99}  # after the sensor's gain, and what a charge loses to side reactions
+HEATER_SHARE = 0.1
+IDLE_C, TOP_UP_SHARE = 0.02, 0.15
+SIGMAS = 2.5
+FADES_PER_CYCLE = 0.003  # an old swing is not what the battery holds now
+TURN_SHARE = 0.05  # an untried sensor is not followed through a larger setback
+
+REGAIN_SLOTS = 3
+REGAINED_V, BEYOND_V = 0.003, 0.002
+SAME_CURRENT = 0.15
+RELAXES_FACTOR, RELAXES_V = 4.0, 0.04
+LONGEST_PAUSE_S = 3 * 86400.0
+
+
+class Swing(State):
+    widest_ah: float = 0.0
+    rise_ah: float = 0.0
+    fall_ah: float = 0.0
+    last: Mark | None = None
+    """Where the last sweep ended."""
+
+    def age(self, cycles: float) -> None:
+        self.widest_ah *= (1 - FADES_PER_CYCLE) ** cycles
+
+    def add(
+        self, sweep: Sweep, sensor: Sensor, size_ah: float, at_end: bool, high_v: float = inf
+    ) -> float:
+        """Returns the swing that ends with this sweep. `at_end` is of full or empty.
+
+        What flows into a battery that rests above `high_v` mostly goes elsewhere.
+        """
+        before, last = sweep.gauge.before, sweep.gauge.last
+        if self.last and self.last.link == before.link:
+            self._move(self.last, before, sensor, size_ah)
+        elif self.last and (lost_ah := _resumes(self.last, sweep)) is not None:
+            self.rise_ah, self.fall_ah = self.rise_ah - lost_ah, self.fall_ah - lost_ah
+        else:
+            self.rise_ah = self.fall_ah = 0.0
+        self._move(before, last, sensor, size_ah)
+        self.last = last
+        if before.resting_v >= high_v and before.current_a < IDLE_C * size_ah:
+            self.rise_ah = min(self.rise_ah, TOP_UP_SHARE * size_ah)
+
+        swing_ah = KEPT[sweep.way] * (self.rise_ah if sweep.way == 1 else self.fall_ah)
+        if sweep.way == 1 and sweep.temperature_c is not None and sweep.temperature_c < HEATER_C:
+            swing_ah *= 1 - HEATER_SHARE
+        self.widest_ah = max(self.widest_ah, swing_ah)
+        if at_end and sweep.way == 1:
+            self.rise_ah = 0.0
+        elif at_end:
+            self.fall_ah = 0.0
+        return swing_ah
+
+    def _move(self, start: Mark, end: Mark, sensor: Sensor, size_ah: float) -> None:
+        flowed_ah = sensor.flowed_ah(start, end)
+        if not sensor.offset_a:
+            flowed_ah -= end.idle_ah - start.idle_ah
+        frozen_ah = end.frozen_ah - start.frozen_ah
+        if not sensor.is_sound and abs(flowed_ah) > TURN_SHARE * size_ah:
+            self.rise_ah = self.rise_ah if flowed_ah > 0 else 0.0
+            self.fall_ah = self.fall_ah if flowed_ah < 0 else 0.0
+        rise_ah, fall_ah = (
+            SIGMAS * sensor.overcount_ah(start, end, way) + frozen_ah for way in (1, -1)
+        )
+        self.rise_ah = max(max(self.rise_ah, 0.0) + flowed_ah - rise_ah, 0.0)
+        self.fall_ah = max(max(self.fall_ah, 0.0) - flowed_ah - fall_ah, 0.0)
+
+
+def _resumes(stopped: Mark, sweep: Sweep) -> float | None:
+    """If the sweep goes on from before the gap, the charge that it took to get back there."""
+    way, before, last = sweep.way, sweep.gauge.before, sweep.gauge.last
+    paused_s = before.time_s - stopped.time_s
+    if way * stopped.current_a <= 0 or not 0 <= paused_s <= LONGEST_PAUSE_S:
+        return None
+    back_v = way * (stopped.voltage_v - before.resting_v)
+    beyond_v = way * (
+        last.voltage_v - stopped.voltage_v - last.ohm * (last.current_a - stopped.current_a)
+    )
+    if back_v > RELAXES_FACTOR * abs(stopped.drop_v) + RELAXES_V or beyond_v < BEYOND_V:
+        return None
+    track = sweep.gauge.up if way == 1 else sweep.gauge.down
+    first = track.where(track.observed_s > before.observed_s)
+    voltage_v, current_a = (
+        first.voltage_v[::way][:REGAIN_SLOTS],
+        first.current_a[::way][:REGAIN_SLOTS],
+    )
+    change_a = current_a - stopped.current_a
+    comparable = (abs(change_a) <= SAME_CURRENT * abs(stopped.current_a)) | (
+        sweep.before_v is not None
+    )
+    regained = way * (voltage_v - last.ohm * change_a - stopped.voltage_v) >= -REGAINED_V
+    if not (slots := np.flatnonzero(comparable & regained)).size:
+        return None
+    at_ah = first.odometer_ah[::way]
+    return float(abs(at_ah[max(slots[0] - 1, 0)] - at_ah[0]))
