@@ -84,6 +84,11 @@ class Monitor:
         return self._memory.seq
 
     @property
+    def capacity(self) -> CapacityState:
+        """What is remembered of the capacity, the learnt curves among it. Only to read."""
+        return self._memory.capacity
+
+    @property
     def counters(self) -> dict[str, int]:
         """`samples` taken, and those dropped or repaired, by cause."""
         counters = self._extractor.counters

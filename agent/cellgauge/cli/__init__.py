@@ -3,7 +3,7 @@
 from cellgauge.cli.app import build, execute
 
 COMMANDS = (
-    "demo", "run", "replay", "analyze", "inspect", "grade", "report",
+    "demo", "run", "replay", "analyze", "inspect", "grade", "report", "learn",
     "status", "watch", "doctor", "export", "models", "schema",
 )  # fmt: skip
 

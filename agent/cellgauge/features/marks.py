@@ -27,9 +27,12 @@ def only_relaxed(
     now: Record, voltage_v: float, current_a: float, landmarks: Record, scale_ah: float
 ) -> bool:
     """Whether the voltage proves that next to nothing flowed during a gap."""
-    if max(abs(now.current_a), abs(current_a)) > LIGHT_C * scale_ah:
+    light_a, low_v = LIGHT_C * scale_ah, max(now.voltage_v, voltage_v)
+    if min(now.current_a, current_a) >= -light_a and low_v <= landmarks.empty_v:
+        return True
+    if max(abs(now.current_a), abs(current_a)) > light_a:
         return False
-    if max(now.voltage_v, voltage_v) <= landmarks.empty_v:
+    if min(now.voltage_v, voltage_v) >= landmarks.full_v:
         return True
     if landmarks.flat_from_v <= voltage_v <= landmarks.flat_to_v:
         return False

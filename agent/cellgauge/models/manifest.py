@@ -1,5 +1,8 @@
 """`manifest.json`: what a bundle holds, and what it was made for."""
 
+import json
+import re
+from pathlib import Path
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field, JsonValue
@@ -68,3 +71,14 @@ class Manifest(Versioned):
     models: dict[str, ModelEntry] = {}
     curves: dict[str, JsonValue] = {}
     """What one whole cycle of this cell type taught. The code that reads a curve defines it."""
+
+    def as_text(self) -> str:
+        """A list of numbers stays on one line, or the vectors would bury the rest."""
+        text = json.dumps(self.model_dump(mode="json"), indent=1)
+        numbers = r"\[\n[-+.,\deE\s]+\]"
+        return re.sub(numbers, lambda found: json.dumps(json.loads(found[0])), text) + "\n"
+
+
+def profile_name(folder: Path) -> str:
+    """What a new bundle in this folder is called."""
+    return re.sub(r"[^A-Za-z0-9._-]+", "-", folder.resolve().name).strip("._-")[:64] or "custom"

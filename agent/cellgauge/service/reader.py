@@ -125,6 +125,11 @@ class StateReader:
             for run in unpack(entry, battery):
                 yield run.samples()
 
+    def snapshot(self, battery: str) -> bytes | None:
+        """Its monitor's memory as last saved, which may lag the samples."""
+        rows = self._rows("SELECT state FROM snapshots WHERE battery = ?", battery)
+        return rows[0][0] if rows else None
+
     def _paged(self, column: str, table: str, where: str, parameters: list[Any]) -> Iterator[Any]:
         query = (
             f"SELECT position, {column} FROM {table} WHERE {where} AND position > ? "

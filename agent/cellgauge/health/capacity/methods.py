@@ -11,7 +11,7 @@ from cellgauge.health.capacity.cold import Chill
 from cellgauge.health.capacity.counting import COUNTED_CHARGE, Count, Counter
 from cellgauge.health.capacity.ends import REFERENCE_C, Shortfall
 from cellgauge.health.capacity.evidence import Evidence, Refusal
-from cellgauge.health.capacity.learnt import LearntMethods
+from cellgauge.health.capacity.learnt import Learnt, LearntMethods
 from cellgauge.health.capacity.own_curve import OWN_CURVE
 from cellgauge.health.capacity.state import CapacityState
 from cellgauge.health.capacity.trained import TrainedMethods
@@ -40,6 +40,8 @@ class Methods:
         self._nominal_ah, self._bundle, self._state = ratings.nominal_ah, bundle, state
         self.landmarks = Landmarks.of(ratings.v_min, ratings.v_max)
         self.counter = None
+        if bundle:  # so that a damaged curve is refused now, not in mid-stream
+            LearntMethods(Learnt(), bundle, self.landmarks, self._nominal_ah)
         if ratings.v_min is not None and ratings.v_max is not None:
             self.counter = Counter(ratings.nominal_ah, ratings.v_min, ratings.v_max)
 

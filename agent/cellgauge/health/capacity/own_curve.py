@@ -13,7 +13,7 @@ from cellgauge.health.capacity.counting import Anchor, Count
 from cellgauge.health.capacity.curve_fit import RATIOS, Fit, Likeness, Points, fit
 from cellgauge.health.capacity.ends import STEADY_OHM_FACTOR
 from cellgauge.health.capacity.evidence import Evidence, Refusal
-from cellgauge.health.capacity.resting_curve import Pass, RestingCurve
+from cellgauge.health.capacity.resting_curve import COVERED, Pass, RestingCurve
 from cellgauge.health.state import State
 
 OWN_CURVE = "own_curve"
@@ -145,7 +145,7 @@ def learn(
     elif empty.mark == cycle.stop:
         soh, cold_sd, unreached_sd = cycle.stop_soh
     sd = math.hypot(cold_sd, unreached_sd, evidence.noise_ah / nominal_ah / 2)
-    best_sd = math.hypot(known.cold_sd, known.unreached_sd) if known and not stale else math.inf
+    best_sd = known.doubt if known and not stale else math.inf
     if sd > min(TEACHES_SD, best_sd + WORSE_SD):
         return None
     # The discharge is measured from its own end, so that it needs no full before it.
@@ -159,7 +159,7 @@ def learn(
         end_v = min(end_v, down.voltage_v[-1])
     jump_v_per_c = STEADY_OHM_FACTOR * gauge.last.ohm * nominal_ah
     curve = RestingCurve.learn(down, up, soh, (end, end_v), jump_v_per_c)
-    if curve is None or (known and known.charge_c and not curve.charge_c):
+    if curve is None or (known and curve.paired < min(known.paired, COVERED)):
         return None
     curve.cold_sd, curve.unreached_sd = cold_sd, unreached_sd
     curve.temperature_c = cycle.down.temperature_c

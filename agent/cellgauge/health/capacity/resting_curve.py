@@ -6,6 +6,7 @@ proportion to their currents. Everything is per cell and in C-rates, so a curve 
 
 from __future__ import annotations
 
+import math
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from cellgauge.samples import Floats
 
 DEPTHS = np.linspace(0.0, 1.0, 65)
 COVERED = 0.8  # of the capacity, for a pass to teach
+LEAST_PAIRED = 0.3
 LARGEST_HOLE = 0.1
 LEAST_V_PER_C = 0.002
 
@@ -41,11 +43,12 @@ class Pass(NamedTuple):
     def where(self, kept: np.ndarray | slice) -> Pass:
         return Pass(*(column[kept] for column in self))
 
-    def covers(self, soh: float) -> bool:
+    def covered(self, soh: float) -> float:
+        """The share of that capacity which it spans, if it has no hole."""
         within = self.drawn[(self.drawn >= 0) & (self.drawn <= soh)] / soh
-        if len(within) < 2:
-            return False
-        return bool(np.ptp(within) >= COVERED and np.diff(within).max() < LARGEST_HOLE)
+        if len(within) < 2 or np.diff(within).max() > LARGEST_HOLE:
+            return 0.0
+        return float(np.ptp(within))
 
 
 class RestingCurve(State):
@@ -59,8 +62,14 @@ class RestingCurve(State):
     v_per_c: Column
     charge_c: Positive | None = None
     """None if no charge was seen: the resistance is then that of jumps of current."""
+    paired: Annotated[FiniteFloat, Field(ge=0)] = 0.0
+    """The share of the depths at which a charge was seen too."""
     discharge_c: Positive
     temperature_c: FiniteFloat | None = None
+
+    @property
+    def doubt(self) -> float:
+        return math.hypot(self.cold_sd, self.unreached_sd)
 
     @classmethod
     def learn(
@@ -69,13 +78,14 @@ class RestingCurve(State):
         """`end` is the charge drawn and the voltage where the discharge stopped."""
         down = down.where((down.drawn < end[0]) & (down.rate_c < 0))
         up = up.where(up.rate_c > 0)
-        if not down.covers(soh):
+        if down.covered(soh) < COVERED:
             return None
         drawn = DEPTHS * soh
         down_v = np.interp(drawn, [*down.drawn, end[0]], [*down.voltage_v, end[1]])
         down_c = np.interp(drawn, down.drawn, down.rate_c)
         v_per_c, charge_c = np.full(len(DEPTHS), jump_v_per_c), None
-        if up.covers(soh):
+        paired = up.covered(soh)
+        if paired >= LEAST_PAIRED:
             up_v, up_c = (np.interp(drawn, up.drawn, column) for column in up[1:])
             v_per_c, charge_c = (up_v - down_v) / (up_c - down_c), float(np.median(up_c))
             seen = (up.drawn[0] <= drawn) & (drawn <= min(up.drawn[-1], down.drawn[-1]))
@@ -86,5 +96,6 @@ class RestingCurve(State):
             voltage_v=(down_v - v_per_c * down_c).round(4).tolist(),
             v_per_c=v_per_c.round(4).tolist(),
             charge_c=charge_c,
+            paired=round(paired, 2) if charge_c else 0.0,
             discharge_c=float(-np.median(down_c)),
         )

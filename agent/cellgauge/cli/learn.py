@@ -1,0 +1,68 @@
+"""`cellgauge learn`: a profile for a cell type, from one whole cycle of one battery."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cellgauge.cli.battery_flags import with_battery_flags
+from cellgauge.cli.config_flag import ConfigFlag
+from cellgauge.cli.log_flags import with_log_flags
+from cellgauge.cli.source_flags import refuse_without_log
+from cellgauge.errors import InputError
+from cellgauge.text import printable
+
+
+@with_log_flags
+@with_battery_flags
+def command(
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FOLDER", help="A new folder for the profile.")
+    ],
+    log: Annotated[
+        Path | None, typer.Argument(metavar="[LOG]", help="A log with one whole cycle or more.")
+    ] = None,
+    battery: Annotated[
+        str | None, typer.Option(metavar="ID", help="A battery in the store, in place of a log.")
+    ] = None,
+    version: Annotated[
+        int, typer.Option(min=1, max=2**31, help="Raise it to update an installed profile.")
+    ] = 1,
+    chemistry: Annotated[str | None, typer.Option(help="A name for it, such as NMC.")] = None,
+    credit: Annotated[str | None, typer.Option(help="Whose data it is, for the card.")] = None,
+    config: ConfigFlag = None,
+    *,
+    battery_config: Any,
+    log_options: Any,
+) -> None:
+    """Make a profile from one whole cycle, so that sister batteries need none.
+
+    \b
+    Examples:
+      cellgauge learn cell.csv --nominal-ah 100 --v-min 2.5 --v-max 3.65 -o my-lfp
+      cellgauge learn --battery rack-07 --config cellgauge.toml -o my-lfp
+    """
+    from cellgauge.config.file import find_state_dir
+    from cellgauge.learn import learn, learn_stored, write_profile
+    from cellgauge.models.bundle import load_bundle
+    from cellgauge.sources.logs import open_log
+
+    if log is not None:
+        ratings = battery_config
+        if battery_config.profile:
+            ratings = load_bundle(battery_config.profile).complete(battery_config)
+        lesson, source = learn(open_log(log, log_options), ratings), log.name
+    elif battery is not None:
+        refuse_without_log(battery_config.model_dump(exclude_unset=True) | asdict(log_options))
+        lesson, source = learn_stored(find_state_dir(config), battery), battery
+    else:
+        raise InputError("give a log, or --battery ID for a battery in the store")
+    write_profile(output, lesson, source, version=version, chemistry=chemistry, credit=credit)
+    capacity_ah = lesson.resting.soh * (lesson.ratings.nominal_ah or 0.0)
+    for line in (
+        f"Learnt from a cycle of {capacity_ah:.4g} Ah.",
+        *lesson.notes,
+        f"Wrote {output}. Give it as --profile, or as profile in a [[battery]] table.",
+    ):
+        typer.echo(printable(line), err=True)

@@ -1,0 +1,137 @@
+"""Capacity from partial cycles with no trained model, on real logs, through the monitor.
+
+CELLGAUGE_DATA=path/to/data python -m benchmarks any_cell
+"""
+
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.figure import Figure
+from cellgauge.learn import learn, write_profile
+from cellgauge.models.bundle import Bundle
+from cellgauge.monitor import Monitor
+from cellgauge.results import CapacityResult
+from cellgauge.samples import Floats, Samples
+from cellgauge_trainer.datasets import CellLog, read_dataset
+from cellgauge_trainer.duty import cut_to_duty
+from cellgauge_trainer.stretch.rules import long_fragments
+
+SETS = {"tju_nca": None, "calce_lco": None, "nasa": 2.7}  # and the v_min of their labels
+FIRST_SCORED, LOWEST_SOH = 4, 0.75
+LEAST_ANSWERED, COVERAGE = 0.9, (0.85, 0.95)
+
+
+@dataclass(frozen=True)
+class Scored:
+    """A row for each cycle, in shares of nominal. NaN where the agent had no answer."""
+
+    true: Floats
+    value: Floats
+    low: Floats
+    high: Floats
+    at_least: Floats
+    fresh: Floats
+    """Whether the answer rests on that cycle, not on history alone."""
+
+    @classmethod
+    def of(
+        cls, true_ah: Floats, results: list[CapacityResult | None], nominal_ah: float
+    ) -> "Scored":
+        rows = np.full((len(results), 5), np.nan)
+        for row, result in zip(rows, results, strict=True):
+            if result:
+                row[:4] = result.capacity_ah, result.low_ah, result.high_ah, result.at_least_ah
+                row[4] = result.status == "ok" and result.method != "history"
+        return cls(true_ah / nominal_ah, *(rows[:, :4].T / nominal_ah), np.nan_to_num(rows[:, 4]))
+
+    @classmethod
+    def pooled(cls, parts: list["Scored"]) -> "Scored":
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+    @property
+    def rmse_pct(self) -> float:
+        return float(100 * np.sqrt(np.nanmean((self.value - self.true) ** 2)))
+
+    @property
+    def holds(self) -> float:
+        inside = (self.low <= self.true) & (self.true <= self.high)
+        return float(inside[np.isfinite(self.value)].mean())
+
+
+def capacities(
+    cell: CellLog, samples: Samples, bundle: Bundle | None = None
+) -> list[CapacityResult]:
+    monitor = Monitor(cell.name, cell.ratings, bundle)
+    return [r for r in monitor.feed(samples) + monitor.finish() if isinstance(r, CapacityResult)]
+
+
+def under_duty(
+    cell: CellLog, is_whole: Callable[[int], bool], bundle: Bundle | None = None
+) -> Scored:
+    """Each cycle is scored by its last result."""
+    nominal_ah, labels, samples = cell.ratings.nominal_ah, cell.labels, cell.samples()
+    healthy = np.flatnonzero(labels.capacity_ah >= LOWEST_SOH * nominal_ah)
+    samples = samples[samples.time_s <= labels.end_s[healthy[-1]]]
+    duty = cut_to_duty(samples, nominal_ah, is_whole, cell.random(0))
+    results = capacities(cell, duty.samples, bundle)
+    times_s = duty.original_s[np.searchsorted(duty.samples.time_s, [r.time_s for r in results])]
+    scored = healthy[healthy >= FIRST_SCORED - 1]
+    last = np.searchsorted(times_s, labels.end_s[scored], side="right") - 1
+    inside = (last >= 0) & (times_s[last] >= labels.start_s[scored])
+    picked = [results[index] if ok else None for index, ok in zip(last, inside, strict=True)]
+    return Scored.of(labels.capacity_ah[scored], picked, nominal_ah)
+
+
+def with_a_sister(cell: CellLog, sister: CellLog) -> Scored:
+    with tempfile.TemporaryDirectory() as folder:
+        profile = Path(folder, "sister")
+        write_profile(profile, learn([sister.samples()], sister.ratings), sister.name)
+        return under_duty(cell, lambda number: False, Bundle(profile))
+
+
+def from_long_fragments(cell: CellLog) -> Scored:
+    cut = long_fragments(cell, cell.random(0))
+    by_time = {result.time_s: result for result in capacities(cell, cut.samples())}
+    picked = [by_time.get(cut.stretches[index].time_s[-1]) for index in np.flatnonzero(cut.scored)]
+    return Scored.of(cut.capacity_ah[cut.scored], picked, cell.ratings.nominal_ah)
+
+
+RULES: dict[str, tuple[Callable[[CellLog, CellLog], Scored], float]] = {
+    "Duty rule": (lambda cell, _: under_duty(cell, lambda n: n <= 2), 1.5),
+    "Duty rule, one whole cycle in 20": (
+        lambda cell, _: under_duty(cell, lambda n: n <= 2 or n % 20 == 0),
+        1.0,
+    ),
+    "Duty rule, a sister's profile and no whole cycle": (with_a_sister, 2.5),
+    "Long-fragment rule": (lambda cell, _: from_long_fragments(cell), 3.0),
+}
+
+
+def read_cells(name: str) -> list[CellLog]:
+    folder = Path(os.environ["CELLGAUGE_DATA"], "logs", name)
+    return read_dataset(folder).with_limits(SETS[name], None).cells
+
+
+def measure() -> Iterator[Figure]:
+    sets = {name: read_cells(name) for name in SETS}
+    for rule, (score, target_pct) in RULES.items():
+        coverages = []
+        for name, cells in sets.items():
+            found = Scored.pooled([score(cell, cells[k - 1]) for k, cell in enumerate(cells)])
+            coverages.append(found.holds)
+            answered, floor_holds = found.fresh.mean(), np.mean(~(found.at_least > found.true))
+            yield Figure(
+                f"{rule}, {name}: fused RMSE",
+                f"{found.rmse_pct:.2f}%",
+                f"{answered:.0%} answered; hold: bands {found.holds:.0%}, floor {floor_holds:.0%}",
+                f"{target_pct}%",
+                bool(found.rmse_pct <= target_pct and answered >= LEAST_ANSWERED),
+            )
+        coverage = float(np.mean(coverages))
+        met = COVERAGE[0] <= coverage <= COVERAGE[1]
+        yield Figure(f"{rule}: bands hold, mean of the sets", f"{coverage:.0%}", "", "85-95%", met)
