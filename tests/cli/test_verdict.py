@@ -85,4 +85,4 @@ def test_the_worst_come_first():
 
 def test_a_band_in_the_table_is_rounded_outwards():
     known = standing(capacity(89.9, 90.0, 90.1), forecast(100, 300))
-    assert cells(known) == ("90.0% (89-91)", "?", "200 (195-205)")
+    assert cells(known) == ("90.0% (89-91)", "?", "200 cycles (195-205)")

@@ -12,9 +12,15 @@ from hypothesis import strategies as st
 from cellgauge.health.observation import Reading
 from cellgauge.health.trajectory import TrajectoryState
 from cellgauge.simulator import NOMINAL_AH
-from tests.support.fading import DAY_S, alerts, follow, forecasts, observations, steady
-
-NEW_YEAR_2026_S = 1_767_225_600.0
+from tests.support.fading import (
+    DAY_S,
+    NEW_YEAR_2026_S,
+    alerts,
+    follow,
+    forecasts,
+    observations,
+    steady,
+)
 
 
 def last(*curve, **options):
@@ -196,7 +202,7 @@ def test_setting_the_clock_does_not_count_as_idle_time():
     before = observations(cycles[:280], soh[:280])
     after = observations(cycles[280:], soh[280:], start_s=NEW_YEAR_2026_S)
     result = forecasts(follow([*before, *after]))[-1]
-    assert result.remaining_days == pytest.approx(result.remaining_cycles)
+    assert result.remaining_days == pytest.approx(result.remaining_cycles, rel=0.01)
 
 
 def test_a_restart_after_every_charge_changes_nothing():

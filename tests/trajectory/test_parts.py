@@ -5,20 +5,23 @@ import pytest
 
 from cellgauge.health.trajectory import transfer
 from cellgauge.health.trajectory.blend import LifeSettings, Opinion, blend
+from cellgauge.health.trajectory.clock import Age
 from cellgauge.health.trajectory.drift import StepSettings
 from cellgauge.health.trajectory.duty import Duty, DutyRange
 from cellgauge.health.trajectory.history import MOST_BINS, History
 from cellgauge.health.trajectory.signature import NAMES, RATES, Signature, columns
+from cellgauge.health.trajectory.trend import read_trend
 
 
 def test_the_history_keeps_the_weighted_mean_in_bounded_bins():
     random, history = np.random.default_rng(0), History()
     cycles, weights = np.cumsum(random.exponential(size=3000)), random.uniform(1, 9, 3000)
     capacities_ah = random.normal(2, 0.1, 3000)
-    for reading in zip(cycles, capacities_ah, weights, strict=True):
-        history.add(*reading)
-    assert MOST_BINS // 2 <= len(history.cycles) <= MOST_BINS
-    assert np.average(history.capacities_ah, weights=history.weights) == pytest.approx(
+    for cycle, capacity_ah, weight in zip(cycles, capacities_ah, weights, strict=True):
+        history.add(Age(cycle), capacity_ah, weight, 0.01)
+    assert MOST_BINS // 2 <= len(history) <= MOST_BINS
+    bins = history.bins()
+    assert np.average(bins.capacities_ah, weights=bins.weights) == pytest.approx(
         np.average(capacities_ah, weights=weights)
     )
 
@@ -26,10 +29,10 @@ def test_the_history_keeps_the_weighted_mean_in_bounded_bins():
 def test_the_trend_of_a_line_has_no_lag():
     history = History()
     for cycle in range(1, 401):
-        history.add(cycle, 2 - cycle / 1000, 1.0)
-    trend = history.trend(2.0)
-    assert trend.level_soh == pytest.approx(0.8)
-    assert trend.crossing(0.9) == pytest.approx(200)
+        history.add(Age(cycle, 2 * cycle, 2 * cycle), 2 - cycle / 2000, 1.0, 0.01)
+    trend = read_trend(history, 2.0)
+    assert trend.level_soh == pytest.approx(0.9, abs=3e-4)
+    assert trend.crossing(0.95) == pytest.approx((200, 400, 400), rel=0.005)
 
 
 def test_sources_are_weighed_by_their_nearness_and_scaled_by_their_score():

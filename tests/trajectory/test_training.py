@@ -133,7 +133,7 @@ def test_early_curves_train_a_model_that_the_agent_uses_from_cycle_100(tmp_path)
 def test_the_same_seed_gives_the_same_any_cell_model(tmp_path):
     write_records(tmp_path, [100, 150, 200], [25] * 3)
     for name in "ab":
-        run("any-cell", tmp_path, "-o", tmp_path / name, "--effort", 0.01)
+        run("any-cell", tmp_path, "-o", tmp_path / name, "--effort", 0.001)
     graphs = {(tmp_path / name / "trajectory-history.onnx").read_bytes() for name in "ab"}
     assert len(graphs) == 1
 

@@ -18,6 +18,11 @@ FLAGS: dict[str, tuple[Any, str]] = {
     "parallel": (int | None, "Cells in parallel: scales the profile to the pack."),
     "cycles_at_start": (float | None, "The battery's age in cycles when the log begins."),
     "eol_soh": (float | None, "Share of nominal capacity at end of life; 0.8 unless given."),
+    "in_service": (str | None, "The date it entered service, such as 2021-06-30."),
+    "cycle_life": (float | None, "The datasheet's full cycles to 80% of nominal."),
+    "calendar_life_years": (float | None, "The datasheet's years to 80% of nominal, unused."),
+    "warranty_until": (str | None, "The date its warranty ends, such as 2031-06-30."),
+    "warranty_soh": (float | None, "The health that the warranty promises; else --eol-soh."),
 }
 
 

@@ -1,13 +1,31 @@
 """What the user knows of a battery."""
 
-from typing import Self
+from contextlib import suppress
+from datetime import date, datetime
+from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
 from cellgauge.config.base import Section
 from cellgauge.samples import MAX_CELLS
 
 HIGHEST_CELL_V = 20.0  # a 12 V block passes as a cell
+YEARS = range(1990, 2200)
+
+
+def _read_day(value: object) -> date:
+    """A bare number is refused: pydantic would take 2021 for seconds since 1970."""
+    if isinstance(value, str):
+        with suppress(ValueError):
+            value = datetime.fromisoformat(value.strip())
+    if not isinstance(value, date) or value.year not in YEARS:
+        raise ValueError(
+            f"give a date from {YEARS[0]} to {YEARS[-1]} as year-month-day, such as 2021-06-30"
+        )
+    return value.date() if isinstance(value, datetime) else value
+
+
+Date = Annotated[date, BeforeValidator(_read_day), PlainSerializer(date.isoformat, return_type=str)]
 
 
 class Ratings(Section):
@@ -22,6 +40,11 @@ class Ratings(Section):
     eol_soh: float = Field(0.8, gt=0, lt=1)
     temperature_min_c: float = 0.0
     temperature_max_c: float = 45.0
+    in_service: Date | None = None
+    cycle_life: float | None = Field(None, ge=10, le=1e6)
+    calendar_life_years: float | None = Field(None, ge=0.1, le=100)
+    warranty_until: Date | None = None
+    warranty_soh: float | None = Field(None, gt=0, lt=1)
 
     @model_validator(mode="after")
     def _limits_are_in_order(self) -> Self:
@@ -31,6 +54,10 @@ class Ratings(Section):
             raise ValueError(f"v_min and v_max are per cell: divide them by series ({self.series})")
         if self.temperature_min_c >= self.temperature_max_c:
             raise ValueError("temperature_min_c must be below temperature_max_c")
+        if self.warranty_soh is not None and self.warranty_until is None:
+            raise ValueError("warranty_soh needs warranty_until, the date that it is promised for")
+        if self.in_service and self.warranty_until and self.warranty_until <= self.in_service:
+            raise ValueError("warranty_until must come after in_service")
         return self
 
 

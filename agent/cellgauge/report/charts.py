@@ -14,6 +14,7 @@ from cellgauge.report.curves import incremental_capacity, voltage_curve
 from cellgauge.report.drawing import BLUE, ORANGE, RED, WIDE_INCHES, picture
 from cellgauge.samples import Floats
 from cellgauge.summary.history import History
+from cellgauge.summary.life import timeline
 from cellgauge.summary.standing import Standing
 from cellgauge.summary.words import moment
 
@@ -164,26 +165,27 @@ def _cell_charts(standing: Standing) -> list[Chart]:
 
 
 def _draw_capacity(standing: Standing, history: History, axes: Axes) -> None:
-    age, best, low, high, _ = _thinned(np.array(history.capacities)).T
+    line = timeline(standing, history)
+    age, _, best, low, high, _ = _thinned(np.column_stack([line.past, history.capacities])).T
     axes.plot(age, best, color=BLUE, marker="o" if len(age) < 30 else "", ms=3, label="Capacity")
     if np.ptp(age):
         axes.fill_between(age, low, high, color=BLUE, alpha=0.18, linewidth=0)
     else:
         axes.vlines(age, low, high, color=BLUE, alpha=0.3, linewidth=6)
-    forecast = standing.known("trajectory")
-    if forecast and forecast["curve"] and not forecast["past_eol"]:
-        keys = ("cycle", "capacity_ah", "low_ah", "high_ah")
-        age, best, low, high = ([point[key] for point in forecast["curve"]] for key in keys)
+    if line.ahead:
+        age, best, low, high = np.array(line.ahead).T
         axes.plot(age, best, color=ORANGE, linestyle="--", label="Forecast")
         axes.fill_between(age, low, high, color=ORANGE, alpha=0.18, linewidth=0)
-    axes.set(xlabel="Cycle", ylabel="Ah")
+    axes.set(xlabel="Year" if line.in_years else "Cycle", ylabel="Ah")
+    if line.in_years:
+        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
+        axes.xaxis.set_major_formatter("{x:.6g}")
     if not (nominal_ah := standing.latest.get("capacity", {}).get("nominal_ah")):
         return
     eol_ah = standing.eol_soh * nominal_ah
     axes.axhline(eol_ah, color=RED, linestyle=":", label="End of life")
-    if forecast:
-        ends = [forecast[key] for key in ("eol_low", "eol_cycle", "eol_high")]
-        axes.plot(ends, [eol_ah] * 3, color=RED, marker="|", markersize=9)
+    if line.end:
+        axes.plot(line.end, [eol_ah] * 3, color=RED, marker="|", markersize=9)
     share = axes.secondary_yaxis("right", (lambda ah: ah / nominal_ah, lambda s: s * nominal_ah))
     share.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     share.yaxis.set_major_formatter(PercentFormatter(1.0, decimals=0))

@@ -10,7 +10,10 @@ Day = Annotated[date, PlainSerializer(date.isoformat, return_type=str)]
 
 
 class CurvePoint(Part):
-    cycle: float
+    cycle: float | None
+    """Null where `eol_cycle` is."""
+    days: float | None = None
+    """After the result's `time_s`."""
     capacity_ah: float
     low_ah: float
     """Lower end of the 90% band."""
@@ -28,16 +31,30 @@ class TrajectoryResult(Estimate):
     past_eol: bool | None = None
     """If true, `eol_cycle` is when it got there."""
     eol_cycle: float | None = None
+    """Also null in a first forecast from a date or a calendar life, until the use is known."""
     eol_low: float | None = None
     """Early end of the 90% band."""
     eol_high: float | None = None
     remaining_cycles: float | None = None
     remaining_days: float | None = None
-    """At the rate of use of about the last 50 cycles."""
+    """If the use, the heat and the time spent full stay as they were over the last year."""
+    remaining_days_low: float | None = None
+    remaining_days_high: float | None = None
+    remaining_years: float | None = None
+    age_years: float | None = None
+    """Since the configured `in_service`."""
     eol_date: Day | None = None
     """YYYY-MM-DD in UTC. Null unless `time_s` is Unix time, and once past end of life."""
     eol_date_low: Day | None = None
     eol_date_high: Day | None = None
+    past_eol_date: Day | None = None
+    """Once past end of life: about when it got there."""
+    warranty_until: Day | None = None
+    warranty_soh: float | None = None
+    warranty_probability: float | None = None
+    """That the health is still above `warranty_soh` on `warranty_until`. From 0.01 to 0.99."""
+    warranty_reason: str | None = None
+    """Why a configured warranty has no probability."""
     needed_cycles: int | None = None
     """While `unknown` for lack of history: about how many more cycles it takes."""
     curve: list[CurvePoint] | None = None

@@ -28,6 +28,7 @@ class Sensor(NamedTuple):
     scale: float = 1
     decimals: int = 0
     state_class: str = "measurement"
+    device_class: str | None = None
 
 
 SENSORS = (
@@ -37,6 +38,11 @@ SENSORS = (
     Sensor("capacity", "soh", "State of health", "%", scale=100, decimals=1),
     Sensor("capacity", "cycles", "Age", "cycles"),
     Sensor("grade", "grade", "Life grade"),
+    Sensor("trajectory", "remaining_years", "Years left", "y", decimals=1),
+    Sensor("trajectory", "eol_date", "End of life date", device_class="date"),
+    Sensor("trajectory", "eol_date_low", "End of life date, early end", device_class="date"),
+    Sensor("trajectory", "eol_date_high", "End of life date, late end", device_class="date"),
+    Sensor("trajectory", "warranty_probability", "Chance to outlast warranty", "%", scale=100),
     Sensor("trajectory", "eol_cycle", "End of life", "cycles"),
     Sensor("trajectory", "remaining_cycles", "Remaining life", "cycles"),
     Sensor("usage", "resistance_growth", "Resistance growth", "%", scale=100),
@@ -61,6 +67,8 @@ def discovery_messages(
             "device": {"identifiers": [device], "name": battery, "model": f"Battery at {gateway}"},
             "origin": {"name": "cellgauge", "sw_version": __version__},
         }
+        if sensor.device_class:
+            config["device_class"] = sensor.device_class
         if sensor.unit:
             config["unit_of_measurement"] = sensor.unit
             config["state_class"] = sensor.state_class

@@ -1,4 +1,4 @@
-"""Prometheus metrics: the status, and each battery's latest capacity."""
+"""Prometheus metrics: the status, and each battery's latest capacity and forecast."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 
 from cellgauge.config.service import MetricsConfig
 from cellgauge.errors import InputError
-from cellgauge.results import CapacityResult, Result
+from cellgauge.results import Result
 from cellgauge.results.status import Status
 from cellgauge.service.addon import Addon
 from cellgauge.service.reader import StateReader
@@ -19,9 +19,16 @@ if TYPE_CHECKING:
     from cellgauge.service.service import Service
 
 PER_BATTERY = {
-    "capacity_ah": "Latest capacity.",
-    "soh": "Latest capacity as a share of nominal.",
-    "cycles": "Age in cycles.",
+    "capacity": {
+        "capacity_ah": "Latest capacity.",
+        "soh": "Latest capacity as a share of nominal.",
+        "cycles": "Age in cycles.",
+    },
+    "trajectory": {
+        "remaining_years": "Forecast time until end of life.",
+        "remaining_cycles": "Forecast cycles until end of life.",
+        "warranty_probability": "Chance of being above the warranted health on its last day.",
+    },
 }
 
 
@@ -31,12 +38,14 @@ class Metrics(Addon):
     def __init__(self, config: MetricsConfig) -> None:
         self._config = config
         self._status: Status | None = None
-        self._capacities: dict[str, dict[str, Any]] = {}
+        self._latest: dict[str, dict[str, dict[str, Any]]] = {kind: {} for kind in PER_BATTERY}
+        """By kind, battery and field."""
 
     def start(self, service: Service) -> None:
         with StateReader(service.config.state_dir) as state:
-            for battery, latest in state.latest(kinds=["capacity"]).items():
-                self._capacities[battery] = {key: latest["capacity"][key] for key in PER_BATTERY}
+            for battery, latest in state.latest(kinds=list(PER_BATTERY)).items():
+                for kind, result in latest.items():
+                    self._latest[kind][battery] = {k: result.get(k) for k in PER_BATTERY[kind]}
         registry = CollectorRegistry()
         registry.register(self)
         ProcessCollector(registry=registry)
@@ -54,16 +63,17 @@ class Metrics(Addon):
         self._status = status
 
     def on_result(self, result: Result) -> None:
-        if isinstance(result, CapacityResult):
-            self._capacities[result.battery] = {key: getattr(result, key) for key in PER_BATTERY}
+        if fields := PER_BATTERY.get(result.kind):
+            self._latest[result.kind][result.battery] = {k: getattr(result, k) for k in fields}
 
     def collect(self) -> Iterator[Metric]:
         if status := self._status:
             yield from _gateway_metrics(status)
-        capacities = self._capacities.copy()
-        for key, meaning in PER_BATTERY.items():
-            known = {name: own[key] for name, own in capacities.items() if own[key] is not None}
-            yield _labelled(GaugeMetricFamily, f"battery_{key}", meaning, "battery", known)
+        for kind, fields in PER_BATTERY.items():
+            latest = self._latest[kind].copy()
+            for key, meaning in fields.items():
+                known = {name: own[key] for name, own in latest.items() if own[key] is not None}
+                yield _labelled(GaugeMetricFamily, f"battery_{key}", meaning, "battery", known)
 
 
 def _gateway_metrics(status: Status) -> Iterator[Metric]:

@@ -19,6 +19,11 @@ command = typer.Typer(help="Train and score the forecast of end of life.", no_ar
 Folder = Annotated[
     Path, typer.Argument(exists=True, file_okay=False, help="Logs, or per-cycle records.")
 ]
+Plots = Annotated[
+    Path | None, typer.Option(file_okay=False, help="Draw the forecasts into this folder.")
+]
+Profile = Annotated[str | None, typer.Option(help="A shipped profile, or a bundle.")]
+LIVES_HELP = "Simulated lives in service, from `make build/service-lives.csv`."
 
 
 @command.command()
@@ -49,8 +54,9 @@ def any_cell(
     ],
     out: Out,
     leave_out: Annotated[
-        list[str] | None, typer.Option(metavar="PATTERN", help="Cells not to train on.")
+        list[str] | None, typer.Option(metavar="PATTERN", help="Cells and types not to train on.")
     ] = None,
+    service_lives: Annotated[Path | None, typer.Option(dir_okay=False, help=LIVES_HELP)] = None,
     seed: Seed = 0,
     effort: Effort = 1.0,
     credit: Credit = "",
@@ -63,13 +69,13 @@ def any_cell(
     from cellgauge_trainer.trajectory.training import Options, train_any_cell
 
     options = Options(seed, effort, credit)
-    _print_outcome(train_any_cell(folders, out, leave_out or [], options), as_json)
+    _print_outcome(train_any_cell(folders, out, leave_out or [], options, service_lives), as_json)
 
 
 @command.command()
 def score(
     folder: Folder,
-    profile: Annotated[str | None, typer.Option(help="A shipped profile, or a bundle.")] = None,
+    profile: Profile = None,
     without: Annotated[
         list[str] | None, typer.Option(metavar="PATTERN", help="Models of it to leave out.")
     ] = None,
@@ -80,9 +86,7 @@ def score(
     of_first: Annotated[
         bool, typer.Option("--of-first", help="Life ends at 80% of the first capacity.")
     ] = False,
-    plots: Annotated[
-        Path | None, typer.Option(file_okay=False, help="Draw the forecasts into this folder.")
-    ] = None,
+    plots: Plots = None,
     jobs: Jobs = None,
     as_json: Json = False,
 ) -> None:
@@ -103,6 +107,47 @@ def score(
             workers=Workers(jobs),
         )
     _print_table(table, as_json)
+
+
+@command.command()
+def cross_validate(
+    folder: Folder,
+    folds: Annotated[int, typer.Option(min=2, help="Each is scored by the others' models.")] = 4,
+    seed: Seed = 0,
+    effort: Effort = 1.0,
+    plots: Plots = None,
+    jobs: Jobs = None,
+    as_json: Json = False,
+) -> None:
+    """Score what `fit` makes of a cell type, on all of its cells.
+
+    Example: cellgauge-train trajectory cross-validate my-cells
+    """
+    from cellgauge_trainer.parallel import Workers
+    from cellgauge_trainer.trajectory import cross_validation
+    from cellgauge_trainer.trajectory.training import Options
+
+    options = Options(seed, effort, workers=Workers(jobs))
+    _print_table(cross_validation.cross_validate(folder, folds, options, plots), as_json)
+
+
+@command.command()
+def score_service(
+    service_lives: Annotated[Path, typer.Argument(dir_okay=False, help=LIVES_HELP)],
+    profile: Profile = None,
+    types: Annotated[
+        list[str] | None, typer.Option("--type", metavar="PATTERN", help="Only these cell types.")
+    ] = None,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Score the forecast in years on simulated lives, seen to 40% of life.
+
+    Example: cellgauge-train trajectory score-service lives.csv --profile any-cell --type 'Lfp*'
+    """
+    from cellgauge_trainer.trajectory import service_runs
+
+    _print_table(service_runs.score_file(service_lives, profile, types or ["*"], seed), as_json)
 
 
 @command.command()

@@ -10,15 +10,18 @@ from cellgauge_trainer.trajectory.tables import Table
 
 
 def any_cell(
-    bundle: Path, cells: dict[str, int], settings: FadeSettings, seed: int, credit: str
+    bundle: Path, cells: dict[str, int], models: int, settings: FadeSettings, seed: int, credit: str
 ) -> None:
     sets = ", ".join(f"{name} ({count} cells)" for name, count in cells.items())
+    published = f"published life models of {models} cell types and " if models else ""
     text = (
-        "`trajectory-history`, int8: the cycles until a given loss of capacity, with a 90% band, "
-        f"from a battery's capacities so far. Trained with seed {seed} on {sets}. The curves were "
-        "mixed, stretched and read with noise, and three in ten were simulated. The band is "
-        f"widened {settings.widen:g} times, which it took to hold on each set when that set was "
-        "left out.\n\nIt cannot foresee a knee that has left no trace in the capacity."
+        "`trajectory-history`, int8: the time and cycles until a given loss of capacity, with a "
+        f"90% band, from a battery's capacities so far. Trained with seed {seed} on {sets}, mixed "
+        f"and stretched, and on simulated lives: from {published}plain laws of fade. Most of its "
+        "lives were simulated, and so was every life in service. All were read with noise. The "
+        f"band is widened {settings.widen:g} times, which it took to hold on cell types that were "
+        "left out.\n\nIt cannot foresee a knee that has left no trace, and has not been checked on "
+        "a battery in service."
     )
     _write(bundle, "Trajectory from history", text, credit)
 

@@ -16,6 +16,7 @@ from cellgauge_trainer.trajectory.plots import draw
 from cellgauge_trainer.trajectory.tables import Table, Value
 
 SHARES = (0.25, 0.5, 0.75)
+FIRST_SCORED_CYCLE = 10
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Run:
 
     curve: FadeCurve
     forecasts: list[TrajectoryResult | None]
-    """Those that stood at each of SHARES of life, unless they were `unknown`."""
+    """Those that stood at each of SHARES of life, unless `unknown` or too early to score."""
     knee_cycle: float | None
 
     @classmethod
@@ -35,6 +36,7 @@ class Run:
         counts = np.searchsorted(
             [result.time_s for result in said], np.interp(cycles, curve.cycles, ends_s), "right"
         )
+        counts[cycles < FIRST_SCORED_CYCLE] = 0
         forecasts = [said[n - 1] if n and said[n - 1].status == "ok" else None for n in counts]
         knees_s = [r.time_s for r in results if isinstance(r, AlertResult) and r.code == KNEE]
         knee_cycle = float(np.interp(knees_s[0], ends_s, curve.cycles)) if knees_s else None
@@ -65,14 +67,15 @@ def report(
     lives = np.array([[run.curve.life()] for run in runs], dtype=float)
     figures = np.array([[_figures(run.curve, at) for at in run.forecasts] for run in runs])
     low, end, high, curve_error = figures.transpose(2, 0, 1)
-    answered = np.isfinite(end)
+    answered, scored_points = np.isfinite(end), np.round(lives * SHARES) >= FIRST_SCORED_CYCLE
     rows: list[list[Value]] = [["Life error, %", *_means(100 * np.abs(end / lives - 1))]]
     for label, baseline in BASELINES.items():
         guesses = [
             [baseline(run.curve, share * life, _without(known, run.curve)) for share in SHARES]
             for run, (life,) in zip(runs, lives, strict=True)
         ]
-        rows.append([f"- {label}", *_means(100 * np.abs(guesses / lives - 1))])
+        errors = np.where(scored_points, 100 * np.abs(guesses / lives - 1), np.nan)
+        rows.append([f"- {label}", *_means(errors)])
     rows += [
         ["Cells with a forecast", *answered.sum(axis=0).tolist()],
         ["Lives inside the 90% band", *((low <= lives) & (lives <= high)).sum(axis=0).tolist()],

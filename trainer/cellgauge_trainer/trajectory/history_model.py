@@ -7,16 +7,19 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from cellgauge.health.trajectory.curve import QUANTILES
 from cellgauge.health.trajectory.fade import FadeSettings
 from cellgauge.models.network import Network
 from cellgauge.samples import Floats
-from cellgauge_trainer.trajectory import practice
+from cellgauge_trainer.trajectory import lives, practice, service_lives
+from cellgauge_trainer.trajectory.lives import Shape, Source
 from cellgauge_trainer.trajectory.networks import Dense, fit, tensor, to_int8
-from cellgauge_trainer.trajectory.practice import Lessons, Shape, Source
+from cellgauge_trainer.trajectory.practice import Lessons
+from cellgauge_trainer.trajectory.service_lives import Modelled
 
-QUANTILES = (0.05, 0.5, 0.95)
 COVERAGE = 0.9
 FOLDS = 3
+LEAST_HISTORIES = 10
 OWN_TYPE_ODDS = 4.0  # before any evidence, that a battery ages like its profile's cells
 WIDEN_LIMITS = (1.0, 3.0)
 
@@ -32,9 +35,12 @@ class Effort:
         return Effort(histories, steps, self.widths)
 
 
-ANY_CELL = Effort(histories=16_000, steps=12_000, widths=(96, 96, 64))
-ONE_TYPE = Effort(histories=3_000, steps=3_000, widths=(48, 48, 32))
-FOLD_SHARE = 0.3
+ANY_CELL = Effort(histories=50_000, steps=20_000, widths=(128, 128, 96))
+ONE_TYPE = Effort(histories=6_000, steps=3_000, widths=(48, 48, 32))
+FOLD_SHARE, ANY_FOLD_SHARE = 0.25, 0.12
+
+# What the forecaster for any cell learns from. These shares are its prior.
+MEASURED, SIMULATED_CYCLING, MODELLED, SIMULATED_SERVICE = 0.3, 0.25, 0.25, 0.2
 
 
 @dataclass(frozen=True)
@@ -58,54 +64,68 @@ class FadeNetwork(nn.Module):
 
 
 def train_any_cell(
-    families: Sequence[Sequence[Shape]], seed: int, effort: float, done: Callable[[float], None]
+    measured: Sequence[Sequence[Shape]],
+    modelled: Sequence[Sequence[Modelled]],
+    seed: int,
+    effort: float,
+    done: Callable[[float], None],
 ) -> Trained:
-    """The band is widened until it holds on each family when that family is left out."""
-    folds = [
-        (practice.any_type([*families[:index], *families[index + 1 :]]), family)
-        for index, family in enumerate(families)
-        if len(families) > 1
+    """The band is widened until it holds on cell types that are left out.
+
+    Each cell type counts the same within its kind, however many lives it has.
+    """
+    random, scaled = _seeded(seed), ANY_CELL.times(effort)
+
+    def lessons(source: Source, share: float) -> Lessons:
+        histories = max(round(share * scaled.histories), LEAST_HISTORIES)
+        return practice.lessons(source, histories, random, service=True)
+
+    drawn = [
+        lessons(lives.simulated, SIMULATED_CYCLING),
+        lessons(service_lives.simulated, SIMULATED_SERVICE),
     ]
-    return _train(practice.any_type(families), None, folds, ANY_CELL.times(effort), seed, done)
+    types = [lessons(lives.other_types(one), MEASURED / len(measured)) for one in measured]
+    types += [lessons(service_lives.other_types(one), MODELLED / len(modelled)) for one in modelled]
+    misses = []
+    for fold in range(min(FOLDS, len(types))):
+        done((2 + fold) / (2 * FOLDS + 1))
+        kept = [part for index, part in enumerate(types) if index % FOLDS != fold]
+        graph = _fit(Lessons.join([*drawn, *kept]), None, scaled.times(ANY_FOLD_SHARE))
+        misses.append(_misses(graph, Lessons.join(types[fold::FOLDS])))
+    every = Lessons.join([*drawn, *types])
+    settings = FadeSettings(widen=_widen(misses), reads_service=True)
+    return Trained(_fit(every, None, scaled), settings, every.questions.mean(axis=0))
 
 
 def train_one_type(
     shapes: Sequence[Shape], seed: int, effort: float, done: Callable[[float], None]
 ) -> Trained:
     """The band is widened until it holds on cells that are left out."""
-    folds = [
-        (
-            practice.same_type([s for index, s in enumerate(shapes) if index % FOLDS != fold]),
-            shapes[fold::FOLDS],
-        )
-        for fold in range(FOLDS)
-    ]
-    own = practice.same_type(shapes)
-    return _train(own, practice.simulated, folds, ONE_TYPE.times(effort), seed, done)
+    random, scaled, misses = _seeded(seed), ONE_TYPE.times(effort), []
+    brief = scaled.times(FOLD_SHARE)
 
+    def lessons(source: Source, histories: int) -> Lessons:
+        return practice.lessons(source, histories, random, service=False)
 
-def _train(
-    own: Source,
-    others: Source | None,
-    folds: Sequence[tuple[Source, Sequence[Shape]]],
-    effort: Effort,
-    seed: int,
-    done: Callable[[float], None],
-) -> Trained:
-    random = np.random.default_rng(seed)
-    torch.manual_seed(seed)
-    brief, misses = effort.times(FOLD_SHARE), []
-    for source, left_out in folds:
-        graph = _fit(practice.lessons(source, brief.histories, random), None, brief)
-        unseen = practice.lessons(practice.unchanged(left_out), brief.histories // 10, random)
+    for fold in range(FOLDS):
+        kept = [shape for index, shape in enumerate(shapes) if index % FOLDS != fold]
+        graph = _fit(lessons(lives.same_type(kept), brief.histories), None, brief)
+        unseen = lessons(lives.unchanged(shapes[fold::FOLDS]), max(brief.histories // 6, 50))
         misses.append(_misses(graph, unseen))
-        done(len(misses) / (len(folds) + 1 / FOLD_SHARE))
-    widen = np.quantile(np.concatenate(misses), COVERAGE) if misses else WIDEN_LIMITS[0]
+        done(len(misses) / (FOLDS + 1 / FOLD_SHARE))
 
-    lessons = practice.lessons(own, effort.histories, random)
-    foreign = practice.lessons(others, effort.histories // 2, random) if others else None
-    settings = FadeSettings(widen=round(float(np.clip(widen, *WIDEN_LIMITS)), 3))
-    return Trained(_fit(lessons, foreign, effort), settings, lessons.questions.mean(axis=0))
+    own = lessons(lives.same_type(shapes), scaled.histories)
+    graph = _fit(own, lessons(lives.simulated, scaled.histories // 2), scaled)
+    return Trained(graph, FadeSettings(widen=_widen(misses)), own.questions.mean(axis=0))
+
+
+def _widen(misses: Sequence[Floats]) -> float:
+    return round(float(np.clip(np.quantile(np.concatenate(misses), COVERAGE), *WIDEN_LIMITS)), 3)
+
+
+def _seeded(seed: int) -> np.random.Generator:
+    torch.manual_seed(seed)
+    return np.random.default_rng(seed)
 
 
 def _fit(own: Lessons, foreign: Lessons | None, effort: Effort) -> bytes:

@@ -5,14 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellgauge.features.extractor import Extractor
-from cellgauge.features.phases import Charge, Discharge
-from cellgauge.health.capacity.tracker import CapacityState, CapacityTracker
 from cellgauge.health.trajectory.drift import StepSettings, circumstances
 from cellgauge.health.trajectory.duty import Duty, DutyRange
-from cellgauge.health.trajectory.signature import NAMES, Signature, step_features
 from cellgauge.samples import Floats
-from cellgauge_trainer.datasets import CellLog
 from cellgauge_trainer.trajectory.curves import FadeCurve
 
 LOOKS = 20  # signatures taken in a cell's life, evenly
@@ -40,34 +35,6 @@ class CellRecord:
     """A row of NAMES for each whole charge."""
     soh: Floats
     """The true capacity at each of those."""
-
-
-def record(job: tuple[CellLog, FadeCurve]) -> CellRecord:
-    cell, curve = job
-    life, nominal_ah = curve.life(), cell.ratings.nominal_ah or 1.0
-    extractor = Extractor(cell.ratings)
-    capacity = CapacityTracker(cell.ratings, None, CapacityState())
-    signature, duty, looks, rows = Signature(), Duty(), [], []
-    due = [life * look / LOOKS for look in range(1, LOOKS)] if life else []
-    for sweep in extractor.feed(cell.samples()) + extractor.finish():
-        if not isinstance(sweep, Charge | Discharge):
-            continue
-        observation = capacity.update(sweep, None).observation
-        cycle = observation.cycles
-        if not life or cycle <= life / 2:
-            duty.add(observation, nominal_ah)
-        values = step_features(sweep, cycle, nominal_ah) if isinstance(sweep, Charge) else None
-        if values and observation.whole:
-            rows.append(values)
-            if signature.wants(cycle):
-                signature.add(cycle, values)
-        if due and cycle >= due[0]:
-            due.pop(0)
-            if (means := signature.read(cycle)) is not None:
-                looks.append(Look(cycle, means))
-    features = np.reshape(rows, (-1, len(NAMES)))
-    soh = np.interp(features[:, -1], curve.cycles, curve.steady_soh)
-    return CellRecord(curve, life, duty, signature.settled_v(), looks, features, soh)
 
 
 @dataclass(frozen=True)

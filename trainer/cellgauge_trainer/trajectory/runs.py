@@ -27,7 +27,7 @@ from cellgauge_trainer.trajectory.evaluation import Run, report
 from cellgauge_trainer.trajectory.tables import Table
 
 LABEL_SD_SOH = 0.003
-_NO_SWEEP = Discharge(
+NO_SWEEP = Discharge(
     start_s=0.0, end_s=0.0, charge_ah=0.0, before_v=None, start_v=0.0, end_v=0.0, next_v=0.0,
     mean_current_a=0.0, end_current_a=0.0, temperature_c=None, odometer_ah=0.0, stretch=0,
     grid_v=np.empty(0), q_ah=np.empty(0),
@@ -68,7 +68,7 @@ def run_capacities(curve: FadeCurve, profile: str | None) -> Run:
     tracker = TrajectoryTracker(ratings, _bundle(profile), TrajectoryState())
     results: list[Result] = []
     for cycle, soh in zip(curve.cycles.tolist(), curve.soh.tolist(), strict=True):
-        reading, sweep = Reading(soh * curve.nominal_ah, sd_ah), replace(_NO_SWEEP, end_s=cycle)
+        reading, sweep = Reading(soh * curve.nominal_ah, sd_ah), replace(NO_SWEEP, end_s=cycle)
         results += tracker.update(Observation(sweep, cycle, False, reading, reading))
     return Run.of(curve, curve.cycles, results)
 

@@ -32,8 +32,10 @@ from cellgauge_trainer.trajectory.curves import (
 from cellgauge_trainer.trajectory.drift_model import READINGS, train_drift
 from cellgauge_trainer.trajectory.early_model import train_early
 from cellgauge_trainer.trajectory.evaluation import SHARES
-from cellgauge_trainer.trajectory.practice import LEAST_FADE_SOH, shapes_of
-from cellgauge_trainer.trajectory.records import LOOKS, CellRecord, Looks, duty_range, record
+from cellgauge_trainer.trajectory.lives import LEAST_FADE_SOH, shapes_of
+from cellgauge_trainer.trajectory.records import LOOKS, CellRecord, Looks, duty_range
+from cellgauge_trainer.trajectory.service_lives import read_service_lives
+from cellgauge_trainer.trajectory.step_records import record
 from cellgauge_trainer.trajectory.tables import Table, Value
 
 LEAST_HISTORY_CELLS = history_model.FOLDS
@@ -60,30 +62,39 @@ class Outcome:
 
 
 def train_any_cell(
-    folders: Sequence[Path], bundle: Path, leave_out: Sequence[str], options: Options
+    folders: Sequence[Path],
+    bundle: Path,
+    leave_out: Sequence[str],
+    options: Options,
+    service_lives: Path | None = None,
 ) -> Outcome:
-    """The forecaster for batteries with no profile. Each folder is one family of curves."""
+    """The forecaster for batteries with no profile. Each folder is one family of curves.
+
+    `leave_out` has patterns for cells, and for the cell types in `service_lives`.
+    """
     if (bundle / MANIFEST).exists() and read_manifest(bundle).cell:
         raise InputError(f"{bundle} is for one cell type: give another folder, or use `fit`")
+
+    def is_kept(name: str) -> bool:
+        return not any(fnmatchcase(name, pattern) for pattern in leave_out)
+
+    types = read_service_lives(service_lives) if service_lives else {}
+    modelled = [lives for name, lives in types.items() if is_kept(name)]
     families = {}
     for folder in folders:
-        curves = [
-            curve
-            for curve in read_curves(folder)
-            if not curve.held_out and not any(fnmatchcase(curve.cell, p) for p in leave_out)
-        ]
+        curves = [c for c in read_curves(folder) if not c.held_out and is_kept(c.cell)]
         if not (shapes := shapes_of(curves)):
             raise InputError(f"no training cell of {folder} loses {LEAST_FADE_SOH:.0%} of nominal")
         families[folder.resolve().name] = shapes
     torch.set_num_threads(1)  # quicker at this size, and the same result on any number of cores
     with progress("Learning fade curves") as done:
         trained = history_model.train_any_cell(
-            list(families.values()), options.seed, options.effort, done
+            list(families.values()), modelled, options.seed, options.effort, done
         )
     bundle_writer.start_bundle(bundle, None)
     _add_history(bundle, trained, DutyRange())
     counts = {name: len(shapes) for name, shapes in families.items()}
-    cards.any_cell(bundle, counts, trained.settings, options.seed, options.credit)
+    cards.any_cell(bundle, counts, len(modelled), trained.settings, options.seed, options.credit)
     return Outcome([fade.MODEL])
 
 
@@ -181,14 +192,7 @@ class _Target:
             self.bundle, drift.MODEL, to_onnx(model, model.example), precision="float32",
             settings=looks.settings(drift_lives), probe=model.example.mean(axis=0),
         )  # fmt: skip
-        settings = stages.settings.model_copy(update=dict(looks.settings(chain_lives)))
-        for name, graph, probe in (
-            (chain.FEATURES_MODEL, stages.features_graph, stages.features_probe),
-            (chain.CAPACITY_MODEL, stages.capacity_graph, stages.capacity_probe),
-        ):
-            bundle_writer.add_model(
-                self.bundle, name, graph, precision="int8", settings=settings, probe=probe
-            )
+        stages.write(self.bundle, looks.settings(chain_lives))
 
         lives = np.array([cell.life_cycles for cell in records], dtype=float)
         own = [cell.curve for cell in records]
@@ -207,7 +211,7 @@ class _Target:
         title = f"Life error in % on the {len(records)} training cells, each left out of training."
         table = Table(title, ["At this share of life", *(f"{s:.0%}" for s in SHARES)], rows)
         self.outcome.tables.append(table)
-        cards.steps(self.bundle, self.source, settings, table, self.options.credit)
+        cards.steps(self.bundle, self.source, stages.settings, table, self.options.credit)
 
     def early(self, data: LifeData) -> None:
         if not (trained := train_early(data, [self.cell.v_min, self.cell.v_max])):

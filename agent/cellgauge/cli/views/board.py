@@ -68,6 +68,6 @@ class Changes:
         if (standing := self._board.standings.get((gateway, battery))) is None:
             return []
         health, grade, life = fleet.cells(standing)
-        row = f"{judge(standing).level}, health {health}, grade {grade}, cycles left {life}"
+        row = f"{judge(standing).level}, health {health}, grade {grade}, life left {life}"
         why = [] if standing.known("capacity") else [standing.why_unknown("capacity")]
         return [row, *why, *fleet.remarks(standing)]

@@ -5,6 +5,7 @@ from itertools import pairwise
 from rich.text import Text
 
 from cellgauge.summary.history import History
+from cellgauge.summary.life import timeline
 from cellgauge.summary.standing import Standing
 from cellgauge.summary.words import figure
 
@@ -17,33 +18,42 @@ MEASURED, FORECAST, BAND, LIMIT = ("*", "cyan"), ("o", "yellow"), (".", "dim"), 
 
 def capacity_plot(standing: Standing, history: History, width: int) -> list[Text]:
     """Nothing, with fewer than two capacities."""
-    past = [(point.age, point.capacity_ah) for point in history.capacities]
-    if len({age for age, _ in past}) < 2:
+    line = timeline(standing, history)
+    past = [
+        (at, point.capacity_ah) for at, point in zip(line.past, history.capacities, strict=True)
+    ]
+    if len(set(line.past)) < 2:
         return []
-    forecast = standing.known("trajectory")
-    ahead = (forecast["curve"] or []) if forecast and not forecast["past_eol"] else []
+    ahead = line.ahead
     nominal_ah = standing.latest.get("capacity", {}).get("nominal_ah")
     limit = [standing.eol_soh * nominal_ah] if nominal_ah else []
     canvas = _Canvas(
-        [age for age, _ in past] + [point["cycle"] for point in ahead],
-        [ah for _, ah in past] + [point["capacity_ah"] for point in ahead] + limit,
+        line.past + [point.place for point in ahead],
+        [ah for _, ah in past] + [point.capacity_ah for point in ahead] + limit,
         max(min(width, 120) - LABEL_WIDTH - 3, 20),
     )
     for limit_ah in limit:
         canvas.rule(limit_ah, LIMIT)
     for key, mark in (("low_ah", BAND), ("high_ah", BAND), ("capacity_ah", FORECAST)):
-        canvas.draw(_filled_in([(point["cycle"], point[key]) for point in ahead]), mark)
+        canvas.draw(_filled_in([(point.place, getattr(point, key)) for point in ahead]), mark)
     canvas.draw(past, MEASURED)
 
     def label(ah: float) -> str:
         return f"{ah / nominal_ah:.1%}" if nominal_ah else figure(ah, 4)
 
-    lines = [Text("Health by cycle" if nominal_ah else "Capacity in Ah by cycle", "bold")]
+    subject, axis = (
+        "Health" if nominal_ah else "Capacity in Ah",
+        "date" if line.in_years else "cycle",
+    )
+    lines = [Text(f"{subject} by {axis}", "bold")]
     for number, row in enumerate(canvas.rows):
         tick = label(canvas.value_at(number)) if number % 3 == 0 else ""
         lines.append(Text.assemble(f"{tick:>{LABEL_WIDTH}} |", *row))
         lines[-1].rstrip()
-    first, last = (f"{age:,.0f}" for age in (canvas.left, canvas.right))
+    first, last = (
+        f"{int(at)}-{int(at % 1 * 12) + 1:02}" if line.in_years else f"{at:,.0f}"
+        for at in (canvas.left, canvas.right)
+    )
     margin = " " * (LABEL_WIDTH + 1)
     key_to_marks = [MEASURED, " measured"]
     key_to_marks += ["  ", FORECAST, " forecast  ", BAND, " its 90% band"] if ahead else []

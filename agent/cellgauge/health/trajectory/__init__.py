@@ -1,7 +1,9 @@
 """When will this battery reach end of life.
 
-`history` and `fade` forecast from capacities alone. `drift`, `chain` and `early` add opinions
-where a profile has their models, `forecast` blends them, and `tracker` publishes the result.
+`clock` keeps cycles and calendar time, `history` the capacities, and `wear` and `trend` read the
+fade from them. `fade` carries it forward, as a `curve`. `taper` adds what R_t says, `papers` what
+the owner knows, and `drift`, `chain` and `early` what a profile does. `forecast` blends them,
+`answer` turns that into days and dates, and `tracker` publishes it.
 """
 
 from cellgauge.health.trajectory.state import TrajectoryState

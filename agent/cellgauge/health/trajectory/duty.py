@@ -1,6 +1,4 @@
-"""How hard and how fast a battery is used: which models fit it, and what date a cycle falls on."""
-
-from datetime import UTC, date, datetime
+"""How hard a battery is charged, and so which models fit it."""
 
 from pydantic import BaseModel
 
@@ -12,11 +10,6 @@ MEMORY_CYCLES = 50.0
 RATE_TOLERANCE = 2.0  # a factor, either way
 TEMPERATURE_TOLERANCE_C = 10.0
 
-DAY_S = 86_400.0
-LONGEST_PAUSE_S = 366 * DAY_S  # a longer one is a clock being set
-UNIX_TIMES_S = (946_684_800.0, 4_102_444_800.0)  # 2000 to 2100: other times count from any start
-LAST_DATE_S = 253_402_214_400.0  # the end of year 9999
-
 
 class Duty(State):
     """Means that forget over about `MEMORY_CYCLES`."""
@@ -25,30 +18,21 @@ class Duty(State):
     """Of a charge's fastest step."""
     temperature_c: float | None = None
     recent_cycles: float = 0.0
-    recent_s: float = 0.0
-    last_cycle: float = 0.0
-    last_s: float | None = None
+    last_cycle: float | None = None
 
     def add(self, observation: Observation, nominal_ah: float | None) -> None:
         sweep = observation.sweep
         if not isinstance(sweep, Charge):
             return
-        cycles = max(observation.cycles - self.last_cycle, 0.0)
-        if self.last_s is not None and 0 < sweep.end_s - self.last_s <= LONGEST_PAUSE_S:
-            kept = MEMORY_CYCLES / (MEMORY_CYCLES + cycles)
-            self.recent_cycles = kept * self.recent_cycles + cycles
-            self.recent_s = kept * self.recent_s + sweep.end_s - self.last_s
-        self.last_cycle, self.last_s = observation.cycles, sweep.end_s
+        cycles = 0.0 if self.last_cycle is None else max(observation.cycles - self.last_cycle, 0.0)
+        self.recent_cycles = self.recent_cycles * MEMORY_CYCLES / (MEMORY_CYCLES + cycles) + cycles
+        self.last_cycle = observation.cycles
 
         share = cycles / self.recent_cycles if self.recent_cycles > cycles else 1.0
         self.temperature_c = _follow(self.temperature_c, sweep.temperature_c, share)
         if nominal_ah and sweep.features.steps:
             rate_c = max(step.current_a for step in sweep.features.steps) / nominal_ah
             self.charge_rate_c = _follow(self.charge_rate_c, rate_c, share)
-
-    def seconds_for(self, cycles: float) -> float | None:
-        """At the present rate of use."""
-        return cycles * self.recent_s / self.recent_cycles if self.recent_cycles >= 1 else None
 
 
 class DutyRange(BaseModel, frozen=True):
@@ -67,13 +51,6 @@ class DutyRange(BaseModel, frozen=True):
             margin = TEMPERATURE_TOLERANCE_C
             return low - margin <= duty.temperature_c <= high + margin
         return True
-
-
-def date_after(time_s: float, ahead_s: float | None) -> date | None:
-    """The UTC date, where `time_s` is Unix time."""
-    if ahead_s is None or not UNIX_TIMES_S[0] <= time_s <= UNIX_TIMES_S[1]:
-        return None
-    return datetime.fromtimestamp(min(time_s + ahead_s, LAST_DATE_S), UTC).date()
 
 
 def _follow(mean: float | None, value: float | None, share: float) -> float | None:

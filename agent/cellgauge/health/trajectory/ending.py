@@ -2,12 +2,14 @@
 
 from cellgauge.health.observation import Reading
 from cellgauge.health.trajectory.blend import Z_90
-from cellgauge.health.trajectory.history import History, Trend
+from cellgauge.health.trajectory.clock import Age
+from cellgauge.health.trajectory.curve import LEAST_ERROR_SOH
+from cellgauge.health.trajectory.history import History
 from cellgauge.health.trajectory.state import Ending
+from cellgauge.health.trajectory.trend import LASTING_BINS, Trend
 
 RECOVERY_SOH = 0.03  # more than a rest gives back: the earlier readings were wrong, or it was cold
 LAG_SOH = 0.01  # down a steep knee, the trend trails the published capacity by this much
-LEAST_ERROR_SOH = 0.005  # a capacity's own bias, which no averaging removes
 
 
 def from_trend(
@@ -15,30 +17,47 @@ def from_trend(
 ) -> Ending | None:
     eol_ah = eol_soh * nominal_ah
     if known and known.eol_ah == eol_ah:
-        return known if trend.level_soh < eol_soh + RECOVERY_SOH else None
+        return None if _has_recovered(trend, eol_soh) else known
     lag_soh = LAG_SOH if fused and fused.capacity_ah <= eol_ah else 0.0
     if trend.level_soh > eol_soh + lag_soh:
         return None
-    if (cycle := trend.crossing(eol_soh)) is None:
-        return _unseen(eol_ah, float(trend.cycles[0]))
+    if fused and fused.capacity_ah - Z_90 * fused.sd_ah > eol_ah + LAG_SOH * nominal_ah:
+        return None  # a few low readings, which the published capacity does not believe
+    if (age := trend.crossing(eol_soh)) is None:
+        return _unseen(eol_ah, trend.first)
     margin_soh = Z_90 * max(trend.level_sd_soh, LEAST_ERROR_SOH)
-    reach = abs(cycle - (trend.crossing(eol_soh + margin_soh) or float(trend.cycles[0])))
-    return Ending(eol_ah=eol_ah, cycle=cycle, low_cycle=cycle - reach, high_cycle=cycle + reach)
+    reach = abs(age.cycles - (trend.crossing(eol_soh + margin_soh) or trend.first).cycles)
+    return Ending(
+        eol_ah=eol_ah,
+        cycle=age.cycles,
+        low_cycle=max(age.cycles - reach, 0.0),
+        high_cycle=age.cycles + reach,
+        day=age.days,
+    )
 
 
 def from_reading(history: History, fused: Reading | None, eol_ah: float) -> Ending | None:
     """With too few capacities for a trend, only one that is clearly below the threshold counts."""
-    if fused is None or not history.cycles or fused.capacity_ah + Z_90 * fused.sd_ah > eol_ah:
+    if fused is None or not history or fused.capacity_ah + Z_90 * fused.sd_ah > eol_ah:
         return None
-    bins = zip(history.cycles, history.capacities_ah, strict=True)
-    above = [cycle for cycle, capacity_ah in bins if capacity_ah > eol_ah]
-    if not above:
-        return _unseen(eol_ah, history.first_cycle)
-    low, high = above[-1], history.last_cycle
-    return Ending(eol_ah=eol_ah, cycle=(low + high) / 2, low_cycle=low, high_cycle=high)
-
-
-def _unseen(eol_ah: float, first_cycle: float) -> Ending:
+    bins, first, last = history.bins(), history.first, history.last
+    above = bins.only(bins.capacities_ah > eol_ah)
+    if not above.cycles.size:
+        return _unseen(eol_ah, first)
+    low = first.cycles + float(above.cycles[-1])
+    day = (first.days + float(above.days[-1]) + last.days) / 2
     return Ending(
-        eol_ah=eol_ah, cycle=first_cycle, low_cycle=0.0, high_cycle=first_cycle, seen=False
+        eol_ah=eol_ah, cycle=(low + last.cycles) / 2, low_cycle=low, high_cycle=last.cycles, day=day
     )
+
+
+def _has_recovered(trend: Trend, eol_soh: float) -> bool:
+    """By much, or for long."""
+    if trend.level_soh >= eol_soh + RECOVERY_SOH:
+        return True
+    return bool(trend.level_soh > eol_soh + LAG_SOH and trend.soh[-LASTING_BINS:].min() > eol_soh)
+
+
+def _unseen(eol_ah: float, first: Age) -> Ending:
+    cycle, day = first.cycles, first.days
+    return Ending(eol_ah=eol_ah, cycle=cycle, low_cycle=0.0, high_cycle=cycle, day=day, seen=False)

@@ -1,13 +1,19 @@
 """All that the forecast remembers of a battery. Its size is bounded, whatever the age."""
 
-from pydantic import Field
+from typing import Any
+
+from pydantic import Field, model_validator
 
 from cellgauge.health.alerts import AlertState
 from cellgauge.health.state import State
+from cellgauge.health.trajectory.clock import DAY_S, Age, Clock
 from cellgauge.health.trajectory.duty import Duty
 from cellgauge.health.trajectory.early import EarlyLife
-from cellgauge.health.trajectory.history import History
+from cellgauge.health.trajectory.history import History, position
 from cellgauge.health.trajectory.signature import Signature
+from cellgauge.health.trajectory.taper import Taper
+
+OLDER_SD_SOH = 0.005  # a history without days did not keep its readings' errors either
 
 
 class Ending(State):
@@ -17,12 +23,16 @@ class Ending(State):
     cycle: float
     low_cycle: float
     high_cycle: float
+    day: float | None = None
+    """On the battery's own clock."""
     seen: bool = True
     """False if it was already below the threshold at the first capacity."""
 
 
 class TrajectoryState(State):
+    clock: Clock = Field(default_factory=Clock)
     history: History = Field(default_factory=History)
+    taper: Taper = Field(default_factory=Taper)
     signature: Signature = Field(default_factory=Signature)
     early: EarlyLife = Field(default_factory=EarlyLife)
     duty: Duty = Field(default_factory=Duty)
@@ -30,12 +40,53 @@ class TrajectoryState(State):
     ending: Ending | None = None
     cycles_at_start: float = 0.0
     """The setting that the cycles here were counted from."""
+    replacement: bool = False
+    """It took the place of the battery that was first seen, and perhaps first configured."""
     published_cycle: float | None = None
-    interval_cycles: float = 0.0
-    """How long after that the next result is due."""
+    """Of the last result. None makes the next one due at once."""
+    published_day: float = 0.0
+    published_capacity: Age | None = None
+    """The age at the last capacity that the last result rested on."""
+    interval: float = 0.0
+    """How far past either of those the next result is due, as `history.position` counts."""
 
     def recount(self, cycles_at_start: float, cycle: float) -> None:
         """The battery's age was corrected, and is now `cycle`. Its history moves with it."""
-        self.history.shift(cycle - self.duty.last_cycle)
+        shift = cycle - self.clock.age.cycles
+        self.history.shift(shift)
+        self.taper.history.shift(shift)
+        self.clock.shift(shift)
         self.signature, self.early, self.ending = Signature(), EarlyLife(), None
         self.cycles_at_start, self.duty.last_cycle = cycles_at_start, cycle
+        self.published_cycle = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _open_older_snapshot(cls, saved: Any) -> Any:
+        """One without a clock counted cycles alone. They are dated by its last rate of use."""
+        if not isinstance(saved, dict) or "cycles" not in dict(saved.get("history", {})):
+            return saved
+        try:
+            return saved | _dated(saved["history"], saved["duty"])
+        except (KeyError, TypeError, IndexError) as error:
+            raise ValueError(f"its history of capacities is incomplete: {error}") from error
+
+
+def _dated(older: dict[str, Any], duty: dict[str, Any]) -> dict[str, State]:
+    cycle_days = duty["recent_s"] / DAY_S / duty["recent_cycles"] if duty["recent_cycles"] else 0.0
+    now = max(duty["last_cycle"], older["last_cycle"])
+    start = older["first_cycle"] if older["cycles"] else now
+
+    def age(cycle: float) -> Age:
+        days = (cycle - start) * cycle_days
+        return Age(cycle, days, days)
+
+    history = History(width=0.0)  # so that each bin stays one
+    for cycle, capacity_ah, weight in zip(
+        older["cycles"], older["capacities_ah"], older["weights"], strict=True
+    ):
+        history.add(age(cycle), capacity_ah, weight, OLDER_SD_SOH)
+    history.last = age(older["last_cycle"]) if history else Age()
+    history.width = position(age(start + older["width_cycles"]).since(age(start)))
+    clock = Clock(age=age(now), marks=[age(start)], time_s=duty["last_s"], latest_s=duty["last_s"])
+    return {"history": history, "clock": clock}

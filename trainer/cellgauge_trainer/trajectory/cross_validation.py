@@ -1,0 +1,35 @@
+"""Scores a cell type's forecast on all of its cells, each by models that never saw it."""
+
+import tempfile
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from cellgauge.errors import InputError
+from cellgauge_trainer.datasets import read_dataset
+from cellgauge_trainer.trajectory.curves import from_labels, is_life_data
+from cellgauge_trainer.trajectory.evaluation import report
+from cellgauge_trainer.trajectory.runs import run_log
+from cellgauge_trainer.trajectory.tables import Table
+from cellgauge_trainer.trajectory.training import Options, train_dataset
+
+
+def cross_validate(folder: Path, folds: int, options: Options, plots: Path | None) -> Table:
+    """The bundles hold trajectory models only, so the logs need cycles that can be counted."""
+    if is_life_data(folder):
+        raise InputError(f"{folder} has per-cycle records: cross-validation needs logs")
+    dataset, runs = read_dataset(folder), []
+    curves = {curve.cell: curve for curve in from_labels(dataset)}
+    if len(curves) < folds:
+        raise InputError(f"{folder} has {len(curves)} labelled cells: ask for fewer folds")
+    for fold in range(folds):
+        scored = list(curves)[fold::folds]
+        cells = [replace(cell, is_test=cell.name in scored) for cell in dataset.cells]
+        split = replace(dataset, cells=cells)
+        with tempfile.TemporaryDirectory() as bundle:
+            outcome = train_dataset(split, Path(bundle), options)
+            if not outcome.models:
+                raise InputError(f"too few cells for {folds} folds: {outcome.skipped[0]}")
+            jobs = [(cell, curves[cell.name]) for cell in split.test]
+            runs += options.workers.map(partial(run_log, profile=bundle), jobs, "Forecasting")
+    return report(dataset.name, runs, list(curves.values()), plots)
