@@ -1,9 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from cellgauge.health.grade.history import History, Window
 from cellgauge.health.grade.indicators import indicators
+from cellgauge.health.observation import Observation
+from tests.support.fading import sweeps
 
 WINDOW = Window(direction="discharge", low_v=3.0, high_v=4.0, points=48)
 DEPTH = 4.0 - WINDOW.voltages_v
@@ -76,3 +80,12 @@ def test_a_late_start_is_filled_from_a_typical_opening_whatever_was_counted_befo
         assert WINDOW.cut(grid_v, late + miscounted, DEPTH[:4]) == pytest.approx(DEPTH)
     assert WINDOW.cut(grid_v, late, DEPTH[:3]) is None
     assert WINDOW.cut(grid_v, np.where(grid_v < 3.1, np.nan, late), DEPTH[:4]) is None
+
+
+@pytest.mark.parametrize(("last_full_ah", "is_read"), [(None, False), (0.9, False), (0.86, True)])
+def test_a_faded_cells_sweep_is_full_if_it_is_nearly_its_last_full_one(last_full_ah, is_read):
+    grid_v = WINDOW.voltages_v[::-1]
+    q_ah = np.where(grid_v > 3.95, np.nan, 0.85 * (4.0 - grid_v))  # its start went unseen
+    sweep = replace(sweeps()[1], grid_v=grid_v, q_ah=q_ah, charge_ah=0.85)
+    reading = WINDOW.read(Observation(sweep, 70.0, False, None, None), 1.0, DEPTH[:4], last_full_ah)
+    assert (reading is not None) is is_read

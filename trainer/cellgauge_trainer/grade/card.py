@@ -24,6 +24,7 @@ def section(trained: list[Trained], protocol: Protocol, credit: str | None) -> s
         f"cell, repeated {protocol.repeats} times (seed {protocol.seed}). The best of "
         f"{len(trained[0].choice.trials)} methods was chosen by these same figures, so they are "
         "optimistic: `cellgauge-train grade score --nested` makes that choice inside the folds. "
+        "That holds most of all with batches left out, where the method was chosen with them in. "
         "The files were then fitted to all cells, whatever their `split`.",
     ]
     if blind := [str(grader.checkpoint) for grader in trained if not grader.choice.informative]:

@@ -20,7 +20,8 @@ LANDMARKS = (10, 20, 50)
 REFERENCE_CYCLE = 2  # cycle 1 starts from storage, and is unlike the rest
 EARLY_CURVES = CHECKPOINTS[0] - REFERENCE_CYCLE + 1
 BANDS = 12  # means over so many stretches of a curve average a logger's noise away
-NEARLY_NOMINAL = 0.9  # a sweep of this share of nominal is full, even where its start went unseen
+NEARLY_NOMINAL = 0.9  # a sweep of this share of nominal is full, even where its start went unseen,
+NEARLY_LAST = 0.98  # and so is one of this share of the last full one
 TOLERANCE_V = 1e-6
 
 
@@ -81,13 +82,18 @@ class Window(BaseModel):
         return np.concatenate([opening[:first], curve - curve[0] + opening[first]])
 
     def read(
-        self, observation: Observation, nominal_ah: float, opening: Sequence[float]
+        self,
+        observation: Observation,
+        nominal_ah: float,
+        opening: Sequence[float],
+        last_full_ah: float | None = None,
     ) -> tuple[Floats, float] | None:
         """The curve and the capacity of a sweep, or None if it was too partial."""
         sweep = observation.sweep
         if self.whole_sweeps and not observation.whole:
             return None
-        full = observation.whole or sweep.charge_ah >= NEARLY_NOMINAL * nominal_ah
+        enough_ah = min(NEARLY_NOMINAL * nominal_ah, NEARLY_LAST * (last_full_ah or np.inf))
+        full = observation.whole or sweep.charge_ah >= enough_ah
         curve = self.cut(sweep.grid_v, sweep.q_ah / nominal_ah, opening if full else (0.0,))
         if curve is None:
             return None

@@ -57,6 +57,8 @@ class Track(Count):
     history: History | None = None
     rate_c: float | None = None
     """Of the last usable sweep: a new protocol comes at once, a longer taper by degrees."""
+    swept_ah: float | None = None
+    """Of the same sweep."""
     objection: str | None = None
     """To the last sweep that was refused."""
 
@@ -108,7 +110,7 @@ class GradeTracker:
             track.advance(sweep.charge_ah / (nominal_ah or np.inf), full=seen.whole)
             return None
         window = grader.window
-        reading = window.read(seen, nominal_ah, grader.opening)
+        reading = window.read(seen, nominal_ah, grader.opening, track.swept_ah)
         track.advance(sweep.charge_ah / nominal_ah, full=seen.whole or reading is not None)
         if reading is None:
             track.objection = track.objection or objections.partial(window)
@@ -130,6 +132,7 @@ class GradeTracker:
             track.objection = objection
             return None
         track.history, track.rate_c = track.history or History(window=window), rate_c
+        track.swept_ah = sweep.charge_ah
         track.history.add(cycle, capacity, curve)
         return curve
 
