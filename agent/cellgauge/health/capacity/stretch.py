@@ -1,13 +1,13 @@
 """Capacity from charges alone: a stretch of one, read against the battery's learnt whole charge.
 
 One network serves every cell type. It gives the capacity as a ratio to that of the learnt curve,
-its own guess at its error, and the odds that the two curves are of different cell types.
+guesses at its noise and bias, and the odds that the two curves are of different cell types.
 """
 
 from __future__ import annotations
 
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import BaseModel, Field, FiniteFloat, NonNegativeFloat, PositiveFloat
@@ -28,6 +28,8 @@ from cellgauge.models.bundle import Bundle
 OWN_CHARGE = "own_charge"
 STRETCH = "stretch"  # the model's name in its bundle
 LEARNT_COVERS = (0.8, 1.15)  # of the capacity
+FULL_V = (3.3, 4.5)  # of lithium-ion and sodium-ion cells, which are all that the network knows
+FOREIGN_ODDS = 0.5
 RELEARN = "charge once from empty to full"
 
 Range = tuple[float, float]
@@ -69,18 +71,20 @@ class StretchSettings(BaseModel, defer_build=True):
     temperature_c: Range
     ratio: Range
     widest_sd: PositiveFloat
-    """A stretch for which the network guesses a larger error says next to nothing."""
+    """A stretch for which the network expects a larger error says next to nothing."""
+    gain: PositiveFloat
+    """On cells that it has not seen, the network understates a change by this factor."""
     noise_factor: PositiveFloat
-    """Turns that guess into the part that averages out,"""
-    bias_factor: PositiveFloat
-    """and into the part that stays with a battery,"""
+    least_bias: NonNegativeFloat
+    """The bias that the network does not expect,"""
     bias_per_move: NonNegativeFloat
-    """which also grows by this share of the way that the capacity has moved."""
+    """and how that grows with the way that the capacity has moved."""
 
-    def errors(self, ratio: float, sd: float) -> tuple[float, float]:
-        """Noise and bias, in shares of the learnt capacity."""
-        bias = math.hypot(self.bias_factor * sd, self.bias_per_move * (ratio - 1))
-        return self.noise_factor * sd, bias
+    def calibrated(self, ratio: Any, noise: Any, bias: Any) -> tuple[Any, Any, Any]:
+        """The network's first three outputs, as numbers or arrays, corrected."""
+        move = self.gain * (ratio - 1)
+        unexpected = np.hypot(self.least_bias, self.bias_per_move * move)
+        return 1 + move, self.noise_factor * noise, np.hypot(bias, unexpected)
 
 
 def from_stretch(
@@ -105,18 +109,18 @@ def from_stretch(
     if reason:
         return Refusal(OWN_CHARGE, reason, bundle.label)
     inputs = network_inputs(stacked(stretch), stacked(learnt), np.array([reference.soh]))
-    ratio, sd, foreign = bundle.network(STRETCH)(inputs)[0].tolist()
-    if reason := doubt(ratio, sd, foreign, settings):
-        return Refusal(OWN_CHARGE, reason, bundle.label)
-    noise, bias = settings.errors(ratio, sd)
-    return Evidence(
-        OWN_CHARGE, ratio * learnt_ah, noise * learnt_ah, bias * learnt_ah, bundle.label
+    ratio, noise, bias, foreign = bundle.network(STRETCH)(inputs)[0].tolist()
+    strangeness = (foreign if math.isfinite(ratio + noise + bias + foreign) else 1) / FOREIGN_ODDS
+    if reason := _doubt(ratio, math.hypot(noise, bias), strangeness, settings):
+        return Refusal(OWN_CHARGE, reason, bundle.label, strangeness)
+    capacity_ah, noise_ah, bias_ah = (
+        float(share) * learnt_ah for share in settings.calibrated(ratio, noise, bias)
     )
+    return Evidence(OWN_CHARGE, capacity_ah, noise_ah, bias_ah, bundle.label, strangeness)
 
 
-def doubt(ratio: float, sd: float, foreign: float, settings: StretchSettings) -> str | None:
-    """Why the network's answer cannot be used, if so."""
-    if not (foreign < 0.5 and math.isfinite(ratio + sd)):
+def _doubt(ratio: float, sd: float, strangeness: float, settings: StretchSettings) -> str | None:
+    if strangeness > 1:
         return (
             "the voltage does not follow the learnt charge: check the profile and `series`, or "
             f"if the battery was replaced, {RELEARN}"
@@ -134,6 +138,11 @@ def doubt(ratio: float, sd: float, foreign: float, settings: StretchSettings) ->
 def _unusable(reference: WholeCharge) -> str | None:
     if not len(reference.voltage_v) == len(reference.rate_c) == LEARNT_BINS:
         return f"no whole charge has been learnt: {RELEARN}"
+    if not FULL_V[0] <= reference.voltage_v[-1] <= FULL_V[1]:
+        return (
+            f"the learnt charge ended at {reference.voltage_v[-1]:.3g} V a cell, and the model "
+            f"knows cells of {FULL_V[0]} to {FULL_V[1]} V: check `series`"
+        )
     covered = reference.share / reference.soh
     if not LEARNT_COVERS[0] <= covered <= LEARNT_COVERS[1]:
         return f"the learnt charge was {covered:.0%} of the capacity: {RELEARN}"
