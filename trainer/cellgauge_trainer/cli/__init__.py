@@ -4,7 +4,7 @@ from cellgauge.cli.app import build, execute
 
 COMMANDS = (
     "capacity", "grade", "trajectory", "evaluate", "keygen", "sign", "pack",
-    "simulate", "steps", "segment-study", "tail-study",
+    "simulate", "steps", "stretch", "segment-study", "tail-study",
 )  # fmt: skip
 
 
