@@ -44,7 +44,7 @@ build/any-cell-without-%: $(SERVICE_LIVES) | .venv/.dev
 trajectory-scores: build/any-cell-without-A build/any-cell-without-B
 	$(FORECAST) score-service $(SERVICE_LIVES) --profile $< $(addprefix --type ,$(TYPES_A))
 	$(FORECAST) score-service $(SERVICE_LIVES) --profile $(word 2,$^) $(addprefix --type ,$(TYPES_B))
-	$(FORECAST) score $(LOGS)/xjtu_ncm --all-cells --profile $<
+	$(FORECAST) score $(LOGS)/xjtu_ncm --all-cells --labels --profile $<
 	for set in calce_lco nasa tju_nca; do $(FORECAST) score $(LOGS)/$$set --all-cells; done
 	$(FORECAST) score $(LIFE)/hust --all-cells
 	$(FORECAST) score $(LIFE)/rwth --of-first

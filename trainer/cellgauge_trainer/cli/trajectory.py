@@ -86,6 +86,9 @@ def score(
     of_first: Annotated[
         bool, typer.Option("--of-first", help="Life ends at 80% of the first capacity.")
     ] = False,
+    labels: Annotated[
+        bool, typer.Option("--labels", help="Forecast from the labels, and not from the logs.")
+    ] = False,
     plots: Plots = None,
     jobs: Jobs = None,
     as_json: Json = False,
@@ -103,6 +106,7 @@ def score(
             chosen,
             all_cells=all_cells,
             of_first=of_first,
+            labels=labels,
             plots=plots,
             workers=Workers(jobs),
         )

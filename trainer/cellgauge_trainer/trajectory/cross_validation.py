@@ -1,7 +1,6 @@
 """Scores a cell type's forecast on all of its cells, each by models that never saw it."""
 
 import tempfile
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -10,8 +9,9 @@ from cellgauge_trainer.datasets import read_dataset
 from cellgauge_trainer.trajectory.curves import from_labels, is_life_data
 from cellgauge_trainer.trajectory.evaluation import report
 from cellgauge_trainer.trajectory.runs import run_log
+from cellgauge_trainer.trajectory.step_records import record
 from cellgauge_trainer.trajectory.tables import Table
-from cellgauge_trainer.trajectory.training import Options, train_dataset
+from cellgauge_trainer.trajectory.training import Options, train_records
 
 
 def cross_validate(folder: Path, folds: int, options: Options, plots: Path | None) -> Table:
@@ -22,14 +22,14 @@ def cross_validate(folder: Path, folds: int, options: Options, plots: Path | Non
     curves = {curve.cell: curve for curve in from_labels(dataset)}
     if len(curves) < folds:
         raise InputError(f"{folder} has {len(curves)} labelled cells: ask for fewer folds")
+    jobs = [(cell, curves[cell.name]) for cell in dataset.cells if cell.name in curves]
+    records = options.workers.map(record, jobs, "Reading logs")
     for fold in range(folds):
-        scored = list(curves)[fold::folds]
-        cells = [replace(cell, is_test=cell.name in scored) for cell in dataset.cells]
-        split = replace(dataset, cells=cells)
+        kept = [one for index, one in enumerate(records) if index % folds != fold]
         with tempfile.TemporaryDirectory() as bundle:
-            outcome = train_dataset(split, Path(bundle), options)
+            outcome = train_records(kept, dataset, dataset.cell_type(), Path(bundle), options)
             if not outcome.models:
                 raise InputError(f"too few cells for {folds} folds: {outcome.skipped[0]}")
-            jobs = [(cell, curves[cell.name]) for cell in split.test]
-            runs += options.workers.map(partial(run_log, profile=bundle), jobs, "Forecasting")
+            run = partial(run_log, profile=bundle)
+            runs += options.workers.map(run, jobs[fold::folds], "Forecasting")
     return report(dataset.name, runs, list(curves.values()), plots)

@@ -36,8 +36,8 @@ class Effort:
 
 
 ANY_CELL = Effort(histories=50_000, steps=20_000, widths=(128, 128, 96))
-ONE_TYPE = Effort(histories=6_000, steps=3_000, widths=(48, 48, 32))
-FOLD_SHARE, ANY_FOLD_SHARE = 0.25, 0.12
+ONE_TYPE = Effort(histories=4_000, steps=3_000, widths=(48, 48, 32))
+FOLD_SHARE, ANY_FOLD_SHARE = 0.2, 0.12
 
 # What the forecaster for any cell learns from. These shares are its prior.
 MEASURED, SIMULATED_CYCLING, MODELLED, SIMULATED_SERVICE = 0.3, 0.25, 0.25, 0.2

@@ -40,13 +40,14 @@ def score(
     *,
     all_cells: bool = False,
     of_first: bool = False,
+    labels: bool = False,
     plots: Path | None = None,
     workers: Workers | None = None,
 ) -> Table:
-    """Logs go through the whole agent, and per-cycle capacities straight to its forecast."""
+    """Logs go through the whole agent; per-cycle capacities or `labels` go to its forecast."""
     curves, workers = read_curves(folder, of_first=of_first), workers or Workers()
     chosen = curves if all_cells else [curve for curve in curves if curve.held_out] or curves
-    if is_life_data(folder):
+    if labels or is_life_data(folder):
         runs = workers.map(partial(run_capacities, profile=profile), chosen, "Forecasting")
     else:
         cells = {cell.name: cell for cell in read_dataset(folder).cells}

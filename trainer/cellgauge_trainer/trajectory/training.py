@@ -111,16 +111,22 @@ def train_folder(folder: Path, bundle: Path, options: Options) -> Outcome:
 
 def train_dataset(dataset: Dataset, bundle: Path, options: Options) -> Outcome:
     """From logs: the profile's history model, the chain and the drift model."""
-    cell, outcome = _cell_of(bundle, dataset.nominal_ah) or dataset.cell_type(), Outcome()
+    cell = _cell_of(bundle, dataset.nominal_ah) or dataset.cell_type()
     dataset = dataset.with_limits(cell.v_min, cell.v_max)
     curves = {curve.cell: curve for curve in from_labels(dataset) if not curve.held_out}
     jobs = [(log, curves[log.name]) for log in dataset.train if log.name in curves]
     records = options.workers.map(record, jobs, "Reading logs")
-    duties = [cell.duty for cell in records]
+    return train_records(records, dataset, cell, bundle, options)
+
+
+def train_records(
+    records: Sequence[CellRecord], dataset: Dataset, cell: Cell, bundle: Path, options: Options
+) -> Outcome:
+    duties, outcome = [one.duty for one in records], Outcome()
     duty = duty_range([d.charge_rate_c for d in duties], [d.temperature_c for d in duties])
     target = _Target(bundle, cell, dataset.name, dataset.simulated, options, outcome)
-    target.history(list(curves.values()), duty)
-    target.steps([cell for cell in records if len(cell.looks) >= LOOKS // 2])
+    target.history([one.curve for one in records], duty)
+    target.steps([one for one in records if len(one.looks) >= LOOKS // 2])
     return outcome
 
 

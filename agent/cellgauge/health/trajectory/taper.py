@@ -21,6 +21,7 @@ from cellgauge.samples import Floats
 FALL_IN_A_LIFE = 0.3  # of the new cell's R_t: about what NCA and NCM cells had lost at 80%
 SD_SOH = 0.003
 REFERENCE_CHARGES = 3
+NEARLY_WHOLE = 0.95  # of the capacity: a charge that starts fuller has a lower R_t
 SAME_RATE, SAME_TEMPERATURE_K = 0.1, 5.0  # R_t moves with either
 STALE_SHARE = 0.2  # of the capacities' span
 MOST_SHORTENING = 3.0  # of the life left
@@ -35,10 +36,11 @@ class Taper(State):
     history: History = Field(default_factory=History)
 
     def observe(self, observation: Observation, age: Age) -> None:
-        charge = observation.sweep
-        if not (observation.whole and isinstance(charge, Charge) and charge.features.steps):
+        charge, fused = observation.sweep, observation.fused
+        if not (isinstance(charge, Charge) and charge.features.steps):
             return
-        if not (r_t := charge.features.r_t):
+        nearly_whole = fused and charge.charge_ah >= NEARLY_WHOLE * fused.capacity_ah
+        if not (r_t := charge.features.r_t) or not (observation.whole or nearly_whole):
             return
         current_a = charge.features.steps[-1].current_a
         if not self._is_alike(current_a, charge.temperature_c):
