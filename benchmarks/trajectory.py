@@ -1,6 +1,7 @@
 """What the forecast costs for each charge, early and late in a long life."""
 
 import time
+from dataclasses import replace
 
 import msgpack
 import numpy as np
@@ -11,6 +12,7 @@ from cellgauge.features.extractor import Extractor
 from cellgauge.features.phases import Charge
 from cellgauge.health.observation import Observation, Reading
 from cellgauge.health.trajectory import TrajectoryState, TrajectoryTracker
+from cellgauge.health.trajectory.clock import DAY_S
 from cellgauge.simulator import NOMINAL_AH, V_MAX, V_MIN, SimulatedLife
 
 RATINGS = Ratings(nominal_ah=NOMINAL_AH, v_min=V_MIN, v_max=V_MAX)
@@ -32,7 +34,8 @@ def measure() -> list[Figure]:
         for cycle in range(first, first + STRETCH_CYCLES):
             soh = 1 - 0.2 * cycle / LIFE_CYCLES + random.normal(0, 0.003)
             reading = Reading(soh * NOMINAL_AH, 0.003 * NOMINAL_AH)
-            tracker.update(Observation(charge, cycle, True, reading, reading))
+            sweep = replace(charge, end_s=cycle * DAY_S)
+            tracker.update(Observation(sweep, cycle, True, reading, reading))
         each_ms = 1000 * (time.process_time() - start) / STRETCH_CYCLES
         size_kb = len(msgpack.packb(state.model_dump())) / 1000
         what, value = f"forecast per charge, from cycle {first}", f"{each_ms:.2f} ms"

@@ -9,6 +9,7 @@ from cellgauge.config.battery import Ratings
 from cellgauge.report import write_stored_report
 from cellgauge.report.curves import incremental_capacity, pick_charges
 from cellgauge.samples import Samples
+from tests.support.bench import changed
 from tests.support.commands import RATED, run
 from tests.support.fleet import HOSTILE, life, write_log
 from tests.support.telemetry import RATINGS
@@ -84,3 +85,14 @@ def test_dq_dv_is_the_inverse_of_the_curves_slope():
     (charge,) = pick_charges([samples], Ratings(**RATINGS))
     ah_per_v = np.interp([3.33, 3.45, 3.9, 4.08], *incremental_capacity(charge))
     assert ah_per_v == pytest.approx([5, 5, 1, 1], rel=0.03)
+
+
+def test_a_used_battery_with_a_date_gets_years_from_one_cycle(tmp_path):
+    samples = life(2)
+    log = write_log(tmp_path / "used.csv", changed(samples, time_s=samples.time_s + 1.79e9))
+    dates = ("--in-service", "2021-06-30", "--warranty-until", "2031-06-30")
+    assert run("report", log, *RATED, *dates, "-o", tmp_path / "page.html").status == 0
+    page = Page(tmp_path / "page.html")
+    assert "more years (likely" in page.text
+    assert "That rests on the date it entered service" in page.text
+    assert "that it is above 80% on 2031-06-30" in page.text

@@ -5,6 +5,7 @@ the parts fit together, and nothing about accuracy on real ones.
 import json
 from dataclasses import replace
 from itertools import islice
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -17,10 +18,13 @@ from cellgauge.models.bundle import Bundle
 from cellgauge.monitor import Monitor
 from cellgauge.samples import Samples
 from cellgauge.simulator import NOMINAL_AH, V_MAX, V_MIN, SimulatedLife
+from cellgauge_trainer.bundle_writer import start_bundle
 from cellgauge_trainer.cli.trajectory import command
 from cellgauge_trainer.datasets import read_dataset
+from cellgauge_trainer.trajectory import cross_validation
 from cellgauge_trainer.trajectory.curves import FadeCurve
-from cellgauge_trainer.trajectory.evaluation import evaluate
+from cellgauge_trainer.trajectory.evaluation import Run, evaluate
+from cellgauge_trainer.trajectory.training import Outcome
 from tests.support.fading import RATINGS, follow, forecasts, observations, steady, sweeps
 
 LIVES = (110, 116, 122, 128, 134, 140, 146, 152, 158, 164, 137)  # the last is the test cell
@@ -136,6 +140,59 @@ def test_the_same_seed_gives_the_same_any_cell_model(tmp_path):
         run("any-cell", tmp_path, "-o", tmp_path / name, "--effort", 0.001)
     graphs = {(tmp_path / name / "trajectory-history.onnx").read_bytes() for name in "ab"}
     assert len(graphs) == 1
+
+
+def write_lives(path):
+    """Two cell types in the columns of `life_models/simulate.py`: a line and a square root."""
+    days, tables = np.arange(14.0, 4000, 14), []
+    for cell_type, power in (("Line", 1.0), ("Root", 0.5)):
+        for life, years in enumerate((6, 9)):
+            soh = 1 - 0.2 * (days / 365.25 / years) ** power
+            fixed = {"temperature_c": 25, "full_share": 0.5, "habit": 1}
+            series = {"day": days, "cycles": days / 10, "soh": soh}
+            tables.append(pd.DataFrame({"cell_type": cell_type, "life": life} | series | fixed))
+    pd.concat(tables).to_csv(path, index=False)
+    return path
+
+
+def test_simulated_service_is_scored_in_years_beside_a_straight_line(tmp_path):
+    lives = write_lives(tmp_path / "lives.csv")
+    monthly, *_ = run("score-service", lives, "--type", "Root")["rows"]
+    assert monthly["Forecasts"] == 2
+    assert monthly["Life error, %"] < 20 < monthly["A straight line"]
+    with pytest.raises(InputError, match="has Line, Root"):
+        run("score-service", lives, "--type", "Lfp*")
+    lives.write_text("cell,soh\na,1\n")
+    with pytest.raises(InputError, match=r"make build/service-lives\.csv"):
+        run("score-service", lives)
+
+
+def test_a_trained_any_cell_model_takes_the_place_of_the_shipped_one(tmp_path):
+    write_records(tmp_path, [100, 150, 200], [25] * 3)
+    service = ("--service-lives", write_lives(tmp_path / "lives.csv"), "--leave-out", "Root")
+    run("any-cell", tmp_path, *service, "-o", tmp_path / "mine", "--effort", 0.002)
+    assert "models of 1 cell type" in (tmp_path / "mine/MODEL_CARD.md").read_text()
+    result = forecasts(follow(observations(*steady(100)), bundle=Bundle(tmp_path / "mine")))[-1]
+    assert (result.method, result.model) == ("history", "mine@1")
+
+
+def test_cross_validation_never_trains_on_the_cells_that_it_scores(logs, monkeypatch):
+    trained = []
+
+    def train(records, dataset, cell, bundle, options):
+        trained.append({one.curve.cell for one in records})
+        start_bundle(bundle, cell)
+        return Outcome(["none"])
+
+    def run_log(job, profile):
+        assert job[1].cell not in trained[-1]
+        return Run(job[1], [None] * 3, None)
+
+    monkeypatch.setattr(cross_validation, "record", lambda job: SimpleNamespace(curve=job[1]))
+    monkeypatch.setattr(cross_validation, "train_records", train)
+    monkeypatch.setattr(cross_validation, "run_log", run_log)
+    assert "on 11 cells" in run("cross-validate", logs, "--folds", 3, "--jobs", 1)["title"]
+    assert list(map(len, trained)) == [7, 7, 8]
 
 
 def test_fades_that_differ_only_in_rate_transfer_exactly(tmp_path):
