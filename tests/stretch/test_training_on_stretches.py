@@ -48,6 +48,7 @@ def test_the_rule_keeps_two_cycles_and_then_one_stretch_of_each_charge(cells):
     cell = read_dataset(cells).cells[0]
     cut, nominal_ah = rules.long_fragments(cell, cell.random(0)), cell.ratings.nominal_ah
     assert cut.whole.current_a.min() < 0
+    assert np.diff(cut.whole.time_s).max() < 300  # or no count would span the rests
     assert cut.whole.time_s[-1] <= cell.labels.end_s[2]
     ends_s = [cut.whole.time_s[-1], *(stretch.time_s[-1] for stretch in cut.stretches)]
     for stretch, after_s in zip(cut.stretches, ends_s, strict=False):

@@ -1,7 +1,8 @@
 """The long-fragment rule: what a charger would see of a laboratory log, after two whole cycles.
 
 The first two whole cycles stay. Of each later cycle one stretch of the charge is left, after a gap
-of four hours. Rests are dropped. Shares are of nominal capacity, drawn uniformly for each charge.
+of four hours. Rests are dropped, and their time with them. Shares are of nominal capacity, drawn
+uniformly for each charge.
 """
 
 from dataclasses import dataclass
@@ -53,9 +54,9 @@ def long_fragments(cell: CellLog, random: np.random.Generator) -> LongFragments:
     middle_s = (found.charges[last].start_s + found.charges[last].end_s) / 2
     kept_until_s = labels.end_s[np.searchsorted(labels.start_s, middle_s, side="right") - 1]
 
-    samples = samples[np.abs(samples.current_a) > REST_C * nominal_ah]
-    time_s = np.ascontiguousarray(samples.time_s)
-    clock_s, stretches, capacities_ah = kept_until_s, [], []
+    samples, time_s = _without_rests(samples, nominal_ah)
+    first = samples[time_s <= kept_until_s]
+    clock_s, stretches, capacities_ah = first.time_s[-1], [], []
     for charge, capacity_ah in zip(found.charges, found.capacity_ah, strict=True):
         if not kept_until_s <= charge.start_s <= labels.end_s[healthy][-1]:
             continue
@@ -71,5 +72,15 @@ def long_fragments(cell: CellLog, random: np.random.Generator) -> LongFragments:
             capacities_ah.append(capacity_ah)
     cycles = WHOLE_CYCLES + 1 + np.arange(len(stretches))
     scored = (cycles >= FIRST_SCORED_CYCLE) & (np.array(capacities_ah) >= LOWEST_SOH * nominal_ah)
-    first = samples[time_s <= kept_until_s]
     return LongFragments(first, found.capacity_ah[last], stretches, np.array(capacities_ah), scored)
+
+
+def _without_rests(samples: Samples, nominal_ah: float) -> tuple[Samples, Floats]:
+    """The samples spliced together, and their times in the uncut log."""
+    rows = np.flatnonzero(np.abs(samples.current_a) > REST_C * nominal_ah)
+    kept, original_s = samples[rows], samples.time_s[rows]
+    interval_s = np.diff(original_s)
+    rested = (np.diff(rows) > 1) | (np.diff(np.sign(kept.current_a)) != 0)
+    interval_s[rested] = np.minimum(interval_s[rested], np.median(interval_s))
+    kept.rows["time_s"][1:] = original_s[0] + np.cumsum(interval_s)
+    return kept, original_s
