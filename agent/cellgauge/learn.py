@@ -21,7 +21,7 @@ from cellgauge.summary.stored import find_battery
 from cellgauge.text import printable
 
 STEP_ROWS = 64  # less than any cycle, so that the first good one is kept
-SURE_SD = 0.003  # of nominal
+SURE_SD = 0.006  # of nominal
 NO_RATINGS = "a profile needs the cell's ratings: give --nominal-ah, --v-min and --v-max"
 
 

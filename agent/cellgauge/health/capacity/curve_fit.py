@@ -19,9 +19,9 @@ BEYOND_EMPTY_V = 10.0  # the fall over one more capacity
 SEARCH_STEPS = 3
 
 # Standard deviations. Those of polarisation are shares of it.
-READING_V, SHAPE_V, HYSTERESIS_V = 0.002, 0.004, 0.004
+READING_V, SHAPE_V, HYSTERESIS_V = 0.002, 0.003, 0.004
 ALIKE_SHARE = 0.15  # of nominal: errors of shape are alike over about this much charge
-RESISTANCE_SD, RESISTANCE_SHAPE_SD = 0.5, 0.1
+RESISTANCE_SD, RESISTANCE_SHAPE_SD = 0.5, 0.06
 OTHER_RATE_SD = 0.15  # of the polarisation that the learnt cycle did not have
 
 

@@ -44,6 +44,7 @@ LIGHT_C = 0.15
 RESTED_S = 600.0
 
 FURTHEST = 0.125  # of the capacity: a longer guess is not made
+GENTLE_C, FURTHEST_UNDER_LOAD = 0.35, 0.035  # polarisation blunts the knee
 GUESS, GUESS_SD = 0.7, 0.43  # of what the curve suggests
 
 
@@ -81,7 +82,7 @@ class Ends:
         return charge.end_v > self.v_max + FAR_ABOVE_V
 
     def top_of(self, charge: Charge, last_stop_v: float) -> Shortfall | None:
-        """`last_stop_v` is where the charge before ended: twice the same is somebody's limit."""
+        """`last_stop_v` is where the charge before came to rest: twice the same is a limit."""
         last = charge.gauge.last
         if self.is_full(charge):
             return Shortfall(noise=self._noise_at_top(last.high_v))
@@ -89,7 +90,7 @@ class Ends:
             return None
         held = charge.features.cv_s > 0 and last.current_a <= TAPERED_C * self.nominal_ah
         tripped = self._is_at_v_max(charge) and last.high_v > last.voltage_v + LEADS_V
-        if held or tripped or abs(last.high_v - last_stop_v) < SAME_STOP_V:
+        if held or tripped or abs(last.high_v - last.drop_v - last_stop_v) < SAME_STOP_V:
             return self._below_top(last.high_v - last.drop_v)
         return None
 
@@ -131,7 +132,8 @@ class Ends:
             ):
                 return None
             left += min(self._left_by_slope(discharge, spare_v), self._left_in_lfp(stop, chill))
-        if (short := Shortfall.about(left)) is None:
+        hard = -stop.slow_a > GENTLE_C * self.nominal_ah and not self.is_cut_off(discharge)
+        if (short := Shortfall.about(left)) is None or (hard and left > FURTHEST_UNDER_LOAD):
             return None
         sd = math.hypot(short.sd, SD_PER_LOAD_V2 * load_v**2)
         if stop.peak_a > max(REFERENCE_C * self.nominal_ah, -PULSED * stop.slow_a):

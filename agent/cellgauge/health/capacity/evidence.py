@@ -21,25 +21,26 @@ class Evidence:
     """How unlike a model's training data the charge was. Above 1, the model refuses it."""
     caveat: str | None = None
     cold_ah: float = 0.0
-    """Standard deviation of the correction for cold. This and the next two are errors that other
+    """Standard deviation of the correction for cold. This and the next are errors that other
     evidence shares, each in proportion to its own value here."""
     unreached_ah: float = 0.0
     """Of the guess at what lay beyond the point where a sweep stopped."""
-    reshaped_ah: float = 0.0
-    """Of the guess at how ageing has changed the learnt curve."""
+    drift_ah: float = 0.0
+    """Of how ageing has changed a learnt curve. That looks just like fade, so the filters never
+    see it: it widens the band afterwards."""
     doubtful: bool = False
     """Whether a second cycle should agree before the battery is called worn out."""
 
     @property
     def sd_ah(self) -> float:
         return math.hypot(
-            self.noise_ah, self.bias_ah, self.cold_ah, self.unreached_ah, self.reshaped_ah
+            self.noise_ah, self.bias_ah, self.cold_ah, self.unreached_ah, self.drift_ah
         )
 
     @property
     def fresh_sd_ah(self) -> float:
         """Part of a bias, and of a correction's error, is new each time too."""
-        corrections_ah = math.hypot(self.cold_ah, self.unreached_ah, self.reshaped_ah)
+        corrections_ah = math.hypot(self.cold_ah, self.unreached_ah)
         return math.hypot(self.noise_ah, self.bias_ah, corrections_ah / 2)
 
     def published(self) -> MethodEstimate:

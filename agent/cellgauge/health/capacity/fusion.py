@@ -28,12 +28,11 @@ BIASES = {
     "own_curve": 5,
     "own_charge": 6,
 }
-DRIFTING = {"own_curve", "own_charge"}  # their bias grows as the battery leaves its curve behind
 # How far off each kind of correction is on this battery, in standard deviations. A large one has
 # the errors of a small one and more besides, so each kind comes in tiers, up to these sizes.
 COLD_TIERS, UNREACHED_TIERS = (0.02, 0.05, math.inf), (0.015, math.inf)
-CORRECTIONS = slice(7, 13)
-SIZE = 13
+CORRECTIONS = slice(7, 12)
+SIZE = 12
 DIRECT_SD = 0.015  # a counted discharge this sure is the capacity itself
 
 # A column for each filter: slow fade, a knee, fast or erratic fade. Deviations are per cycle.
@@ -145,7 +144,6 @@ class Fusion:
         view[CORRECTIONS] = (
             *_in_tiers(piece.cold_ah / self._nominal_ah, COLD_TIERS),
             *_in_tiers(piece.unreached_ah / self._nominal_ah, UNREACHED_TIERS),
-            piece.reshaped_ah / self._nominal_ah,
         )
         view[CAPACITY] = 1.0
         if piece.bias_ah:
@@ -156,10 +154,9 @@ class Fusion:
         if bias := piece.bias_ah / self._nominal_ah:
             index = BIASES[piece.method]
             sums = self._bias_sums[:, index]
-            before = sums[0] / sums[1] if sums[1] else 0.0
+            if not sums[1]:
+                self._variances()[:, index] = bias**2
             sums[:] = BIAS_SIZE_MEMORY * sums + (bias / noise, 1 / noise)
-            if not before or piece.method in DRIFTING:
-                self._variances()[:, index] += max((sums[0] / sums[1]) ** 2 - before**2, 0.0)
 
     def _has_jumped(self, surprise: float, direct: bool) -> bool:
         """A counted discharge is the capacity itself, and needs no second opinion."""

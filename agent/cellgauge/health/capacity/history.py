@@ -1,5 +1,6 @@
 """Takes a sweep's evidence into the battery's history, and sets that aside at a sudden change."""
 
+import math
 from typing import NamedTuple
 
 from cellgauge.health.capacity.episodes import (
@@ -11,11 +12,13 @@ from cellgauge.health.capacity.episodes import (
     is_sudden,
 )
 from cellgauge.health.capacity.evidence import Evidence
-from cellgauge.health.capacity.fusion import Fusion
+from cellgauge.health.capacity.fusion import DIRECT_SD, Fusion
 from cellgauge.health.capacity.learnt import Learnt
 from cellgauge.health.capacity.state import CapacityState, Life
 from cellgauge.health.observation import Reading
 
+DRIFT_WEIGHT = 0.25
+VOID_SD = 1.0  # of nominal: carried further, the filters would overflow
 SLOWEST_FADE = 1e-4  # per cycle
 
 
@@ -33,12 +36,17 @@ class CapacityHistory:
 
     @property
     def present(self) -> Reading | None:
-        return Reading(*self._fusion.estimate_ah()) if self._fusion.started else None
+        if not self._fusion.started:
+            return None
+        capacity_ah, sd_ah = self._fusion.estimate_ah()
+        return Reading(capacity_ah, math.hypot(sd_ah, self._state.drift_ah))
 
     def take(self, evidence: list[Evidence], cycles: float, swing_ah: float) -> Taken:
         """`cycles` have passed since the last sweep."""
         state, turn = self._state, Turn.NONE
         self._fusion.age(cycles)
+        if (present := self.present) and not present.sd_ah < VOID_SD * self._nominal_ah:
+            self._start_anew()
         state.warm_ah *= 1 - SLOWEST_FADE * cycles
         if state.readings:
             state.watched_cycles += cycles
@@ -49,6 +57,12 @@ class CapacityHistory:
             best = min(evidence, key=lambda piece: piece.sd_ah)
             turn = self._meet(best)
             self._fusion.take(evidence)
+            weight = (
+                DRIFT_WEIGHT
+                if state.readings and best.sd_ah > DIRECT_SD * self._nominal_ah / 2
+                else 1.0
+            )
+            state.drift_ah += weight * (best.drift_ah - state.drift_ah)
             state.readings += 1
             present = self.present
             if present and best.cold_ah <= 0 and not state.cycle.down.chill.loss:
@@ -72,9 +86,8 @@ class CapacityHistory:
         if episode and not episode.replaced and episode.former_ah > swing_ah:
             self._return(episode)
             return Turn.RETURNED
-        state.forget_capacity()
         state.episode, state.learnt = None, Learnt()
-        self._fusion = Fusion(state.fusion, self._nominal_ah)
+        self._start_anew()
         return Turn.NONE
 
     def forget_bias(self, methods: list[str]) -> None:
@@ -105,9 +118,12 @@ class CapacityHistory:
                 rose=reading.capacity_ah > present.capacity_ah,
                 set_aside=state.life().packed(),
             )
-        state.forget_capacity()
-        self._fusion = Fusion(state.fusion, self._nominal_ah)
+        self._start_anew()
         return turn
+
+    def _start_anew(self) -> None:
+        self._state.forget_capacity()
+        self._fusion = Fusion(self._state.fusion, self._nominal_ah)
 
     def _return(self, episode: Episode) -> None:
         """A battery that was away has not aged by the other one's cycles."""

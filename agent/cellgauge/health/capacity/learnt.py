@@ -18,6 +18,7 @@ RESTING, CHARGE = "resting", "charge"  # their names among a bundle's curves
 ANY_CELL = "any-cell"
 PROFILE_MISMATCH = "profile_mismatch"
 FRESH_CYCLES = 100.0
+COUNTED_CYCLES = 1.5
 WHOLE_CHARGE_SHARE = 0.85
 WHOLE_CHARGE_SD = 0.03
 STRANGENESS_WEIGHT = 0.3
@@ -86,11 +87,16 @@ class LearntMethods:
     ) -> list[str]:
         """`best` is the fused capacity. Returns the methods that have learnt anew."""
         state, learnt = self._state, []
-        stale = cycles - state.at_cycles > FRESH_CYCLES
-        if curve := own_curve.learn(cycle, sweep, count, self._nominal_ah, state.resting, stale):
+        stale = state.resting is not None and cycles - state.at_cycles > FRESH_CYCLES
+        known = None if self.mismatch else self._resting
+        if curve := own_curve.learn(cycle, sweep, count, self._nominal_ah, known, stale):
             state.resting, state.at_cycles = curve, cycles
+            flat, moved_ah = self._landmarks.lfp, sweep.gauge.last.moved_ah
+            cycle.reshaping.reveal(curve.soh, flat, moved_ah, self._nominal_ah)
             learnt.append(OWN_CURVE)
-        if isinstance(sweep, Charge) and count.evidence and best:
+        # Its capacity must be a count's: a curve that learnt from its own readings would drift.
+        counted = count.evidence or (state.resting and cycles - state.at_cycles < COUNTED_CYCLES)
+        if isinstance(sweep, Charge) and count.anchor.mark == sweep.gauge.last and counted and best:
             whole = sweep.charge_ah >= WHOLE_CHARGE_SHARE * best.capacity_ah
             if whole and best.sd_ah <= WHOLE_CHARGE_SD * best.capacity_ah:
                 state.charge = WholeCharge.of(sweep, best.capacity_ah, self._nominal_ah)

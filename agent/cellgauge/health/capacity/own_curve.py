@@ -11,15 +11,16 @@ from cellgauge.features.phases import Mark, Sweep, Track
 from cellgauge.health.capacity.cold import AT_TOP, RESISTANCE_PER_K, Chill
 from cellgauge.health.capacity.counting import Anchor, Count
 from cellgauge.health.capacity.curve_fit import RATIOS, Fit, Likeness, Points, fit
-from cellgauge.health.capacity.ends import STEADY_OHM_FACTOR
+from cellgauge.health.capacity.ends import STEADY_OHM_FACTOR, Shortfall
 from cellgauge.health.capacity.evidence import Evidence, Refusal
+from cellgauge.health.capacity.reshaping import Reshaping
 from cellgauge.health.capacity.resting_curve import COVERED, Pass, RestingCurve
 from cellgauge.health.state import State
 
 OWN_CURVE = "own_curve"
 
 TEACHES_SD = 0.06  # a count that is less sure teaches nothing,
-WORSE_SD = 0.01  # nor one that is this much less sure than the curve's, while that is fresh
+WORSE_SD, STALE_SD = 0.01, 0.01  # nor one this much less sure than the curve's, fresh or stale
 RECENT_S = 7 * 86400.0
 MILESTONES = 3  # with no full to measure from, older passes have drifted
 RESTED_S, RESTS_KEPT = 900.0, 4
@@ -33,15 +34,16 @@ FULL_LASTS_SHARE = 4.0  # of charge moved since: by then the count has drifted
 NEWS_SHARE = 0.2  # of charge moved since the last reading: less would read the same again
 WIDEST_SD = 0.07
 
-# Lost lithium takes most from the bottom of a sloping curve, and from the top of LFP's.
-RESHAPING, RESHAPING_SD = 0.65, 0.3
-FLAT_RESHAPING, FLAT_RESHAPING_SD = -0.5, 0.6
-NOISE_SHARE = 0.7  # of the fit's standard deviation
-BIAS, BIAS_OF_FIT, BIAS_OF_FADE = 0.003, 0.3, 0.06
-ADRIFT_BIAS, ADRIFT_BIAS_OF_FADE = 0.02, 0.3
+NOISE, NOISE_SHARE = 0.004, 0.7  # the second is of the fit's standard deviation
+BIAS, BIAS_OF_FIT = 0.003, 0.15
+DRIFT_OF_FIT, DRIFT_OF_FADE = 0.4, 0.04
+ADRIFT_RESHAPING = 0.3
+ADRIFT_SD, ADRIFT_OF_FADE = 0.015, 0.3
 FLAT_V, FLAT_BIAS_OF_FIT = 0.005, 0.8
-SISTER_BIAS, SISTER_V = 0.012, 0.004
+SISTER_SD, SISTER_V = 0.018, 0.004
 DIRECTION_SD, UNPAIRED_SD, STIFFER_SD, CHILL_SD = 0.015, 0.3, 0.5, 3.0
+SELF_HEATING_K = 6.0
+SLOWER_POWER, SLOWER_SD, LEAST_C = 0.15, 0.05, 0.02  # a small current meets more resistance
 MISFIT = 4.0
 
 
@@ -64,6 +66,7 @@ class Cycle(State):
     """Observed time and charge moved, at the start of the last few sweeps of some size."""
     read_at_ah: float = 0.0
     """The charge moved in all, at the last reading."""
+    reshaping: Reshaping = Field(default_factory=Reshaping)
     stop: Mark | None = None
     """Where the last counted discharge ended, and its count."""
     stop_soh: tuple[float, float, float] = (0.0, 0.0, 0.0)
@@ -145,7 +148,7 @@ def learn(
     elif empty.mark == cycle.stop:
         soh, cold_sd, unreached_sd = cycle.stop_soh
     sd = math.hypot(cold_sd, unreached_sd, evidence.noise_ah / nominal_ah / 2)
-    best_sd = known.doubt if known and not stale else math.inf
+    best_sd = known.doubt + (STALE_SD if stale else 0.0) if known else math.inf
     if sd > min(TEACHES_SD, best_sd + WORSE_SD):
         return None
     # The discharge is measured from its own end, so that it needs no full before it.
@@ -163,6 +166,7 @@ def learn(
         return None
     curve.cold_sd, curve.unreached_sd = cold_sd, unreached_sd
     curve.temperature_c = cycle.down.temperature_c
+    curve.charge_temperature_c = cycle.up.temperature_c
     return curve
 
 
@@ -186,24 +190,30 @@ def from_curve(
     rested = sweep.way == 1 and sweep.gauge.before.rested_s >= RESTED_S
     if not (rested or len((up if sweep.way == 1 else down).drawn)):
         return Refusal(OWN_CURVE, "the cycle was too shallow or too cold to read")
+    stiffer = (
+        _stiffer(curve.temperature_c, cycle.down),
+        _stiffer(curve.charge_temperature_c, cycle.up),
+    )
+    slower = _slower(curve.discharge_c, down), _slower(curve.charge_c, up)
+    down_factor, up_factor = np.exp(np.add(stiffer, SLOWER_POWER * np.array(slower)))
     points = Points(
         np.concatenate([down.drawn, up.drawn, rests.drawn]),
         np.concatenate([down.voltage_v, up.voltage_v, rests.voltage_v]),
-        np.concatenate(
-            [
-                down.rate_c * _stiffer(curve, cycle.down),
-                up.rate_c * _stiffer(curve, cycle.up),
-                np.zeros_like(rests.drawn),
-            ]
-        ),
+        np.concatenate([down_factor * down.rate_c, up_factor * up.rate_c, 0 * rests.drawn]),
         np.concatenate([-np.ones_like(down.drawn), np.ones_like(up.drawn), rests.rate_c]),
+    )
+    direction_sd = math.hypot(
+        DIRECTION_SD if curve.charge_c else UNPAIRED_SD,
+        STIFFER_SD * (stiffer[0] - stiffer[1]),
+        SLOWER_SD * (slower[0] - slower[1]),
+        CHILL_SD * cycle.down.chill.loss,
     )
     if reason := _too_little(points, anchored, nominal_ah):
         return Refusal(OWN_CURVE, reason)
 
     likeness = Likeness(
-        reshaping=FLAT_RESHAPING if flat else RESHAPING,
-        direction_sd=_direction_sd(curve, cycle),
+        reshaping=cycle.reshaping.value(flat) if anchored else ADRIFT_RESHAPING,
+        direction_sd=direction_sd,
         shape_v=math.hypot(SISTER_V if sister else 0.0, FLAT_V if flat else 0.0),
         full_sd=0.0 if anchored else None,
     )
@@ -230,25 +240,24 @@ def _evidence(
     nominal_ah: float,
 ) -> Evidence:
     learnt_ah, fade = curve.soh * nominal_ah, 1 - found.ratio
-    biases = [
-        BIAS,
-        (FLAT_BIAS_OF_FIT if flat else BIAS_OF_FIT) * found.sd,
-        BIAS_OF_FADE * fade,
-        SISTER_BIAS if sister else 0.0,
-    ]
-    if not cycle.fulls:
-        biases += [ADRIFT_BIAS, ADRIFT_BIAS_OF_FADE * fade]
-    top = cycle.fulls[-1].short if cycle.fulls else None
-    unseen = max(1 - found.deepest, 0.0) / max(found.deepest, SHORTEST_SHARE)
+    biases = [BIAS, (FLAT_BIAS_OF_FIT if flat else BIAS_OF_FIT) * found.sd]
+    drifts = [DRIFT_OF_FIT * found.sd, DRIFT_OF_FADE * fade, SISTER_SD if sister else 0.0]
+    top = Shortfall()
+    if cycle.fulls:
+        top, soh = cycle.fulls[-1].short, found.ratio * curve.soh
+        leverage = cycle.reshaping.note(soh, found.deepest * soh, curve.soh, cycle.read_at_ah)
+        drifts.append(cycle.reshaping.sd(flat) * leverage / curve.soh)
+    else:
+        drifts += [ADRIFT_SD, ADRIFT_OF_FADE * fade]
     return Evidence(
         OWN_CURVE,
         found.ratio * learnt_ah,
-        math.hypot(NOISE_SHARE * found.sd, top.noise if top else 0.0) * learnt_ah,
+        math.hypot(NOISE_SHARE * found.sd, top.noise, NOISE) * learnt_ah,
         math.hypot(*biases) * learnt_ah,
         strangeness=found.misfit / MISFIT,
         cold_ah=max(chill.sd * learnt_ah, curve.cold_sd * nominal_ah, key=abs),
-        unreached_ah=max(curve.unreached_sd * nominal_ah, top.sd * learnt_ah if top else 0.0),
-        reshaped_ah=(FLAT_RESHAPING_SD if flat else RESHAPING_SD) * fade * unseen * learnt_ah,
+        unreached_ah=max(curve.unreached_sd * nominal_ah, top.sd * learnt_ah),
+        drift_ah=math.hypot(*drifts) * learnt_ah,
         doubtful=True,
     )
 
@@ -256,7 +265,8 @@ def _evidence(
 def _readable(one: Pass, side: Side, top: float) -> Pass:
     """A few points, and always the deepest."""
     one = one.where((one.drawn > top) & (side.chill.loss <= COLDEST_LOSS))
-    return one.where(slice(None, None, -math.ceil(len(one.drawn) / POINTS_EACH_WAY) or 1))
+    step = max(math.ceil(len(one.drawn) / POINTS_EACH_WAY), 1)
+    return one.where(slice((len(one.drawn) - 1) % step, None, step))
 
 
 def _too_little(points: Points, anchored: bool, nominal_ah: float) -> str | None:
@@ -272,15 +282,18 @@ def _too_little(points: Points, anchored: bool, nominal_ah: float) -> str | None
     return None
 
 
-def _stiffer(curve: RestingCurve, side: Side) -> float:
-    """The resistance over that of the learnt cycle, as far as temperatures tell."""
-    if curve.temperature_c is None or side.temperature_c is None:
-        return 1.0
-    return math.exp(RESISTANCE_PER_K * (curve.temperature_c - side.temperature_c))
+def _stiffer(learnt_c: float | None, side: Side) -> float:
+    """The logarithm of the resistance over that of the learnt cycle, as temperatures tell it."""
+    if learnt_c is None or side.temperature_c is None:
+        return 0.0
+    colder_k = learnt_c - side.temperature_c
+    return RESISTANCE_PER_K * math.copysign(max(abs(colder_k) - SELF_HEATING_K, 0.0), colder_k)
 
 
-def _direction_sd(curve: RestingCurve, cycle: Cycle) -> float:
-    if not curve.charge_c:
-        return UNPAIRED_SD
-    apart = max(abs(math.log(_stiffer(curve, cycle.down) / _stiffer(curve, cycle.up))) - 0.1, 0.0)
-    return math.hypot(DIRECTION_SD, STIFFER_SD * apart, CHILL_SD * cycle.down.chill.loss)
+def _slower(learnt_c: float | None, one: Pass) -> float:
+    """The logarithm of the learnt cycle's current over this one's."""
+    if not (learnt_c and len(one.rate_c)):
+        return 0.0
+    return math.log(
+        learnt_c / max(float(np.abs(one.rate_c[len(one.rate_c) // 2 :]).mean()), LEAST_C)
+    )

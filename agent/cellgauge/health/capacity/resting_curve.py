@@ -19,6 +19,7 @@ from cellgauge.samples import Floats
 DEPTHS = np.linspace(0.0, 1.0, 65)
 COVERED = 0.8  # of the capacity, for a pass to teach
 LEAST_PAIRED = 0.3
+UNEVEN, EVENED_SLOTS = 0.1, 4
 LARGEST_HOLE = 0.1
 LEAST_V_PER_C = 0.002
 
@@ -43,6 +44,16 @@ class Pass(NamedTuple):
     def where(self, kept: np.ndarray | slice) -> Pass:
         return Pass(*(column[kept] for column in self))
 
+    def evened(self) -> Pass:
+        """Under a load that changes from slot to slot, each becomes the mean of its neighbours."""
+        count = len(self.drawn)
+        if count < 3 or np.median(abs(np.diff(self.rate_c))) < UNEVEN * abs(self.rate_c.mean()):
+            return self
+        slots = np.arange(count)
+        reach = np.minimum(np.minimum(slots, count - 1 - slots) // 2, EVENED_SLOTS)
+        weights = np.maximum(reach[:, None] + 1 - abs(slots[:, None] - slots), 0)
+        return Pass(*(weights @ column / weights.sum(1) for column in self))
+
     def covered(self, soh: float) -> float:
         """The share of that capacity which it spans, if it has no hole."""
         within = self.drawn[(self.drawn >= 0) & (self.drawn <= soh)] / soh
@@ -66,6 +77,8 @@ class RestingCurve(State):
     """The share of the depths at which a charge was seen too."""
     discharge_c: Positive
     temperature_c: FiniteFloat | None = None
+    """Of the discharge."""
+    charge_temperature_c: FiniteFloat | None = None
 
     @property
     def doubt(self) -> float:
@@ -80,7 +93,7 @@ class RestingCurve(State):
         up = up.where(up.rate_c > 0)
         if down.covered(soh) < COVERED:
             return None
-        drawn = DEPTHS * soh
+        down, up, drawn = down.evened(), up.evened(), DEPTHS * soh
         down_v = np.interp(drawn, [*down.drawn, end[0]], [*down.voltage_v, end[1]])
         down_c = np.interp(drawn, down.drawn, down.rate_c)
         v_per_c, charge_c = np.full(len(DEPTHS), jump_v_per_c), None

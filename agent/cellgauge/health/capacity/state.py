@@ -26,6 +26,8 @@ class Life(State):
     """How many sweeps the fusion has taken."""
     watched_cycles: float = 0.0
     """Since the first of them."""
+    drift_ah: float = 0.0
+    """That of the latest evidence, smoothed."""
     warm_ah: float = 0.0
     """The capacity before the present cold, aged as slowly as any battery does."""
     charge_cycles: float = 0.0
@@ -36,7 +38,8 @@ class Life(State):
     resistance: UsualResistance = Field(default_factory=UsualResistance)
 
     def forget_capacity(self) -> None:
-        self.fusion, self.readings, self.watched_cycles, self.warm_ah = FusionState(), 0, 0.0, 0.0
+        self.fusion, self.readings = FusionState(), 0
+        self.watched_cycles = self.warm_ah = self.drift_ah = 0.0
 
 
 class CapacityState(Life):
