@@ -20,8 +20,10 @@ from cellgauge.service.reader import StateReader
 from cellgauge.summary.stored import find_battery
 from cellgauge.text import printable
 
-STEP_ROWS = 64  # less than any cycle, so that the first good one is kept
+STEP_ROWS = 64  # less than any cycle, so that none is missed
 SURE_SD = 0.006  # of nominal
+FLAWLESS = (False, False, SURE_SD)
+SETTLED_LESSONS = 3  # one a sweep: a cell's first cycle after storage is unlike the later ones
 NO_RATINGS = "a profile needs the cell's ratings: give --nominal-ah, --v-min and --v-max"
 
 
@@ -51,15 +53,17 @@ class Lesson:
 
 
 def learn(chunks: Iterable[Samples], ratings: Ratings) -> Lesson:
-    """From the first whole cycle that leaves no doubt, or else the best. Raises InputError."""
+    """From an early whole cycle that leaves no doubt, or else the best. Raises InputError."""
     _require(ratings)
-    monitor, best, seen = Monitor("teacher", ratings), None, _Seen()
+    monitor, seen = Monitor("teacher", ratings), _Seen()
+    lessons: list[Lesson] = []
     for results in _results(monitor, chunks):
         seen.add(results, monitor)
-        if (lesson := _lesson(monitor)) and (best is None or lesson.flaws < best.flaws):
-            best = lesson
-        if best and best.flaws == (False, False, SURE_SD):
+        if (lesson := _lesson(monitor)) and lesson not in lessons[-1:]:
+            lessons.append(lesson)
+        if sum(each.flaws == FLAWLESS for each in lessons) == SETTLED_LESSONS:
             break
+    best = min(reversed(lessons), key=lambda lesson: lesson.flaws, default=None)
     if best is None:
         raise InputError(f"there is no whole cycle to learn from: {seen.missing(ratings)}")
     return best

@@ -19,6 +19,8 @@ class Landmarks(NamedTuple):
     empty_v: float = nan
     """An empty cell springs back from its cut-off, but not beyond this."""
     knee_v: float = nan
+    near_empty_v: float = nan
+    """No knee reaches higher."""
     middle_v: float = nan
     flat_from_v: float = -inf
     """Between this and the next, charge may flow with no answer from the voltage."""
@@ -37,13 +39,14 @@ class Landmarks(NamedTuple):
         if v_min is None or v_max is None:
             return cls()
         floor_v, knee_v = v_min + AT_LIMIT_V, v_min + KNEE_SHARE * (v_max - v_min)
-        plain = cls(floor_v, floor_v, knee_v, (knee_v + v_max) / 2)._replace(
+        plain = cls(floor_v, floor_v, knee_v, knee_v, (knee_v + v_max) / 2)._replace(
             high_v=v_max - 2 * AT_LIMIT_V, full_v=v_max - AT_LIMIT_V
         )
         if LFP_V_MAX[0] <= v_max <= LFP_V_MAX[1]:
             return plain._replace(
                 empty_v=max(floor_v, 2.95),
                 knee_v=3.15,
+                near_empty_v=3.22,
                 middle_v=3.3,
                 flat_from_v=3.15,
                 flat_to_v=3.39,
@@ -59,7 +62,11 @@ class Landmarks(NamedTuple):
         if v_min <= HIGHEST_SODIUM_V_MIN:
             return sloping
         return sloping._replace(
-            empty_v=max(floor_v, 3.15), knee_v=max(knee_v, 3.4), mean_v=3.65, graphite=True
+            empty_v=max(floor_v, 3.15),
+            knee_v=max(knee_v, 3.4),
+            near_empty_v=3.55,
+            mean_v=3.65,
+            graphite=True,
         )
 
 

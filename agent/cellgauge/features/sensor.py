@@ -62,7 +62,9 @@ def add(
     flat = landmarks.flat_from_v <= point.voltage_v - now.drop_v <= landmarks.flat_to_v
     sensor.drawn_ah = min(max(sensor.drawn_ah - point.interval_ah, 0.0), 2 * DRAWN_SHARE * scale_ah)
     _watch_zeros(sensor, now, point, abs(reading_a) <= ZERO_C * scale_ah, scale_ah)
-    _watch_idling(sensor, now, point, flat, scale_ah)
+    # In the cold, a real charge lifts LFP's plateau by more than its resistance says.
+    lifted = landmarks.lfp and reading_a > IDLE_C * scale_ah and point.voltage_v > landmarks.knee_v
+    _watch_idling(sensor, now, point, flat or lifted, scale_ah)
     _watch_repeats(sensor, now, point, flat, landmarks, scale_ah)
 
 

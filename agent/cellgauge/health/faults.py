@@ -40,7 +40,12 @@ def describe(faults: Faults, ratings: Ratings) -> dict[str, str | None]:
 
 
 def describe_size(sweep: Sweep, ratings: Ratings) -> str | None:
-    if not ratings.nominal_ah or sweep.charge_ah <= LARGEST_SWEEP_SHARE * ratings.nominal_ah:
+    before, last = sweep.gauge.before, sweep.gauge.last
+    phantom_ah = last.frozen_ah - before.frozen_ah + abs(last.idle_ah - before.idle_ah)
+    if (
+        not ratings.nominal_ah
+        or sweep.charge_ah - phantom_ah <= LARGEST_SWEEP_SHARE * ratings.nominal_ah
+    ):
         return None
     return (
         f"{sweep.charge_ah:.4g} Ah flowed in one go, in a battery rated {ratings.nominal_ah:g} Ah: "

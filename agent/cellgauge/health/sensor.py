@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 
 from pydantic import Field
 
-from cellgauge.features.phases import Mark
+from cellgauge.features.phases import Mark, Sweep
 from cellgauge.health.state import State
 
 Fault = Literal["current_offset", "current_dead_band", "current_diverted", "charge_imbalance"]
@@ -25,6 +25,7 @@ IMBALANCE: Fault = "charge_imbalance"
 UNTRIED_C, TRIED_C = 0.002, 0.0004
 HIDDEN_C, HIDDEN_FLAT_C = 0.001, 0.005  # in a dead band, until a loop has ruled one out
 OFFSET_SD, MATCHED_OFFSET_SD = 0.12, 0.02  # of an offset that is taken out
+NEVER_ZERO_S, NEVER_ZERO_C = 86400.0, 0.008  # a day with no zero is odd in itself
 UNTRIED_H = 4.0  # a shorter count cannot be far off
 BRIDGED_SD = 0.007  # of nominal, for each gap across which the voltage only relaxed
 UNUSABLE_SD = 0.06
@@ -141,6 +142,8 @@ class Sensor:
         """The standard deviation of `flowed_ah`, from the faults that could make it too large."""
         state, flowed_ah = self._state, way * self.flowed_ah(start, end)
         sd_ah = self._offset_sd_a() * end.hours_since(start)
+        if not state.tried and end.observed_s > NEVER_ZERO_S:
+            sd_ah = max(sd_ah, NEVER_ZERO_C * self._size_ah * end.hours_since(start))
         if self.fault == DEAD_BAND and way == 1:
             return sd_ah + state.error_a * (end.zero_s - start.zero_s) / 3600 / 2
         if self.fault in (DIVERTED, IMBALANCE) and way * state.surplus_ah > 0:
@@ -167,10 +170,10 @@ class Sensor:
         if state.sags >= SAGS_TO_TELL and not state.loops and not state.fault:
             state.fault, state.error_a = DEAD_BAND, DEAD_BAND_C * self._size_ah
 
-    def charged(self, end: Mark, temperature_c: float | None, short: float | None) -> None:
+    def charged(self, charge: Sweep, short: float | None) -> None:
         """`short` is the share by which the charge stopped short of full, if it came near."""
-        state, start = self._state, self._state.full
-        state.charged_cold |= temperature_c is not None and temperature_c < HEATER_C
+        state, start, end = self._state, self._state.full, charge.gauge.last
+        state.charged_cold |= may_heat(charge)
         if short is None:
             return
         if start and start.link == end.link and abs(short - state.short_of_full) < SLACK:
@@ -294,6 +297,14 @@ class Sensor:
             state.fault = DIVERTED
         elif state.fault != DEAD_BAND:
             state.fault = IMBALANCE
+
+
+def may_heat(charge: Sweep) -> bool:
+    """Whether a heater may have run. It warms the battery, so the start counts too."""
+    known_c = charge.temperature_c
+    return known_c is not None and (
+        known_c < HEATER_C or charge.gauge.before.temperature_c < HEATER_C
+    )
 
 
 def _agree(one_a: float, other_a: float) -> bool:

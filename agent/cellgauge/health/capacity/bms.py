@@ -16,9 +16,9 @@ BIAS = 0.025  # an assumption: no BMS says how far its own SOC is off
 ECHO_SHARE = 0.015  # this close to the rating, it is likely the rating
 USUAL_ERROR_PCT = 4.0  # so much may stick or jump in a sound BMS, during a taper
 TELLING_ERROR_PCT = 20.0
-JUMPS_IF_MAYBE_COLD = 3
+JUMPS, JUMPS_IF_MAYBE_COLD = 2, 3
 EXCEEDS = 1.08
-RESET_SHARE = 0.05  # its number changed by this much: somebody has corrected it
+RESET_SHARE = 0.2  # its number changed by this much: somebody has corrected it
 
 
 def from_soc(sweep: Sweep) -> Evidence | Refusal | None:
@@ -51,9 +51,9 @@ class BmsDoubt(State):
     jumps: int = 0
     excused: bool = False
 
-    def review(self, sweep: Sweep, swing_ah: float, strained: bool) -> None:
+    def review(self, sweep: Sweep, swing_ah: float, strained: bool, counted: bool) -> None:
         """A cold or hard sweep is `strained`. It may end early, so that any BMS must jump, and
-        jump back in the next."""
+        jump back in the next. One jump is enough where the sweep was also `counted`."""
         soc = sweep.gauge.soc
         if soc.span_pct < SHORTEST_SPAN_PCT or soc.span_ah <= 0:
             self.excused |= soc.forced_pct > USUAL_ERROR_PCT
@@ -66,7 +66,8 @@ class BmsDoubt(State):
             self.jumps += 1
         elif soc.forced_pct > 0 and not excused:
             self.jumps = 0
-        needed = 1 if sweep.temperature_c is not None else JUMPS_IF_MAYBE_COLD
+        needed = JUMPS_IF_MAYBE_COLD if sweep.temperature_c is None else JUMPS
+        needed = 1 if counted and sweep.temperature_c is not None else needed
         if swing_ah > EXCEEDS * counted_ah:
             seen = f"{swing_ah:.3g} Ah flowed in one swing"
         elif error_pct > TELLING_ERROR_PCT and not excused:

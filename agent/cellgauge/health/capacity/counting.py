@@ -72,6 +72,11 @@ class Count:
     delivered_ah: float | None = None
 
     @property
+    def is_plain(self) -> bool:
+        """Whether it needed no correction."""
+        return bool(self.evidence and not (self.evidence.cold_ah or self.evidence.unreached_ah))
+
+    @property
     def evidence(self) -> Evidence | None:
         return self.answer if isinstance(self.answer, Evidence) else None
 

@@ -22,6 +22,7 @@ SEARCH_STEPS = 3
 READING_V, SHAPE_V, HYSTERESIS_V = 0.002, 0.003, 0.004
 ALIKE_SHARE = 0.15  # of nominal: errors of shape are alike over about this much charge
 RESISTANCE_SD, RESISTANCE_SHAPE_SD = 0.5, 0.06
+RATIO_SD = 0.05
 OTHER_RATE_SD = 0.15  # of the polarisation that the learnt cycle did not have
 
 
@@ -40,11 +41,15 @@ class Likeness(NamedTuple):
 
     reshaping: float
     """0 if fade shrinks the whole curve evenly, 1 if it leaves the top as it was."""
+    seen_v_per_c: float
+    """The resistance by jumps of current, which shows a long cable or the cold."""
     direction_sd: float
     """Of one direction's resistance against the other's."""
     shape_v: float
-    full_sd: float | None
-    """Of `drawn` as a whole. None if it is unknown."""
+    anchored: bool
+    """Whether `drawn` is measured from full."""
+    highest_ratio: float
+    """Larger ones are unlikely. On a plateau, nothing else rules them out."""
 
 
 class Fit(NamedTuple):
@@ -52,6 +57,8 @@ class Fit(NamedTuple):
     sd: float
     deepest: float
     """The depth that the points reach, from 0 at full to 1."""
+    stiffer_v: float
+    """How much more the learnt cycle's load would now pull the voltage down."""
     misfit: float
     """Near 1 or below where the curve fits."""
 
@@ -68,7 +75,8 @@ def fit(curve: RestingCurve, points: Points, likeness: Likeness) -> Fit:
     weights /= weights.sum()
     ratio = float(weights @ ratios)
     sd = float(np.sqrt(weights @ (ratios - ratio) ** 2 + (ratios[1] - ratios[0]) ** 2 / 12))
-    return Fit(ratio, sd, float(weights @ model.deepest), misfit)
+    stiffer_v = float(weights @ model.stiffer_v_per_c) * curve.discharge_c
+    return Fit(ratio, sd, float(weights @ model.deepest), stiffer_v, misfit)
 
 
 class _Model:
@@ -79,14 +87,17 @@ class _Model:
         self._resting_v = np.array([voltage_v[0] + 1, *voltage_v, voltage_v[-1] - BEYOND_EMPTY_V])
         self._v_per_c = np.array([v_per_c[0], *v_per_c, v_per_c[-1]])
         self._typical_v_per_c = float(self._v_per_c[len(DEPTHS) // 4 : -len(DEPTHS) // 4].mean())
+        added_v_per_c = max(likeness.seen_v_per_c - self._typical_v_per_c, 0.0)
+        self._v_per_c += added_v_per_c
+        self._typical_v_per_c += added_v_per_c
         self._weights = np.linalg.inv(self._covariance(curve))
-        self.deepest = np.empty(0)
+        self.deepest = self.stiffer_v_per_c = np.empty(0)
 
     def misfits(self, ratios: Floats) -> Floats:
-        drawn, full_sd = self._points.drawn, self._likeness.full_sd
+        drawn, likeness = self._points.drawn, self._likeness
         sohs = self._soh * ratios[:, None]
         shifts = np.zeros_like(sohs)
-        if full_sd is None:
+        if not likeness.anchored:
             shifts = self._first_depth() * sohs - drawn.min()
             for _ in range(SEARCH_STEPS):
                 errors_v = self._errors_v(drawn + shifts, ratios)
@@ -96,7 +107,12 @@ class _Model:
                 shifts = np.maximum(shifts + steps.clip(-0.1, 0.1)[:, None], -drawn.min())
         errors_v = self._errors_v(drawn + shifts, ratios)
         self.deepest = ((drawn.max() + shifts) / sohs)[:, 0]
-        return ((errors_v @ self._weights) * errors_v).sum(1)
+        pulls = errors_v @ self._weights
+        self.stiffer_v_per_c = (
+            (RESISTANCE_SD * self._typical_v_per_c) ** 2 * pulls @ self._points.rate_c
+        )
+        unlikely = np.maximum(ratios - likeness.highest_ratio, 0) / RATIO_SD
+        return (pulls * errors_v).sum(1) + unlikely**2
 
     def _errors_v(self, drawn: Floats, ratios: Floats) -> Floats:
         """A row for each ratio."""

@@ -25,6 +25,7 @@ TOP_SLOPE_V = 1.0  # over the whole capacity
 SAME_STOP_V = 0.008
 LEADS_V = 0.01  # a cell this far above the mean made the BMS stop
 LFP_ABSORBED_C, LFP_UPTURN_V, LFP_FLOAT_V = 0.05, 3.48, 3.33
+LFP_RISE_V, LFP_UPTURN_SHARE, SAME_CURRENT = 0.06, 0.012, 1.1
 LFP_NOISE = 0.005
 
 REFERENCE_C = 1.15
@@ -33,13 +34,13 @@ HARDEST_V, SD_PER_LOAD_V2 = 0.35, 0.4  # of the drop that a load over the refere
 PULSED, PULSES_STRAND = 1.5, 0.015  # peaks of this many times the mean leave about this share
 STEADY_OHM_FACTOR = 1.5  # a steady load meets this many times the resistance of a jump
 KNEE_V = 0.2  # in graphite's knee, what is left falls to 1/e with each such step
-ABOVE_KNEE_V = 0.08  # below the middle: no knee reaches higher
 TAIL_SHARE = 0.03
 UNSURE_SHARE = 0.35
 NEAR_END_SHARE = 0.02
 LOADED_C, LOADED_V = 0.8, 0.16  # under this much charging current, an empty cell reads this higher
 # Graphite's knee lies at the same voltages in every LFP cell, if the load is light.
 LFP_KNEE_V, LFP_LEFT = (2.7, 2.9, 3.0, 3.1, 3.15, 3.21), (0.005, 0.017, 0.03, 0.055, 0.08, 0.12)
+WARM_LFP_V_PER_C = 0.13
 LIGHT_C = 0.15
 RESTED_S = 600.0
 
@@ -86,8 +87,10 @@ class Ends:
         last = charge.gauge.last
         if self.is_full(charge):
             return Shortfall(noise=self._noise_at_top(last.high_v))
-        if self.landmarks.lfp or self.is_far_above(charge):
+        if self.is_far_above(charge):
             return None
+        if self.landmarks.lfp:
+            return Shortfall.about(LFP_UPTURN_SHARE) if self._turns_up(charge) else None
         held = charge.features.cv_s > 0 and last.current_a <= TAPERED_C * self.nominal_ah
         tripped = self._is_at_v_max(charge) and last.high_v > last.voltage_v + LEADS_V
         if held or tripped or abs(last.high_v - last.drop_v - last_stop_v) < SAME_STOP_V:
@@ -128,7 +131,7 @@ class Ends:
             if (
                 (under and load_v > AT_LIMIT_V)
                 or load_v > HARDEST_V
-                or resting_v > self.landmarks.middle_v - ABOVE_KNEE_V
+                or resting_v > self.landmarks.near_empty_v
             ):
                 return None
             left += min(self._left_by_slope(discharge, spare_v), self._left_in_lfp(stop, chill))
@@ -167,6 +170,26 @@ class Ends:
             return fullest.high_v - fullest.drop_v >= self.landmarks.full_v
         tapered = fullest.current_a <= TAPERED_LFP_C * self.nominal_ah
         return tapered and fullest.high_v - STEADY_OHM_FACTOR * fullest.drop_v >= LFP_UPTURN_V
+
+    def _turns_up(self, charge: Charge) -> bool:
+        """LFP's voltage leaves its plateau only at the end, where a BMS may trip on one cell."""
+        up, last = charge.gauge.up, charge.gauge.last
+        earlier = (
+            int(np.searchsorted(up.odometer_ah, last.odometer_ah - TAIL_SHARE * self.nominal_ah))
+            - 1
+        )
+        if (
+            earlier < 0
+            or last.high_v < LFP_UPTURN_V
+            or up.observed_s[earlier] <= charge.gauge.before.observed_s
+        ):
+            return False
+        steady = last.current_a <= min(
+            SAME_CURRENT * up.current_a[earlier], TAPERED_LFP_C * self.nominal_ah
+        )
+        return bool(
+            steady and last.high_v - up.voltage_v[earlier] - up.edge_v[earlier] > LFP_RISE_V
+        )
 
     def _noise_at_top(self, voltage_v: float) -> float:
         if self.landmarks.lfp:
@@ -214,7 +237,8 @@ class Ends:
 
     def _left_in_lfp(self, mark: Mark, chill: Chill) -> float:
         light = max(abs(mark.current_a), abs(mark.slow_a)) <= LIGHT_C * self.nominal_ah
-        if not (self.landmarks.lfp and light) or chill.loss > COLD_LOSS:
+        cold = chill.loss > COLD_LOSS or mark.middle_ohm * self.nominal_ah > WARM_LFP_V_PER_C
+        if not (self.landmarks.lfp and light) or cold:
             return math.inf
         resting_v = mark.low_v - STEADY_OHM_FACTOR * mark.drop_v
         left, at_v_min = np.interp([resting_v, self.v_min], LFP_KNEE_V, LFP_LEFT, right=np.inf)

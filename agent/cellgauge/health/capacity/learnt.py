@@ -22,6 +22,7 @@ COUNTED_CYCLES = 1.5
 WHOLE_CHARGE_SHARE = 0.85
 WHOLE_CHARGE_SD = 0.03
 STRANGENESS_WEIGHT = 0.3
+FAMILIAR = 0.5
 MISMATCH = (
     "the voltage does not follow the curve of profile {}: it is for another cell type, or series "
     "is wrong. Correct it, or run one whole cycle, which teaches this battery's own curve"
@@ -34,6 +35,7 @@ class Learnt(State):
     at_cycles: float = 0.0
     strangeness: float | None = None
     """Of this battery to its profile's curves: a running mean. Above 1, it is another type."""
+    strange: bool = False
     strange_to: str | None = None
 
 
@@ -48,7 +50,7 @@ class LearntMethods:
         self._resting = state.resting or (bundle.curve(RESTING, RestingCurve) if bundle else None)
         self._charge = state.charge or (bundle.curve(CHARGE, WholeCharge) if bundle else None)
         if state.strange_to != self._label:
-            state.strangeness, state.strange_to = None, self._label
+            state.strangeness, state.strange, state.strange_to = None, False, self._label
 
     @property
     def has_curve(self) -> bool:
@@ -57,8 +59,8 @@ class LearntMethods:
     @property
     def mismatch(self) -> str | None:
         state = self._state
-        strange = not (state.resting or state.charge) and (state.strangeness or 0.0) > 1
-        return MISMATCH.format(self._label) if strange else None
+        borrows = not (state.resting or state.charge)
+        return MISMATCH.format(self._label) if borrows and state.strange else None
 
     def ask(self, sweep: Charge | Discharge, cycle: Cycle) -> list[Evidence | Refusal]:
         """The network is for a charge that the resting curve cannot read."""
@@ -109,4 +111,5 @@ class LearntMethods:
         if answer.strangeness is not None:
             mean = answer.strangeness if state.strangeness is None else state.strangeness
             state.strangeness = mean + STRANGENESS_WEIGHT * (answer.strangeness - mean)
+            state.strange = state.strangeness > (FAMILIAR if state.strange else 1.0)
         return Refusal(answer.method, self.mismatch, answer.model) if self.mismatch else answer

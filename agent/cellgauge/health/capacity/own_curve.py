@@ -1,6 +1,7 @@
 """Capacity from partial use, against the resting curve that this battery or a sister taught."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -32,19 +33,24 @@ TOP_SHARE, FLAT_TOP_SHARE = 0.15, 0.4  # are left out: the taper bends them, or 
 SHORTEST_SHARE, SHORTEST_ADRIFT_SHARE = 0.3, 0.4
 FULL_LASTS_SHARE = 4.0  # of charge moved since: by then the count has drifted
 NEWS_SHARE = 0.2  # of charge moved since the last reading: less would read the same again
-WIDEST_SD = 0.07
+WIDEST_SD, WIDEST_FLAT_SD = 0.07, 0.15
+PLATEAU_V, DEEPEST_SHARE = 3.27, 0.05  # LFP rests below this only in its last quarter
+PLATEAU_SD, PLATEAU_OF_FADE = 0.07, 0.6
 
 NOISE, NOISE_SHARE = 0.004, 0.7  # the second is of the fit's standard deviation
 BIAS, BIAS_OF_FIT = 0.003, 0.15
 DRIFT_OF_FIT, DRIFT_OF_FADE = 0.4, 0.04
 ADRIFT_RESHAPING = 0.3
-ADRIFT_SD, ADRIFT_OF_FADE = 0.015, 0.3
+ADRIFT_SD, ADRIFT_OF_FADE = 0.01, 0.2
 FLAT_V, FLAT_BIAS_OF_FIT = 0.005, 0.8
 SISTER_SD, SISTER_V = 0.018, 0.004
 DIRECTION_SD, UNPAIRED_SD, STIFFER_SD, CHILL_SD = 0.015, 0.3, 0.5, 3.0
 SELF_HEATING_K = 6.0
 SLOWER_POWER, SLOWER_SD, LEAST_C = 0.15, 0.05, 0.02  # a small current meets more resistance
-MISFIT = 4.0
+LOSS_PER_V = 0.15  # a resistance that has grown brings the cut-off forward
+MISFIT, SISTER_MISFIT, STRANGE = 4.0, 2.5, 2.0
+STIFFEST = 2.0
+LARGEST_SOH = 1.15
 
 
 class Side(NamedTuple):
@@ -213,21 +219,34 @@ def from_curve(
 
     likeness = Likeness(
         reshaping=cycle.reshaping.value(flat) if anchored else ADRIFT_RESHAPING,
+        seen_v_per_c=sweep.gauge.last.middle_ohm * nominal_ah / max(down_factor, 1.0),
         direction_sd=direction_sd,
         shape_v=math.hypot(SISTER_V if sister else 0.0, FLAT_V if flat else 0.0),
-        full_sd=0.0 if anchored else None,
+        anchored=anchored,
+        highest_ratio=max(1.0, 1 / curve.soh if sister else 0.0) if flat else math.inf,
     )
-    found, cycle.read_at_ah = fit(curve, points, likeness), sweep.gauge.last.moved_ah
-    if found.misfit > MISFIT or not RATIOS[1] < found.ratio < RATIOS[-2]:
-        return Refusal(OWN_CURVE, "the voltage does not follow the learnt curve", None, 2.0)
-    if found.sd * curve.soh > WIDEST_SD:
+    if sweep.temperature_c is None and likeness.seen_v_per_c > STIFFEST * np.median(curve.v_per_c):
+        reason = "the resistance is far above the learnt curve's: it is cold, or the leads are long"
+        return Refusal(OWN_CURVE, reason)
+    found = fit(curve, points, likeness)
+    strangeness = found.misfit / (SISTER_MISFIT if sister else MISFIT)
+    too_large = sister and (found.ratio - 2 * found.sd) * curve.soh > LARGEST_SOH
+    if strangeness > 1 or too_large or not RATIOS[1] < found.ratio < RATIOS[-2]:
+        return Refusal(OWN_CURVE, "the voltage does not follow the learnt curve", None, STRANGE)
+    if not cycle.down.chill.loss:
+        found = found._replace(ratio=found.ratio * (1 - LOSS_PER_V * found.stiffer_v))
+    if flat and _resting_v(points, curve) > PLATEAU_V:
+        found = found._replace(sd=max(found.sd, PLATEAU_SD, PLATEAU_OF_FADE * abs(1 - found.ratio)))
+    if found.sd * curve.soh > (WIDEST_FLAT_SD if flat else WIDEST_SD):
         return Refusal(OWN_CURVE, "the voltage says too little at this depth")
     chill = max(
         cycle.down.chill if len(down.drawn) else cycle.down.chill.at_top,
         cycle.up.chill if len(up.drawn) else Chill(),
         cycle.fulls[-1].chill if anchored else Chill(),
     )
-    return _evidence(found, curve, cycle, flat, sister, chill, nominal_ah)
+    cycle.read_at_ah = sweep.gauge.last.moved_ah
+    evidence = _evidence(found, curve, cycle, flat, sister, chill, nominal_ah)
+    return replace(evidence, strangeness=strangeness)
 
 
 def _evidence(
@@ -254,7 +273,6 @@ def _evidence(
         found.ratio * learnt_ah,
         math.hypot(NOISE_SHARE * found.sd, top.noise, NOISE) * learnt_ah,
         math.hypot(*biases) * learnt_ah,
-        strangeness=found.misfit / MISFIT,
         cold_ah=max(chill.sd * learnt_ah, curve.cold_sd * nominal_ah, key=abs),
         unreached_ah=max(curve.unreached_sd * nominal_ah, top.sd * learnt_ah),
         drift_ah=math.hypot(*drifts) * learnt_ah,
@@ -264,9 +282,17 @@ def _evidence(
 
 def _readable(one: Pass, side: Side, top: float) -> Pass:
     """A few points, and always the deepest."""
+    one = one.evened()
     one = one.where((one.drawn > top) & (side.chill.loss <= COLDEST_LOSS))
     step = max(math.ceil(len(one.drawn) / POINTS_EACH_WAY), 1)
     return one.where(slice((len(one.drawn) - 1) % step, None, step))
+
+
+def _resting_v(points: Points, curve: RestingCurve) -> float:
+    """At the deepest points, erring high: a slope that only a load shows is polarisation."""
+    deepest = points.drawn >= points.drawn.max() - DEEPEST_SHARE
+    drop_v = points.rate_c[deepest] * float(np.median(curve.v_per_c))
+    return float(np.mean(points.voltage_v[deepest] - drop_v + np.abs(drop_v) / 4))
 
 
 def _too_little(points: Points, anchored: bool, nominal_ah: float) -> str | None:

@@ -6,7 +6,7 @@ that stops halfway errs by the doubt in this, times the fade. A later whole cycl
 
 from cellgauge.health.state import State
 
-SLOPING, SLOPING_SD = 0.7, 0.3
+SLOPING, SLOPING_SD = 0.6, 0.3
 FLAT, FLAT_SD = -0.5, 0.6
 READING_WEIGHT = 0.4
 SHALLOWEST = 0.3

@@ -9,11 +9,11 @@ from math import inf
 import numpy as np
 
 from cellgauge.features.phases import Mark, Sweep
-from cellgauge.health.sensor import HEATER_C, Sensor
+from cellgauge.health.sensor import Sensor, may_heat
 from cellgauge.health.state import State
 
 KEPT = {1: 0.98, -1: 0.99}  # after the sensor's gain, and what a charge loses to side reactions
-HEATER_SHARE = 0.1
+HEATER_SHARE = 0.15
 IDLE_C, TOP_UP_SHARE = 0.02, 0.15
 SIGMAS = 2.5
 FADES_PER_CYCLE = 0.003  # an old swing is not what the battery holds now
@@ -56,7 +56,7 @@ class Swing(State):
             self.rise_ah = min(self.rise_ah, TOP_UP_SHARE * size_ah)
 
         swing_ah = KEPT[sweep.way] * (self.rise_ah if sweep.way == 1 else self.fall_ah)
-        if sweep.way == 1 and sweep.temperature_c is not None and sweep.temperature_c < HEATER_C:
+        if sweep.way == 1 and may_heat(sweep):
             swing_ah *= 1 - HEATER_SHARE
         self.widest_ah = max(self.widest_ah, swing_ah)
         if at_end and sweep.way == 1:

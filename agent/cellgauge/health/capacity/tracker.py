@@ -79,7 +79,7 @@ class CapacityTracker:
         )
         wider = state.swing.widest_ah > NOTABLY_WIDER * widest_ah
         swing_ah = max(swing_ah - state.below_ah, 0.0)
-        state.bms.review(sweep, swing_ah, methods.is_strained(sweep))
+        state.bms.review(sweep, swing_ah, methods.is_strained(sweep), count.is_plain)
         if at_end:
             self._weigh_cells(sweep, count)
 
@@ -128,7 +128,7 @@ class CapacityTracker:
         state, fault = self._state, sensor.fault
         sensor.watch(now)
         if charge:
-            sensor.charged(now, charge.temperature_c, top.guess if top else None)
+            sensor.charged(charge, top.guess if top else None)
         if sensor.fault and sensor.fault != fault:
             state.swing.widest_ah = 0.0
             if not state.sensor.balanced:
@@ -193,7 +193,10 @@ class CapacityTracker:
     def _grow_older(self, sweep: Charge | Discharge, capacity_ah: float) -> float:
         """Returns how much the battery has aged since the last sweep, in cycles."""
         state, before = self._state, self._age()
-        share = sweep.charge_ah / max(capacity_ah, LOWEST_SOH * self._nominal_ah)
+        frozen_ah = sweep.gauge.last.frozen_ah - sweep.gauge.before.frozen_ah
+        share = max(sweep.charge_ah - frozen_ah, 0.0) / max(
+            capacity_ah, LOWEST_SOH * self._nominal_ah
+        )
         if isinstance(sweep, Charge):
             state.charge_cycles += share
         else:
