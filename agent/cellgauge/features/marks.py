@@ -11,7 +11,6 @@ TAPERS = 0.995
 LIGHT_C = 0.1
 SAME_V = 0.012  # across a gap: one step of a car's pack voltage
 RELAXED_V = 0.04
-SETTLED_S, SWITCHED_V = 900.0, 0.06
 
 MARK = record(**dict.fromkeys(Mark._fields, "f8"))
 ENDS = record(
@@ -39,14 +38,6 @@ def only_relaxed(
         return False
     back_v = (now.voltage_v - voltage_v) * now.way
     return -SAME_V <= back_v <= RELAXED_V
-
-
-@part
-def is_switched(now: Record, point: Record, landmarks: Record) -> bool:
-    """A voltage that leaps in the midst of a rest is another battery's, or was stale until now."""
-    resting = now.rested_s > SETTLED_S and point.direction == 0
-    steep = max(point.voltage_v, now.voltage_v) < landmarks.empty_v
-    return resting and not steep and abs(point.voltage_v - now.voltage_v) > SWITCHED_V
 
 
 @part

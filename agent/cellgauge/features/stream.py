@@ -209,12 +209,10 @@ def _close(state: Record, time_s: float, direction: int, gap: bool, scale_ah: fl
 def _gauge(settings: Record, state: Record, offset_a: float, scale_ah: float) -> None:
     """Bring the mark of the present up to the new sample. A sweep starts from the mark before."""
     now, point, landmarks = state.now, state.point, settings.landmarks
-    if point.joined and not marks.is_switched(now, point, landmarks):
+    if point.joined:
         _mark_the_start(state)
-    elif (
-        not point.joined
-        and now.voltage_v
-        and marks.only_relaxed(now, point.voltage_v, point.current_a, landmarks, scale_ah)
+    elif now.voltage_v and marks.only_relaxed(
+        now, point.voltage_v, point.current_a, landmarks, scale_ah
     ):
         now.bridged += 1
         now.rested_s += max(point.time_s - now.time_s, 0.0)

@@ -6,22 +6,36 @@ from cellgauge.summary import life
 from cellgauge.summary.fact import Fact, by_model
 from cellgauge.summary.history import History
 from cellgauge.summary.standing import Message, Standing
-from cellgauge.summary.words import amp_hours, count, duration, figure, moment, ohms, sentence
+from cellgauge.summary.words import (
+    amp_hours,
+    count,
+    duration,
+    figure,
+    moment,
+    ohms,
+    sentence,
+    watt_hours,
+)
 
 METHODS = {
     "counted_discharge": "a discharge counted from full to empty",
     "counted_charge": "a charge counted from empty to full",
+    "own_curve": "part of a cycle, set against the learnt resting curve",
+    "own_charge": "a model's reading of part of a charge, against a learnt whole one",
+    "segments": "a model's reading of the charge across fixed voltage windows",
     "fragment": "a model's reading of part of a charge",
     "tail": "a model's reading of the end of a charge",
     "bms_soc": "a charge, set against the rise in the BMS's state of charge",
     "history": "earlier readings, carried forward",
 }
+SAME_SHARE = 0.01
 STEP_HEADINGS = ("Step", "Current A", "Time", "Charge Ah", "Ends at V", "Lumped mOhm", "Ohmic mOhm")
 
 
 def facts(standing: Standing, history: History) -> list[Fact]:
     return [
         _capacity(standing, history),
+        *_in_service(standing.latest.get("capacity", {})),
         *life.facts(standing),
         _grade(standing),
         *_age(standing),
@@ -76,7 +90,28 @@ def _capacity(standing: Standing, history: History) -> Fact:
     most_ah = max((point.capacity_ah for point in history.capacities), default=0)
     if not capacity["nominal_ah"] and most_ah > capacity["high_ah"]:
         basis += f" That is {capacity['capacity_ah'] / most_ah:.0%} of the most it held here."
-    return Fact("Capacity", f"{amp_hours(capacity['capacity_ah'])} (90% band {band})", basis)
+    if capacity["reason"] and not standing.rests_on_bms:
+        basis += f" {sentence(capacity['reason'])}"
+    value = f"{amp_hours(capacity['capacity_ah'])} (90% band {band})"
+    if energy_wh := capacity.get("energy_wh"):
+        value += f", {watt_hours(energy_wh)}"
+    return Fact("Capacity", value, basis)
+
+
+def _in_service(capacity: Message) -> Iterator[Fact]:
+    """Results from a stored state may lack these fields."""
+    best_ah, delivered_ah = capacity.get("capacity_ah"), capacity.get("delivered_ah")
+    if delivered_ah and not (best_ah and abs(delivered_ah / best_ah - 1) < SAME_SHARE):
+        basis = "By the last run from full to cut-off, however cold or hard."
+        yield Fact("Delivered", amp_hours(delivered_ah), basis)
+    if (floor_ah := capacity.get("at_least_ah")) and (not best_ah or capacity.get("advice")):
+        basis = "The widest swing of charge seen lately, less what the sensor may be off."
+        yield Fact("At least", amp_hours(floor_ah), basis)
+    if number := capacity.get("limiting_cell"):
+        basis = "It ends the discharge."
+        if (gain_ah := capacity.get("balancing_ah")) is not None:
+            basis += f" Balancing would win back about {figure(gain_ah, 2)} Ah."
+        yield Fact("Limiting cell", str(number), basis)
 
 
 def _grade(standing: Standing) -> Fact:
@@ -115,7 +150,7 @@ def _usage(usage: Message | None) -> Iterator[Fact]:
         value = ohms(resistance_ohm)
         if growth := usage["resistance_growth"]:
             value += f", {growth:+.0%} since first seen"
-        basis = "Per series cell, from sudden changes of current. It also varies with temperature."
+        basis = "Per series cell, from sudden changes of current. Its rise is at equal temperature."
         yield Fact("Resistance", value, basis)
     value = f"{amp_hours(usage['charge_ah'])} in, {amp_hours(usage['discharge_ah'])} out"
     basis = f"In {duration(usage['observed_s'])} of samples, up to {moment(usage['time_s'])}."

@@ -22,6 +22,10 @@ def amp_hours(*values_ah: float) -> str:
     return f"{' to '.join(figure(scale * value, 4) for value in values_ah)} {unit}"
 
 
+def watt_hours(value_wh: float) -> str:
+    return f"{figure(value_wh / 1000)} kWh" if value_wh >= 1000 else f"{figure(value_wh)} Wh"
+
+
 def ohms(value_ohm: float) -> str:
     return f"{figure(1000 * value_ohm)} mOhm" if abs(value_ohm) < 1 else f"{figure(value_ohm)} Ohm"
 

@@ -22,6 +22,7 @@ SEARCH_STEPS = 3
 READING_V, SHAPE_V, HYSTERESIS_V = 0.002, 0.003, 0.004
 ALIKE_SHARE = 0.15  # of nominal: errors of shape are alike over about this much charge
 RESISTANCE_SD, RESISTANCE_SHAPE_SD = 0.5, 0.06
+OFFSET_SHARE = 0.8  # of that, alike at all depths: the learnt resting voltage is not the true one
 RATIO_SD = 0.05
 OTHER_RATE_SD = 0.15  # of the polarisation that the learnt cycle did not have
 
@@ -143,6 +144,7 @@ class _Model:
         return (
             np.outer(drop_v, drop_v) * of_drop
             + np.outer(unlearnt_v, unlearnt_v) * alike * same_way
+            + np.abs(np.outer(unlearnt_v, unlearnt_v)) * OFFSET_SHARE**2
             + (SHAPE_V**2 + likeness.shape_v**2) * alike
             + HYSTERESIS_V**2 * np.outer(way, way)
             + READING_V**2 * np.eye(len(drawn))

@@ -49,6 +49,7 @@ SELF_HEATING_K = 6.0
 SLOWER_POWER, SLOWER_SD, LEAST_C = 0.15, 0.05, 0.02  # a small current meets more resistance
 LOSS_PER_V = 0.15  # a resistance that has grown brings the cut-off forward
 MISFIT, SISTER_MISFIT, STRANGE = 4.0, 2.5, 2.0
+KNEE_DEPTH, LAG_PER_C = 0.7, 0.03
 STIFFEST = 2.0
 LARGEST_SOH = 1.15
 
@@ -234,7 +235,7 @@ def from_curve(
     if strangeness > 1 or too_large or not RATIOS[1] < found.ratio < RATIOS[-2]:
         return Refusal(OWN_CURVE, "the voltage does not follow the learnt curve", None, STRANGE)
     if not cycle.down.chill.loss:
-        found = found._replace(ratio=found.ratio * (1 - LOSS_PER_V * found.stiffer_v))
+        found = found._replace(ratio=found.ratio * (1 - LOSS_PER_V * max(found.stiffer_v, 0.0)))
     if flat and _resting_v(points, curve) > PLATEAU_V:
         found = found._replace(sd=max(found.sd, PLATEAU_SD, PLATEAU_OF_FADE * abs(1 - found.ratio)))
     if found.sd * curve.soh > (WIDEST_FLAT_SD if flat else WIDEST_SD):
@@ -245,6 +246,7 @@ def from_curve(
         cycle.fulls[-1].chill if anchored else Chill(),
     )
     cycle.read_at_ah = sweep.gauge.last.moved_ah
+    found = found._replace(sd=math.hypot(found.sd, _lag_sd(points, curve, found)))
     evidence = _evidence(found, curve, cycle, flat, sister, chill, nominal_ah)
     return replace(evidence, strangeness=strangeness)
 
@@ -286,6 +288,14 @@ def _readable(one: Pass, side: Side, top: float) -> Pass:
     one = one.where((one.drawn > top) & (side.chill.loss <= COLDEST_LOSS))
     step = max(math.ceil(len(one.drawn) / POINTS_EACH_WAY), 1)
     return one.where(slice((len(one.drawn) - 1) % step, None, step))
+
+
+def _lag_sd(points: Points, curve: RestingCurve, found: Fit) -> float:
+    """Diffusion moves the knee with the current, however steep and sure it looks."""
+    deepest = points.drawn >= points.drawn.max() - DEEPEST_SHARE
+    learnt_c = np.where(points.way[deepest] > 0, curve.charge_c or 0.0, -curve.discharge_c)
+    in_knee = min(max((found.deepest - KNEE_DEPTH) / (1 - KNEE_DEPTH) * 2, 0.0), 1.0)
+    return in_knee * LAG_PER_C * float(np.abs(points.rate_c[deepest] - learnt_c).max())
 
 
 def _resting_v(points: Points, curve: RestingCurve) -> float:
