@@ -67,7 +67,7 @@ def test_a_worn_battery_is_told_from_a_new_one_at_any_rate(bundle, rate_c):
         answers.append(answer)
     new, worn = answers
     assert worn.capacity_ah < new.capacity_ah - 10
-    assert worn.bias_ah > new.bias_ah
+    assert worn.drift_ah > new.drift_ah
 
 
 def test_a_curve_of_the_top_nine_tenths_serves_too(bundle):

@@ -30,6 +30,7 @@ STRETCH = "stretch"  # the model's name in its bundle
 LEARNT_COVERS = (0.8, 1.15)  # of the capacity
 FULL_V = (3.3, 4.5)  # of lithium-ion and sodium-ion cells, which are all that the network knows
 FOREIGN_ODDS = 0.5
+SENSOR_BIAS = 0.003  # of the learnt capacity, which was itself only counted
 RELEARN = "charge once from empty to full"
 
 Range = tuple[float, float]
@@ -113,10 +114,14 @@ def from_stretch(
     strangeness = (foreign if math.isfinite(ratio + noise + bias + foreign) else 1) / FOREIGN_ODDS
     if reason := _doubt(ratio, math.hypot(noise, bias), strangeness, settings):
         return Refusal(OWN_CHARGE, reason, bundle.label, strangeness)
-    capacity_ah, noise_ah, bias_ah = (
+    capacity_ah, noise_ah, drift_ah = (
         float(share) * learnt_ah for share in settings.calibrated(ratio, noise, bias)
     )
-    return Evidence(OWN_CHARGE, capacity_ah, noise_ah, bias_ah, bundle.label, strangeness)
+    # The network's bias comes and grows with ageing, so to the filters it would look like fade.
+    bias_ah = SENSOR_BIAS * learnt_ah
+    return Evidence(
+        OWN_CHARGE, capacity_ah, noise_ah, bias_ah, bundle.label, strangeness, drift_ah=drift_ah
+    )
 
 
 def _doubt(ratio: float, sd: float, strangeness: float, settings: StretchSettings) -> str | None:
