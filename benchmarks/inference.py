@@ -7,7 +7,9 @@ from benchmarks.figure import Figure
 from benchmarks.timing import best_cpu_s
 from cellgauge.models.bundle import load_bundle
 from cellgauge.models.network import Network
-from cellgauge_trainer.capacity.fragment_network import FragmentNetwork
+from cellgauge_trainer.capacity.fragment.examples import INPUTS
+from cellgauge_trainer.capacity.fragment.network import FragmentNetwork
+from cellgauge_trainer.capacity.segments.training import Student
 from cellgauge_trainer.capacity.tail.network import Estimator, TailNetwork
 from cellgauge_trainer.export import to_onnx
 
@@ -21,7 +23,7 @@ def milliseconds(network, batch):
 
 def measure() -> list[Figure]:
     bundle, figures = load_bundle("lfp-1100mah"), []
-    for name in ("fragment", "tail"):
+    for name in ("fragment", "segments", "tail"):
         entry = bundle.manifest.models[name]
         batch = np.reshape(entry.self_test.input, entry.self_test.shape)
         rows = torch.tensor(batch, dtype=torch.float32).repeat_interleave(8, 0)
@@ -48,5 +50,7 @@ def measure() -> list[Figure]:
 
 def untrained(name, rows):
     if name == "fragment":
-        return FragmentNetwork(rows, torch.rand(len(rows)))
-    return Estimator(TailNetwork(rows, torch.rand(len(rows))), rows, 0.0)
+        return FragmentNetwork(rows[:, :INPUTS], torch.rand(len(rows)), 1.0)
+    if name == "segments":
+        return Student(rows, torch.rand(len(rows)))
+    return Estimator(TailNetwork(rows, torch.rand(len(rows))), rows)

@@ -28,7 +28,8 @@ def test_each_profile_ships_small_int8_capacity_models_that_pass_their_self_test
     assert shipped_profiles() == PROFILES
     bundle = load_bundle(profile)
     bundle.self_test()
-    for name in ("fragment", "tail"):
+    assert ("tail" in bundle) == (profile != "lfp-102ah")  # its cells have no CV stage
+    for name in ("fragment", "segments", "tail")[: 2 if profile == "lfp-102ah" else 3]:
         entry = bundle.manifest.models[name]
         assert entry.precision == "int8"
         assert (bundle.folder / entry.file).stat().st_size < 150_000

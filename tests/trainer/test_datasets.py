@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cellgauge.errors import InputError
-from cellgauge_trainer.capacity.fragment import check_labels
+from cellgauge_trainer.capacity.fitting import check_labels
 from cellgauge_trainer.datasets import read_dataset
 from cellgauge_trainer.simulated import write_dataset
 

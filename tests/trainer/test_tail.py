@@ -12,14 +12,15 @@ import pytest
 from cellgauge.errors import InputError
 from cellgauge.health.capacity.evidence import Z90
 from cellgauge.health.capacity.networks import TAIL, NetworkSettings
-from cellgauge.models.bundle import Bundle, read_manifest
+from cellgauge.models.bundle import Bundle
 from cellgauge.results import CapacityResult
 from cellgauge.simulator import NOMINAL_AH, SimulatedCell
 from cellgauge_trainer import cli
-from cellgauge_trainer.bundle_writer import start_bundle
+from cellgauge_trainer.capacity.calibration import LONE_CELL_BIAS
+from cellgauge_trainer.capacity.card import cross_validation
+from cellgauge_trainer.capacity.fitting import Options
+from cellgauge_trainer.capacity.profile import train_profile, write_profile
 from cellgauge_trainer.capacity.scoring import answer_cut, run_agent, score
-from cellgauge_trainer.capacity.tail import train_tail
-from cellgauge_trainer.capacity.tail.trials import ASSUMED_CELL_SD
 from cellgauge_trainer.datasets import Labels, read_dataset
 from cellgauge_trainer.parallel import Workers
 from cellgauge_trainer.simulated import write_dataset
@@ -29,8 +30,10 @@ NO_LABELS = Labels(*np.empty((4, 0)))
 
 
 def train(dataset, folder, effort=0.02, **options):
-    start_bundle(folder, dataset.cell_type(), simulated=True)
-    return train_tail(dataset, folder, effort=effort, workers=Workers(1), **options)
+    chosen = Options([TAIL], effort=effort, workers=Workers(1), **options)
+    profile = train_profile(dataset, chosen)
+    write_profile(profile, dataset, folder, None)
+    return cross_validation(profile, dataset, chosen)
 
 
 def labelled_only(dataset, count):
@@ -64,7 +67,7 @@ def test_one_labelled_cell_is_enough_to_follow_the_fade_of_another(dataset, from
 def test_bands_from_one_cell_keep_an_assumed_spread_and_the_card_says_so(dataset, from_one_cell):
     folder, card = from_one_cell
     _, low, high = answer_cut(dataset.test[0], bundle=folder, rule="tail").own.T
-    assert np.nanmin(high - low) >= 2 * Z90 * ASSUMED_CELL_SD
+    assert np.nanmin(high - low) >= 2 * Z90 * LONE_CELL_BIAS
     assert "error on other cells was not measured" in " ".join(card.split())
 
 
@@ -93,14 +96,14 @@ def test_a_seed_gives_the_same_file_and_several_cells_give_measured_bands(datase
     card = train(dataset, tmp_path / "a")
     train(dataset, tmp_path / "b")
     assert (tmp_path / "a/tail.onnx").read_bytes() == (tmp_path / "b/tail.onnx").read_bytes()
-    assert "calibrated on 3 training cells" in " ".join(card.split())
+    assert "on 4 simulated cells" in " ".join(card.split())
     assert Bundle(tmp_path / "a").settings(TAIL, NetworkSettings).bias_factor > 0
 
 
 @pytest.mark.parametrize(
     ("change", "label_share", "message"),
     [
-        (lambda cells: labelled_only(cells, 0), 1.0, "0 of the .* add rows to labels.csv"),
+        (lambda cells: labelled_only(cells, 0), 1.0, "has 0 labels .* add measured capacities"),
         (lambda cells: cells, 0.02, "keep a larger share"),
         (lambda cells: cells, float("nan"), "above 0 and at most 1"),
         (lambda cells: cells.with_limits(None, 4.8), 1.0, "reaches full at 4.8 V"),
@@ -109,7 +112,7 @@ def test_a_seed_gives_the_same_file_and_several_cells_give_measured_bands(datase
 def test_what_cannot_be_trained_on_is_refused(dataset, tmp_path, change, label_share, message):
     with pytest.raises(InputError, match=message):
         train(change(dataset), tmp_path, label_share=label_share)
-    assert not read_manifest(tmp_path).models
+    assert not any(tmp_path.iterdir())
 
 
 def test_the_study_scores_each_variant_and_each_export(dataset):

@@ -10,7 +10,6 @@ from cellgauge_trainer.capacity.tail.examples import Tails, tail_r_t
 from cellgauge_trainer.capacity.tail.learning import normalised_r_t
 from cellgauge_trainer.capacity.tail.neighbours import find_neighbours, most_trusted
 from cellgauge_trainer.capacity.tail.scope import Scope
-from cellgauge_trainer.capacity.tail.trials import held_out_rows
 
 LIFE = 20
 
@@ -29,6 +28,7 @@ def tails(conditions, rates_c=None):
         temperature_c=np.full(len(age), np.nan),
         cell=np.repeat(list("abcdef"[: len(conditions)]), LIFE),
         condition=np.repeat(list(conditions), LIFE),
+        time_s=age,
     )
 
 
@@ -90,19 +90,6 @@ def test_a_round_takes_the_fifth_of_the_guesses_that_agree_best_with_their_neigh
     assert not set(trusted) & set(wrong)
 
 
-def held_out_cells(some):
-    return [set(some.cell[rows]) for rows in held_out_rows(some)]
-
-
-def test_trials_hold_out_whole_cells_but_not_the_only_one_of_a_condition():
-    assert held_out_cells(tails("xyx")) == [{"a"}, {"c"}]
-    assert held_out_cells(tails("xy")) == [{"a"}, {"b"}]
-
-
-def test_a_few_labels_on_a_second_cell_do_not_pass_for_a_second_cell():
-    assert held_out_cells(tails("xx").keeping_labels(0.55, 0)) == [{"a"}] * 3
-
-
 def test_a_rate_that_only_unlabelled_cells_saw_is_out_of_scope():
     both = tails("xy", rates_c=[1.0, 2.0]).keeping_labels(0.5, 0)
-    assert list(Scope.of(both).covers(both)) == [True] * LIFE + [False] * LIFE
+    assert Scope.of(both).rate_c == (0.75, 1.25)

@@ -39,6 +39,9 @@ class Labels:
     def __len__(self) -> int:
         return len(self.start_s)
 
+    def __getitem__(self, which: np.ndarray) -> Labels:
+        return Labels(*(column[which] for column in vars(self).values()))
+
     def at(self, time_s: Floats) -> Floats:
         """The capacity at each time, NaN where there is no label."""
         if not len(self):

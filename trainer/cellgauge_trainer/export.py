@@ -17,9 +17,10 @@ from onnxruntime import quantization
 OPSET = 17
 
 
-def to_onnx(module: torch.nn.Module, example: ArrayLike) -> bytes:
+def to_onnx(module: torch.nn.Module, example: ArrayLike, *, any_width: bool = False) -> bytes:
     """The float graph of a module with one input and one output, for any batch size."""
     graph = io.BytesIO()
+    axes = {name: {0: "batch", 1: f"{name}_width"} if any_width else {0: "batch"} for name in "xy"}
     with _quietly():
         torch.onnx.export(
             module.eval(),
@@ -27,7 +28,7 @@ def to_onnx(module: torch.nn.Module, example: ArrayLike) -> bytes:
             graph,
             input_names=["x"],
             output_names=["y"],
-            dynamic_axes={"x": {0: "batch"}, "y": {0: "batch"}},
+            dynamic_axes=axes,
             opset_version=OPSET,
             dynamo=False,
         )
@@ -69,6 +70,22 @@ def quantize(
                 **options,
             )
         return target.read_bytes()
+
+
+def linear_weights(graph: bytes) -> dict[str, np.ndarray]:
+    """The weights and biases of a dynamic int8 graph's linear layers, under torch's names."""
+    initializers = onnx.load_from_string(graph).graph.initializer
+    stored = {each.name: onnx.numpy_helper.to_array(each) for each in initializers}
+    weights = {}
+    for name, values in stored.items():
+        plain = name.removesuffix("_quantized")
+        if plain != name:
+            values = (values.astype(np.float32) - stored[f"{plain}_zero_point"]) * stored[
+                f"{plain}_scale"
+            ]
+        if plain.endswith((".weight_Transposed", ".bias")):  # the quantizer makes a Gemm a MatMul
+            weights[plain.removesuffix("_Transposed")] = values.T
+    return weights
 
 
 class _Calibration(quantization.CalibrationDataReader):

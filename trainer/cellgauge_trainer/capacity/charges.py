@@ -26,5 +26,9 @@ def find_charges(
     extractor = Extractor(cell.ratings, windows_v)
     phases = extractor.feed(cell.samples() if samples is None else samples) + extractor.finish()
     charges = [phase for phase in phases if isinstance(phase, Charge)]
-    middles_s = np.array([(charge.start_s + charge.end_s) / 2 for charge in charges])
-    return CellCharges(cell, charges, cell.labels.at(middles_s))
+    return CellCharges(cell, charges, cell.labels.at(middles_s(charges)))
+
+
+def middles_s(charges: Sequence[Charge]) -> Floats:
+    """The times at which charges are matched with labels."""
+    return np.array([(charge.start_s + charge.end_s) / 2 for charge in charges])

@@ -12,6 +12,8 @@ from cellgauge.samples import Samples
 class Distortion:
     current_gain: float = 1.0
     offset_v: float = 0.0
+    cable_v: float = 0.0
+    """The drop over a cable, at the log's mean current by charge."""
     noise_v: float = 0.0
     noise_share: float = 0.0
     """Of the current."""
@@ -26,6 +28,10 @@ class Distortion:
             rows = _doubled(rows)
         noise = random.normal(size=(2, len(rows)))
         rows["voltage_v"] += series * (self.offset_v + self.noise_v * noise[0])
+        if self.cable_v and len(rows):
+            current_a = rows["current_a"]
+            mean_a = np.nansum(current_a**2) / np.nansum(np.abs(current_a))
+            rows["voltage_v"] += series * self.cable_v * current_a / mean_a
         rows["current_a"] *= self.current_gain + self.noise_share * noise[1]
         if step_v := series * self.resolution_v:
             rows["voltage_v"] = step_v * np.round(rows["voltage_v"] / step_v)
@@ -43,6 +49,7 @@ FOR_TRAINING = (
 FOR_SCORING = {
     "1% current gain error": Distortion(current_gain=1.01),
     "5 mV offset": Distortion(offset_v=0.005),
+    "30 mV over a cable": Distortion(cable_v=0.03),
     "half the sampling rate": Distortion(keep_every=2),
     "2 mV noise, 10 mV steps": Distortion(noise_v=0.002, resolution_v=0.01),
 }

@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from cellgauge.health.capacity.networks import FRAGMENT
+from cellgauge.health.capacity.segments import SEGMENTS
 from cellgauge.models.bundle import Bundle
 from cellgauge_trainer.capacity.distortions import CLEAN, FOR_SCORING
 from cellgauge_trainer.capacity.rules import RULES
@@ -23,6 +25,8 @@ COLUMNS = (
     "Band holds",
     "Fused band holds",
 )
+CUT_CHARGES = "A cut charge lacks the transient with which a real partial charge starts."
+NO_SCORE = Score(None, None, None, 0.0)
 
 
 @dataclass(frozen=True)
@@ -59,15 +63,28 @@ def evaluate(
             name = ", ".join(filter(None, [f"{rule} rule", condition]))
             work = partial(answer_cut, bundle=bundle, rule=rule, distortion=distortion, seed=seed)
             answers = workers.map(work, cells, f"Scoring the {name}")
-            rows.append(_row(name, answers))
+            rows += rows_of(name, answers)
             if plots and not condition:
                 _draw(answers, f"{dataset.name}, {name}", plots / f"capacity-{rule}.png")
-    counted = _row("full discharges, no model", workers.map(answer_counted, cells, "Counting"))
+    [counted] = rows_of("full discharges, no model", workers.map(answer_counted, cells, "Counting"))
     return [*rows, counted] if counted.own.answered else rows
 
 
-def markdown(rows: list[Row], dataset: Dataset, cells: list[CellLog]) -> str:
+def rows_of(name: str, answers: list[Answers]) -> list[Row]:
+    """One row, and another for `segments` where it reads the same fragments."""
+    rows = [Row(name, score(answers, fused=False), score(answers, fused=True))]
+    if any(each.method == FRAGMENT and SEGMENTS in each.estimates for each in answers):
+        segments = score(answers, fused=False, method=SEGMENTS)
+        rows.append(Row(f"{name}, by `{SEGMENTS}`", segments, NO_SCORE))
+    return rows
+
+
+def table(rows: list[Row]) -> str:
     lines = [COLUMNS, ["---"] * len(COLUMNS), *(row.cells() for row in rows)]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def markdown(rows: list[Row], dataset: Dataset, cells: list[CellLog]) -> str:
     text = (
         f"RMSE as a share of nominal, through the agent, on {len(cells)} "
         f"{'simulated ' * dataset.simulated}cell{'s' * (len(cells) > 1)} of `{dataset.name}`."
@@ -77,12 +94,7 @@ def markdown(rows: list[Row], dataset: Dataset, cells: list[CellLog]) -> str:
         true_ah = np.concatenate([cell.labels.capacity_ah for cell in cells])
         error = np.sqrt(np.mean((true_ah - trained_on.mean()) ** 2)) / dataset.nominal_ah
         text += f" Always the training mean scores {error:.2%}."
-    text += " A cut charge lacks the transient with which a real partial charge starts."
-    return text + "\n\n" + "\n".join(f"| {' | '.join(line)} |" for line in lines)
-
-
-def _row(name: str, answers: list[Answers]) -> Row:
-    return Row(name, score(answers, fused=False), score(answers, fused=True))
+    return f"{text} {CUT_CHARGES}\n\n{table(rows)}"
 
 
 def _draw(answers: list[Answers], title: str, path: Path) -> None:

@@ -7,12 +7,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from cellgauge.health.capacity.networks import FRAGMENT, TAIL
 from cellgauge.samples import Samples
 from cellgauge_trainer.capacity.charges import CellCharges
 
 FRAGMENT_START = (0.05, 0.5)
 FRAGMENT_LENGTH = (0.2, 0.45)
 TAIL_LENGTH = (0.25, 0.45)
+TAIL_ODDS = WHOLE_ODDS = 0.1  # under the mixed rule
 
 Rule = Callable[[float, np.random.Generator], tuple[float, float]]
 """From a charge's size to the stretch that is kept."""
@@ -27,7 +29,20 @@ def tail_rule(size: float, random: np.random.Generator) -> tuple[float, float]:
     return size - random.uniform(*TAIL_LENGTH), np.inf
 
 
-RULES: dict[str, Rule] = {"fragment": fragment_rule, "tail": tail_rule}
+def mixed_rule(size: float, random: np.random.Generator) -> tuple[float, float]:
+    """For training: mostly fragments."""
+    draw = random.random()
+    if draw < WHOLE_ODDS:
+        return 0.0, np.inf
+    return (tail_rule if draw < WHOLE_ODDS + TAIL_ODDS else fragment_rule)(size, random)
+
+
+RULES: dict[str, Rule] = {FRAGMENT: fragment_rule, TAIL: tail_rule}
+
+
+def rule_of(method: str) -> str:
+    """The rule under which a method is scored."""
+    return TAIL if method == TAIL else FRAGMENT
 
 
 def cut(samples: Samples, found: CellCharges, rule: Rule, random: np.random.Generator) -> Samples:

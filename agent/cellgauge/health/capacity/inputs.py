@@ -5,12 +5,15 @@ Charge is in shares of nominal and current in C, so that one model serves a cell
 
 import numpy as np
 
-from cellgauge.features.phases import Curve
+from cellgauge.features.phases import Charge, Curve
 from cellgauge.samples import Floats
 
 FRAGMENT_BINS = 24
 TAIL_BINS = 32
 TAIL_SHARE = 0.22
+# After a rest, polarisation builds up. The cut charges that models learn from lack that transient.
+SETTLING_S = 180.0
+SETTLING_LIMIT = 0.28  # of the charge
 
 _FRAGMENT_EDGES = np.linspace(0.0, 1.0, FRAGMENT_BINS + 1)
 _TAIL_EDGES = np.linspace(-TAIL_SHARE, 0.0, TAIL_BINS + 1)
@@ -27,3 +30,20 @@ def tail_input(curve: Curve, nominal_ah: float) -> Floats:
     """Voltage and rate, as two rows, over the end of a charge."""
     voltage_v, current_a = curve.resample(curve.charge_ah[-1] + nominal_ah * _TAIL_EDGES)
     return np.stack([voltage_v, current_a / nominal_ah])
+
+
+def segment_shares(charge: Charge, nominal_ah: float) -> Floats:
+    """The kernels' segments. NaN where a window was not crossed, or was entered while settling."""
+    shares = np.array(charge.features.segments_ah, float) / nominal_ah
+    if from_ah := settling_ah(charge):
+        (settled_v,), _ = charge.curve.resample(from_ah * np.array([0.9, 1.1]))
+        shares[np.less(charge.features.windows_v[:-1], settled_v)] = np.nan
+    return shares
+
+
+def settling_ah(charge: Charge) -> float:
+    """How much of the start no model reads."""
+    if charge.before_v is None:
+        return 0.0
+    settled_ah = float(np.interp(SETTLING_S, charge.curve.time_s, charge.curve.charge_ah))
+    return min(settled_ah, SETTLING_LIMIT * charge.charge_ah)

@@ -2,29 +2,51 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from statistics import fmean
 
 from pydantic import Field
 
 from cellgauge.features.phases import Charge, Discharge
-from cellgauge.health.capacity import networks
+from cellgauge.health.capacity import networks, pooling
+from cellgauge.health.capacity.calibration import Calibration
 from cellgauge.health.capacity.evidence import Evidence, Refusal
+from cellgauge.health.capacity.networks import FRAGMENT, TAIL, Wiring
+from cellgauge.health.capacity.segments import SEGMENTS, SeenSegment, from_segments
 from cellgauge.health.observation import Reading
 from cellgauge.health.state import State
 from cellgauge.models.bundle import Bundle
 
 # One charge may be strange by chance. Many that are somewhat strange mean another cell or charger.
 STRANGENESS_WEIGHT = 0.2  # of each charge in the running mean
-HIGHEST_MEAN_STRANGENESS = {networks.FRAGMENT: 0.7, networks.TAIL: 0.9}
+HIGHEST_MEAN_STRANGENESS = {FRAGMENT: 0.7, TAIL: 0.9}
 MOSTLY_STRANGE = (
     "this battery's recent charges were unlike the model's training data: check the "
     "profile, or train one for this cell type and charger"
 )
 
+USUAL_EXCESS_V = 0.012  # cells and their holders differ by this much, and the models allow for it
+NOTABLE_EXCESS_V = 0.025
+MEMORY_LASTS_CYCLES = 50.0  # with no charge that the fragment model could read
+MEMORY_LASTS_SOH = 0.05  # of change in the best capacity meanwhile
+
+
+class Recall(State):
+    """What the models keep of a battery's recent charges."""
+
+    checksum: str = ""
+    """Of the fragment model. Another could not read its memory."""
+    memory: list[float] = Field(default_factory=list)
+    soh: float = 0.0
+    """The answer that came with that memory."""
+    segments: dict[str, SeenSegment] = Field(default_factory=dict)
+    cycles: float = 0.0
+    capacity_ah: float | None = None
+    """The battery's age and best capacity when the memory last took a charge."""
+
 
 class TrainedState(State):
     strangeness: dict[str, float] = Field(default_factory=dict)
     """A running mean, by method."""
+    recall: Recall = Field(default_factory=Recall)
 
 
 class TrainedMethods:
@@ -32,31 +54,75 @@ class TrainedMethods:
 
     def __init__(self, bundle: Bundle | None, state: TrainedState) -> None:
         self._bundle, self._state = bundle, state
+        fragment = bundle.manifest.models.get(FRAGMENT) if bundle else None
+        checksum = fragment.sha256 if fragment else ""
+        if state.recall.checksum != checksum:
+            state.recall = Recall(checksum=checksum)
 
     def ask(
         self, charge: Charge, full: bool, nominal_ah: float, cycles: float
     ) -> list[Evidence | Refusal]:
         """Each method's answer. `cycles` is the battery's age before this charge."""
-        answers = []
-        if self._bundle and networks.FRAGMENT in self._bundle:
-            answers.append(networks.from_fragment(charge, self._bundle, nominal_ah))
-        if self._bundle and networks.TAIL in self._bundle:
-            answers.append(networks.from_tail(charge, full, self._bundle, nominal_ah))
-        return [self._vet(answer) for answer in answers]
+        if (bundle := self._bundle) is None:
+            return []
+        answers, wiring = [], Wiring()
+        if FRAGMENT in bundle:
+            fragment = self._read_fragment(charge, full, bundle, nominal_ah, cycles)
+            shown = Wiring.of(self._state.recall.memory)
+            excess_v = float(shown.excess_v(charge.mean_current_a / nominal_ah))
+            if abs(excess_v) > USUAL_EXCESS_V:
+                wiring = shown
+            if abs(excess_v) > NOTABLE_EXCESS_V and isinstance(fragment, Evidence):
+                caveat = f"{_misread(excess_v)}: that is allowed for, but measure at the terminals"
+                fragment = replace(fragment, caveat=caveat)
+            answers.append(fragment)
+            if SEGMENTS in bundle:
+                answers.append(
+                    _bar_segments(fragment, excess_v)
+                    or from_segments(charge, full, bundle, nominal_ah, self._state.recall.segments)
+                )
+        if TAIL in bundle:
+            answers.append(self._vet(networks.from_tail(charge, full, bundle, nominal_ah, wiring)))
+        return answers
 
     def disowns(self, methods: Sequence[str]) -> bool:
         """Whether a history that rests on just these methods has turned out to be worthless."""
-        return bool(methods) and all(self._is_mostly_strange(method) for method in methods)
+        judged = [FRAGMENT if method == SEGMENTS else method for method in methods]
+        return bool(judged) and all(self._is_mostly_strange(method) for method in judged)
 
     def pool(self, evidence: list[Evidence]) -> list[Evidence]:
         """The evidence, with that of all trained methods as one piece."""
-        return pool_models(evidence)
+        return pool_models(evidence, self._correlation)
 
     def learn(self, sweep: Charge | Discharge, best: Reading | None, cycles: float) -> None:
         """Take note of the fused capacity and the battery's age after a sweep."""
+        recall = self._state.recall
+        if best and recall.capacity_ah is None:
+            recall.capacity_ah = best.capacity_ah
+        moved = best and recall.capacity_ah and best.capacity_ah / recall.capacity_ah - 1
+        if abs(moved or 0.0) > MEMORY_LASTS_SOH or cycles - recall.cycles > MEMORY_LASTS_CYCLES:
+            self.forget_battery()
 
     def forget_battery(self) -> None:
-        """Another battery has taken this one's place."""
+        """Another battery has taken this one's place, or it is no longer as it was."""
+        self._state.recall = Recall(checksum=self._state.recall.checksum)
+
+    def _read_fragment(
+        self, charge: Charge, full: bool, bundle: Bundle, nominal_ah: float, cycles: float
+    ) -> Evidence | Refusal:
+        recall = self._state.recall
+        answer, memory = networks.from_fragment(
+            charge, full, bundle, nominal_ah, recall.memory, recall.soh
+        )
+        if isinstance(answer := self._vet(answer), Evidence):
+            recall.memory, recall.soh = memory, answer.capacity_ah / nominal_ah
+            recall.cycles, recall.capacity_ah = cycles, None
+        return answer
+
+    def _correlation(self, one: str, other: str) -> float | None:
+        if self._bundle is None or one not in self._bundle:
+            return None
+        return self._bundle.settings(one, Calibration).correlations.get(other)
 
     def _vet(self, answer: Evidence | Refusal) -> Evidence | Refusal:
         """Where a model finds most charges strange, the few that it accepts are likely wrong."""
@@ -74,16 +140,24 @@ class TrainedMethods:
         return method in means and means[method] > HIGHEST_MEAN_STRANGENESS[method]
 
 
-def pool_models(evidence: list[Evidence]) -> list[Evidence]:
-    """Networks that read the same charge err alike, so together they are one piece of evidence."""
+def pool_models(
+    evidence: list[Evidence], correlation: pooling.Correlation = lambda one, other: None
+) -> list[Evidence]:
     models = [piece for piece in evidence if piece.model]
     if len(models) < 2:
         return evidence
-    weights = [piece.sd_ah**-2 for piece in models]
-    pooled = replace(
-        models[-1],
-        capacity_ah=fmean([piece.capacity_ah for piece in models], weights),
-        noise_ah=fmean([piece.noise_ah for piece in models], weights),
-        bias_ah=fmean([piece.bias_ah for piece in models], weights),
-    )
-    return [*(piece for piece in evidence if not piece.model), pooled]
+    return [*(piece for piece in evidence if not piece.model), pooling.pool(models, correlation)]
+
+
+def _bar_segments(fragment: Evidence | Refusal, excess_v: float) -> Refusal | None:
+    """One or two segments cannot show a foreign cell or a shifted voltage. The whole curve can."""
+    if isinstance(fragment, Refusal):
+        return Refusal(SEGMENTS, fragment.reason, fragment.model)
+    if abs(excess_v) > USUAL_EXCESS_V:
+        return Refusal(SEGMENTS, f"{_misread(excess_v)}, which shifts the windows", fragment.model)
+    return None
+
+
+def _misread(excess_v: float) -> str:
+    side = "high, as over a cable" if excess_v > 0 else "low"
+    return f"the voltage seems to read {1000 * abs(excess_v):.0f} mV a cell {side}"

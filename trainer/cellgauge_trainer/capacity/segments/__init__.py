@@ -1,7 +1,6 @@
 """Capacity from the charge across fixed voltage windows.
 
-The method of Zhang et al., Communications Engineering 4, 32 (2025). It is the reference that the
-fragment network is measured against, and it sets the windows that a bundle publishes.
+The method of Zhang et al., Communications Engineering 4, 32 (2025).
 """
 
 from cellgauge_trainer.capacity.segments.windows import choose_windows

@@ -16,6 +16,7 @@ from cellgauge_trainer.capacity.segments.table import Segments
 STRONG_CORRELATION = 0.8
 FEWEST_KEPT = 4  # the best so many stay even if they correlate less
 FOLDS = 4
+SHORTLIST = 4  # as in the paper, LASSO ranks the combinations for the slower trees
 FEWEST_ROWS, MOST_ROWS = 10, 3000  # more rows cost time and change nothing
 
 

@@ -10,14 +10,19 @@ import numpy as np
 from cellgauge.errors import InputError
 from cellgauge.samples import Floats
 from cellgauge_trainer.capacity.segments.learners import Learner
-from cellgauge_trainer.capacity.segments.selection import Candidate, Combination, ranked, screened
+from cellgauge_trainer.capacity.segments.selection import (
+    SHORTLIST,
+    Candidate,
+    Combination,
+    ranked,
+    screened,
+)
 from cellgauge_trainer.capacity.segments.table import Segments, read_segments
 from cellgauge_trainer.capacity.segments.windows import choose_windows
 from cellgauge_trainer.datasets import Dataset
 from cellgauge_trainer.parallel import Workers
 
 SPACINGS = (5, 10, 20)
-SHORTLIST = 4  # of each size. As in the paper, LASSO ranks the combinations for the slower trees
 TUNING_EVERY = 10
 
 

@@ -9,11 +9,14 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from cellgauge.samples import Floats
-from cellgauge_trainer.capacity.charges import find_charges
-from cellgauge_trainer.capacity.rules import cut, fragment_rule
-from cellgauge_trainer.datasets import CellLog
+from cellgauge.health.capacity.inputs import segment_shares
+from cellgauge.samples import Floats, Samples
+from cellgauge_trainer.capacity.charges import CellCharges, find_charges, middles_s
+from cellgauge_trainer.capacity.rules import Rule, cut, fragment_rule, mixed_rule
+from cellgauge_trainer.datasets import CellLog, Labels
 from cellgauge_trainer.parallel import Workers
+
+COLUMNS = ("shares", "soh", "cell")
 
 
 @dataclass(frozen=True)
@@ -26,8 +29,12 @@ class Segments:
     """NaN without a label."""
     cell: NDArray[np.str_]
 
+    @classmethod
+    def join(cls, parts: Sequence[Segments]) -> Segments:
+        return cls(*(np.concatenate([getattr(p, name) for p in parts]) for name in COLUMNS))
+
     def __getitem__(self, which: NDArray[np.bool_] | slice) -> Segments:
-        return Segments(*(column[which] for column in vars(self).values()))
+        return Segments(*(getattr(self, name)[which] for name in COLUMNS))
 
     def earlier(self, spacing: int) -> Floats:
         """The same cell's segments so many charges before."""
@@ -49,26 +56,56 @@ class Segments:
         return replace(self, soh=soh)
 
 
+@dataclass(frozen=True)
+class Pass(Segments):
+    """One cell's life, with each charge cut once."""
+
+    time_s: Floats
+
+    def labelled_by(self, labels: Labels) -> Pass:
+        return replace(self, soh=np.where(np.isfinite(labels.at(self.time_s)), self.soh, np.nan))
+
+
+def passes_over(
+    found: CellCharges,
+    samples: Samples,
+    windows_v: list[float],
+    count: int,
+    random: np.random.Generator,
+) -> list[Pass]:
+    return [_cut_by(mixed_rule, found, samples, windows_v, random) for _ in range(count)]
+
+
 def read_segments(
     cells: Sequence[CellLog], windows_v: list[float], seed: int, workers: Workers
 ) -> tuple[Segments, Segments]:
     """Of the whole charges, and of the same charges cut by the fragment rule."""
     work = partial(_of_cell, windows_v=windows_v, seed=seed)
-    parts = workers.map(work, cells, "reading segments")
-    whole, fragments, soh, cell = (np.concatenate(column) for column in zip(*parts, strict=True))
-    return Segments(whole, soh, cell), Segments(fragments, soh, cell)
+    whole, fragments = zip(*workers.map(work, cells, "reading segments"), strict=True)
+    return Segments.join(whole), Segments.join(fragments)
 
 
-def _of_cell(cell: CellLog, windows_v: list[float], seed: int) -> tuple[NDArray, ...]:
-    random = cell.random(seed)
-    samples, nominal_ah = cell.samples(), cell.ratings.nominal_ah
-    assert nominal_ah is not None
+def _of_cell(cell: CellLog, windows_v: list[float], seed: int) -> tuple[Segments, Segments]:
+    samples = cell.samples()
     found = find_charges(cell, samples, windows_v)
+    fragments = _cut_by(fragment_rule, found, samples, windows_v, cell.random(seed))
     whole_ah = np.array([charge.features.segments_ah for charge in found.charges], float)
-    whole_ah = whole_ah.reshape(-1, len(windows_v) - 1)
-    fragments_ah, ends_s = np.full_like(whole_ah, np.nan), [c.end_s for c in found.charges]
-    for piece in find_charges(cell, cut(samples, found, fragment_rule, random), windows_v).charges:
-        row = np.searchsorted(ends_s, piece.end_s)
-        fragments_ah[row] = np.array(piece.features.segments_ah, float)
-    shares = (ah / nominal_ah for ah in (whole_ah, fragments_ah, found.capacity_ah))
-    return *shares, np.array([cell.name] * len(whole_ah), str)
+    whole = whole_ah.reshape(fragments.shares.shape) / cell.ratings.nominal_ah
+    return replace(fragments, shares=whole), fragments
+
+
+def _cut_by(
+    rule: Rule,
+    found: CellCharges,
+    samples: Samples,
+    windows_v: list[float],
+    random: np.random.Generator,
+) -> Pass:
+    cell, ends_s = found.cell, [charge.end_s for charge in found.charges]
+    nominal_ah = cell.ratings.nominal_ah
+    assert nominal_ah is not None
+    shares = np.full((len(ends_s), len(windows_v) - 1), np.nan)
+    for piece in find_charges(cell, cut(samples, found, rule, random), windows_v).charges:
+        shares[np.searchsorted(ends_s, piece.end_s)] = segment_shares(piece, nominal_ah)
+    names = np.array([cell.name] * len(shares), str)
+    return Pass(shares, found.capacity_ah / nominal_ah, names, middles_s(found.charges))

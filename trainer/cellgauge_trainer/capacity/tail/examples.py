@@ -15,14 +15,12 @@ from cellgauge.health.capacity.counting import Counter
 from cellgauge.health.capacity.inputs import TAIL_BINS, TAIL_SHARE, tail_input
 from cellgauge.models.manifest import Cell
 from cellgauge.samples import Floats
-from cellgauge_trainer.capacity.charges import find_charges
-from cellgauge_trainer.capacity.distortions import CLEAN, FOR_TRAINING
-from cellgauge_trainer.datasets import CellLog
+from cellgauge_trainer.capacity.charges import CellCharges, find_charges, middles_s
+from cellgauge_trainer.capacity.views import VIEWS, find_views
+from cellgauge_trainer.datasets import CellLog, Labels
 from cellgauge_trainer.parallel import Workers
 
-DISTORTIONS = [distortion for distortion in FOR_TRAINING if distortion != CLEAN]
 GAIN_SD = 0.007  # of the current sensor, in the distorted views
-SAME_END_S = 300.0  # a distortion moves the end of a charge by less
 
 Indices = NDArray[np.intp]
 
@@ -40,11 +38,17 @@ class Tails:
     temperature_c: Floats
     cell: NDArray[np.str_]
     condition: NDArray[np.str_]
+    time_s: Floats
+
+    @classmethod
+    def join(cls, parts: Sequence[Tails]) -> Tails:
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        return cls(*(np.concatenate(column) for column in columns))
 
     def __len__(self) -> int:
         return len(self.soh)
 
-    def __getitem__(self, which: NDArray[np.bool_] | Indices) -> Tails:
+    def __getitem__(self, which: NDArray[np.bool_] | Indices | slice) -> Tails:
         return Tails(*(column[which] for column in vars(self).values()))
 
     @property
@@ -70,6 +74,9 @@ class Tails:
         soh[hidden] = np.nan
         return replace(self, soh=soh)
 
+    def labelled_by(self, labels: Labels) -> Tails:
+        return self.without_labels(np.isnan(labels.at(self.time_s)))
+
     def keeping_labels(self, share: float, seed: int) -> Tails:
         """Labels from as few cells as possible, each from its first cycle on.
 
@@ -83,9 +90,8 @@ class Tails:
 
 
 def read_tails(cells: Sequence[CellLog], cell_type: Cell, seed: int, workers: Workers) -> Tails:
-    parts = workers.map(partial(_of_cell, cell_type=cell_type, seed=seed), cells, "reading tails")
-    columns = zip(*(vars(part).values() for part in parts), strict=True)
-    return Tails(*(np.concatenate(column) for column in columns))
+    work = partial(_of_cell, cell_type=cell_type, seed=seed)
+    return Tails.join(workers.map(work, cells, "reading tails"))
 
 
 def has_tail(charges: Sequence[Charge], cell_type: Cell) -> NDArray[np.bool_]:
@@ -108,23 +114,20 @@ def tail_r_t(charge: Charge, nominal_ah: float) -> float:
     return cc_s / (cc_s + cv_s) if cv_s else 1.0
 
 
-def _of_cell(cell: CellLog, cell_type: Cell, seed: int) -> Tails:
-    random = cell.random(seed)
-    samples, nominal_ah = cell.samples(), cell_type.nominal_ah
-    found = find_charges(cell, samples)
+def tails_of(
+    found: CellCharges, seen: list[list[Charge]], cell_type: Cell, random: np.random.Generator
+) -> Tails:
+    """`seen` holds the views of each charge that was found."""
+    cell, nominal_ah = found.cell, cell_type.nominal_ah
     usable = has_tail(found.charges, cell_type)
     charges = list(compress(found.charges, usable))
-    ends_s = np.array([charge.end_s for charge in charges])
-    views = np.empty((len(charges), 1 + len(DISTORTIONS), 2, TAIL_BINS), np.float32)
-    for row, charge in enumerate(charges):
-        views[row] = tail_input(charge.curve, nominal_ah)  # stays where a distortion loses it
-    for view, distort in enumerate(DISTORTIONS, start=1):
-        for charge in find_charges(cell, distort(samples, random, cell.ratings.series)).charges:
+    views = np.empty((len(charges), VIEWS, 2, TAIL_BINS), np.float32)
+    for row, (logged, *distorted) in enumerate(compress(seen, usable)):
+        views[row] = tail_input(logged.curve, nominal_ah)
+        for view, charge in enumerate(distorted, start=1):
             # A sensor that reads high makes a cell look as if it were rated lower.
             apparent_ah = nominal_ah / random.normal(1.0, GAIN_SD)
-            row = int(np.searchsorted(ends_s, charge.end_s - SAME_END_S))
-            same = row < len(charges) and ends_s[row] <= charge.end_s + SAME_END_S
-            if same and charge.charge_ah >= TAIL_SHARE * apparent_ah:
+            if charge.charge_ah >= TAIL_SHARE * apparent_ah:
                 views[row, view] = tail_input(charge.curve, apparent_ah)
     return Tails(
         views=views,
@@ -134,4 +137,11 @@ def _of_cell(cell: CellLog, cell_type: Cell, seed: int) -> Tails:
         temperature_c=np.array([charge.temperature_c for charge in charges], float),
         cell=np.array([cell.name] * len(charges), str),
         condition=np.array([cell.condition] * len(charges), str),
+        time_s=middles_s(charges),
     )
+
+
+def _of_cell(cell: CellLog, cell_type: Cell, seed: int) -> Tails:
+    random, samples = cell.random(seed), cell.samples()
+    found = find_charges(cell, samples)
+    return tails_of(found, find_views(found, samples, random), cell_type, random)

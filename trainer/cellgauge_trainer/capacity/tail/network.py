@@ -65,9 +65,9 @@ class TailNetwork(nn.Module):
 class Estimator(nn.Module):
     """What ships: state of health, standard deviation and novelty. The R_t head is left out."""
 
-    def __init__(self, network: TailNetwork, familiar: Tensor, least_sd: float) -> None:
+    def __init__(self, network: TailNetwork, familiar: Tensor) -> None:
         super().__init__()
-        self.network, self.least_sd = network, least_sd
+        self.network = network
         with torch.no_grad():
             self.novelty = Novelty.fit(self._outline(familiar, network(familiar)))
 
@@ -75,7 +75,7 @@ class Estimator(nn.Module):
         features = self.network(tails)
         soh = self.network.soh(features)
         beyond = soh - soh.clamp(*self.network.soh_range)
-        variance = self.network.sd(features) ** 2 + (BEYOND_SD * beyond) ** 2 + self.least_sd**2
+        variance = self.network.sd(features) ** 2 + (BEYOND_SD * beyond) ** 2
         novelty = self.novelty(self._outline(tails, features))[:, 0]
         return torch.stack([soh, variance.sqrt(), novelty], dim=1)
 

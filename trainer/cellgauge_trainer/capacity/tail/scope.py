@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cellgauge.health.capacity.networks import Range
 from cellgauge_trainer.capacity.calibration import trained_range
@@ -35,13 +34,3 @@ class Scope:
             end_rate_c=trained_range(labelled.end_rate_c, END_RATE_MARGIN, relative=True),
             temperature_c=temperature_c,
         )
-
-    def covers(self, tails: Tails) -> NDArray[np.bool_]:
-        """As the agent decides it: a temperature that was not measured passes."""
-        readings = *tails.logged.max(axis=2).T, tails.end_rate_c, tails.temperature_c
-        outside = [
-            (values < limits[0]) | (values > limits[1])
-            for values, limits in zip(readings, vars(self).values(), strict=True)
-            if limits
-        ]
-        return ~np.any(outside, axis=0)

@@ -14,12 +14,17 @@ from cellgauge.models.manifest import Cell
 from cellgauge.models.network import Network
 from cellgauge.samples import Floats
 from cellgauge_trainer.capacity.charges import find_charges
+from cellgauge_trainer.capacity.model import rmse_pct
 from cellgauge_trainer.capacity.rules import cut, tail_rule
 from cellgauge_trainer.capacity.tail.examples import Tails, has_tail
 from cellgauge_trainer.capacity.tail.learning import Recipe, Variant, predict
 from cellgauge_trainer.capacity.tail.network import Estimator
-from cellgauge_trainer.capacity.tail.training import PRECISIONS, to_graph
-from cellgauge_trainer.capacity.tail.trials import familiar_curves, fit_estimator, rmse_pct
+from cellgauge_trainer.capacity.tail.training import (
+    PRECISIONS,
+    familiar_curves,
+    fit_estimator,
+    to_graph,
+)
 from cellgauge_trainer.datasets import CellLog, Dataset
 from cellgauge_trainer.parallel import Workers
 

@@ -1,77 +1,80 @@
-"""Trains, calibrates and exports the tail model of a bundle."""
+"""Trains and exports a tail model."""
 
-from pathlib import Path
+from collections.abc import Callable, Sequence
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
 
-from cellgauge.cli.terminal import progress
 from cellgauge.errors import InputError
 from cellgauge.health.capacity.inputs import TAIL_SHARE
-from cellgauge.health.capacity.networks import TAIL, NetworkSettings
+from cellgauge.health.capacity.networks import NetworkSettings
 from cellgauge_trainer import export
-from cellgauge_trainer.bundle_writer import add_model
 from cellgauge_trainer.capacity.calibration import temperature_range, trained_range
-from cellgauge_trainer.capacity.tail import trials
-from cellgauge_trainer.capacity.tail.card import describe
+from cellgauge_trainer.capacity.model import UNCALIBRATED, Model, run_singly, some_rows
 from cellgauge_trainer.capacity.tail.examples import Tails, read_tails
-from cellgauge_trainer.capacity.tail.learning import Recipe, in_batches
+from cellgauge_trainer.capacity.tail.learning import Recipe, distorted, in_batches, learn
 from cellgauge_trainer.capacity.tail.network import Estimator
 from cellgauge_trainer.capacity.tail.scope import Scope
-from cellgauge_trainer.datasets import LABELS, Dataset
+from cellgauge_trainer.datasets import LABELS, CellLog, Dataset
 from cellgauge_trainer.parallel import Workers
 
 FEWEST_LABELS = 12
-TRIALS_TIME_SHARE = 0.65
 PRECISIONS = FLOAT, STATIC, DYNAMIC = "float", "static int8", "dynamic int8"
 KEPT_FLOAT = ("first", "_head", "novelty")  # small layers, where rounding would cost the most
 SOH_MARGIN = 0.06
+FAMILIAR_ROWS = 3000
+NOVELTY_QUANTILE, NOVELTY_MARGIN = 0.995, 1.5
 
-ALL_CORES = Workers()
 
-
-def train_tail(
-    dataset: Dataset,
-    folder: Path,
+def fit_tail(
+    tails: Tails,
+    unseen: Sequence[Tails],
+    cells: Sequence[CellLog],
     *,
-    seed: int = 0,
-    effort: float = 1.0,
-    label_share: float = 1.0,
-    workers: Workers = ALL_CORES,
-) -> str:
-    """Add the model to a started bundle. Returns its section of the model card."""
-    tails = with_label_share(training_tails(dataset, seed, workers), label_share, seed)
-    recipe = Recipe.suited_to(tails, seed, effort)
-    with progress("training the tail model") as report:
-        calibration = trials.calibrate(
-            tails, recipe, lambda share: report(TRIALS_TIME_SHARE * share)
-        )
-        estimator = trials.fit_estimator(
-            tails,
-            recipe,
-            lambda share: report(1 - (1 - TRIALS_TIME_SHARE) * (1 - share)),
-            calibration.least_sd,
-        )
-    familiar = trials.familiar_curves(tails, seed)
-    graph = to_graph(estimator, familiar, DYNAMIC)
-    settings = _settings(tails, estimator, familiar, calibration)
+    seed: int,
+    effort: float,
+    report: Callable[[float], None],
+) -> Model:
+    """`cells` are those of `tails`. `unseen` serves only to measure what int8 costs."""
+    estimator = fit_estimator(tails, Recipe.suited_to(tails, seed, effort), report)
+    familiar = familiar_curves(tails, seed)
+    graph, int8 = (to_graph(estimator, familiar, precision) for precision in (FLOAT, DYNAMIC))
+    settings = _settings(tails, estimator, familiar)
     if settings.temperature_c is None:
-        settings.temperature_c = temperature_range(tails.temperature_c, dataset.train)
+        settings.temperature_c = temperature_range(tails.temperature_c, cells)
+    checked = Tails.join([tails[:0], *(each[each.labelled] for each in unseen)])
+    checked = checked[some_rows(len(checked))]
+    errors = np.stack([run_singly(each, checked.logged) - checked.soh for each in (graph, int8)])
     probe = tails.logged.mean(axis=0)
-    add_model(folder, TAIL, graph, precision="int8", settings=settings, probe=probe)
-    return describe(dataset, tails, settings, calibration, seed)
+    return Model(int8, settings, probe, _describe(tails, settings), "float", errors)
+
+
+def fit_estimator(
+    tails: Tails, recipe: Recipe, report: Callable[[float], None] = lambda share: None
+) -> Estimator:
+    network = learn(tails, recipe, report)
+    return Estimator(network, torch.from_numpy(familiar_curves(tails, recipe.seed)))
+
+
+def familiar_curves(tails: Tails, seed: int) -> NDArray[np.float32]:
+    """A sample of what the agent may meet, labelled or not."""
+    random = np.random.default_rng(seed)
+    return distorted(tails.views[random.integers(len(tails), size=FAMILIAR_ROWS)], random)
 
 
 def training_tails(dataset: Dataset, seed: int, workers: Workers) -> Tails:
     if not dataset.train:
         raise InputError(f"every cell of {dataset.folder} is held out: leave some to train on")
-    cell_type = dataset.cell_type()
-    tails = read_tails(dataset.train, cell_type, seed, workers)
+    return check_tails(read_tails(dataset.train, dataset.cell_type(), seed, workers), dataset)
+
+
+def check_tails(tails: Tails, dataset: Dataset) -> Tails:
     if not len(tails):
         raise InputError(
             f"no charge of the training cells of {dataset.folder} adds {TAIL_SHARE:.0%} of "
-            f"nominal and reaches full at {cell_type.v_max:g} V, as the tail model needs: "
-            "check v_max and nominal_ah"
+            f"nominal and reaches full at {dataset.cell_type().v_max:g} V, as the tail model "
+            "needs: check v_max and nominal_ah"
         )
     return tails
 
@@ -97,21 +100,32 @@ def to_graph(estimator: Estimator, familiar: NDArray[np.float32], precision: str
     return export.quantize(graph, familiar if precision == STATIC else None, KEPT_FLOAT)
 
 
-def _settings(
-    tails: Tails,
-    estimator: Estimator,
-    familiar: NDArray[np.float32],
-    calibration: trials.Calibration,
-) -> NetworkSettings:
-    soh, sd, _ = in_batches(estimator, tails.logged).T
-    # Longer training makes the network surer of itself, but no better on new cells.
-    widening = max(calibration.usual_sd / float(np.median(sd[calibration.rows])), 1.0)
-    novelty = max(calibration.unseen_novelty, trials.usual_novelty(estimator, familiar))
+def _settings(tails: Tails, estimator: Estimator, familiar: NDArray[np.float32]) -> NetworkSettings:
+    soh = in_batches(estimator, tails.logged)[:, 0]
+    novelty = float(np.quantile(in_batches(estimator, familiar)[:, 2], NOVELTY_QUANTILE))
     return NetworkSettings(
+        **UNCALIBRATED,
         shortest_share=TAIL_SHARE,
         **vars(Scope.of(tails)),
         soh=trained_range(np.concatenate([tails.soh, soh]), SOH_MARGIN),
-        highest_novelty=round(trials.NOVELTY_MARGIN * novelty, 3),
-        noise_factor=round(widening * calibration.noise_factor, 4),
-        bias_factor=round(widening * calibration.bias_factor, 4),
+        highest_novelty=round(NOVELTY_MARGIN * novelty, 3),
+    )
+
+
+def _describe(tails: Tails, settings: NetworkSettings) -> str:
+    labels = tails.soh[tails.labelled]
+    unlabelled = len(tails) - len(labels)
+    self_training = f", and self-training on the {unlabelled:,} without one" if unlabelled else ""
+    temperature = ""
+    if settings.temperature_c:
+        temperature = ", at {:.0f} to {:.0f} °C".format(*settings.temperature_c)
+    return (
+        f"A CNN-LSTM after Li et al. (doi 10.1109/tii.2025.3645950) reads the last "
+        f"{TAIL_SHARE:.0%} of nominal of a charge that reached full. Trained on {len(tails):,} "
+        f"charges of {len(set(tails.cell))} cells, with R_t as auxiliary label. It had "
+        f"{len(labels):,} capacity labels from {labels.min():.0%} to {labels.max():.0%} of "
+        f"nominal{self_training}. "
+        + "It answers where the tail's highest rate is {:.2g} to {:.2g}C".format(*settings.rate_c)
+        + f"{temperature}, and the curve resembles those it was trained on. It has learnt these "
+        "cells' charging protocols: train again for another charger."
     )
