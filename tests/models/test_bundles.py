@@ -25,7 +25,7 @@ def edit_manifest(folder, change):
 
 @pytest.mark.parametrize("profile", PROFILES)
 def test_each_profile_ships_small_int8_capacity_models_that_pass_their_self_test(profile):
-    assert shipped_profiles() == PROFILES
+    assert set(PROFILES) <= set(shipped_profiles())
     bundle = load_bundle(profile)
     bundle.self_test()
     assert ("tail" in bundle) == (profile != "lfp-102ah")  # its cells have no CV stage

@@ -8,7 +8,7 @@ import typer
 
 from cellgauge.cli.terminal import console
 
-REPORTED = "cart-1"
+REPORTED = "solar-1"
 
 
 def command(

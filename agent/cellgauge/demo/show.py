@@ -7,9 +7,8 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from cellgauge.config import Config
-from cellgauge.config.battery import BatteryConfig
 from cellgauge.config.service import StorageConfig
-from cellgauge.demo.fleet import DemoBattery
+from cellgauge.demo.fleet import Member
 from cellgauge.live.tap import Tap
 from cellgauge.service.agent import running
 from cellgauge.service.embedded import embedded_broker
@@ -23,7 +22,7 @@ SHORTEST_ROUND_S = 0.4  # so that a person can follow it
 LONGEST_ROUND_S = 20.0
 
 
-def age_fleet(fleet: list[DemoBattery], state_dir: Path, seconds: float) -> Iterator[int]:
+def age_fleet(fleet: list[Member], state_dir: Path, seconds: float) -> Iterator[int]:
     """Yields the age whenever the results have caught up. Stops early after `seconds` of ageing."""
     with ExitStack() as stack:
         broker = stack.enter_context(embedded_broker())
@@ -31,7 +30,7 @@ def age_fleet(fleet: list[DemoBattery], state_dir: Path, seconds: float) -> Iter
             gateway=GATEWAY,
             state_dir=state_dir,
             broker=broker,
-            battery=[BatteryConfig(profile="demo")],
+            battery=[battery.config for battery in fleet],
             storage=StorageConfig(commit_interval_s=0.05),
         )
         stack.enter_context(running(config))
@@ -51,7 +50,7 @@ def age_fleet(fleet: list[DemoBattery], state_dir: Path, seconds: float) -> Iter
                 return
 
 
-def _listen(tap: Tap, fleet: list[DemoBattery], began: float) -> None:
+def _listen(tap: Tap, fleet: list[Member], began: float) -> None:
     by_name = {battery.name: battery for battery in fleet}
     while (spent_s := time.monotonic() - began) < LONGEST_ROUND_S:
         if spent_s >= SHORTEST_ROUND_S and all(battery.is_answered for battery in fleet):

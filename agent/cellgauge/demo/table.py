@@ -4,19 +4,20 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
-from cellgauge.demo.fleet import DemoBattery
+from cellgauge.demo.fleet import Member, SolarBank
 
 HEADINGS = ("Battery", "Cycles", "Capacity, Ah", "True", "Grade", "True", "End of life", "True")
 TEXT_COLUMNS = (0, 4, 5)
 GRADE_STYLES = {"low": "red", "high": "green"}
 
 
-def fleet_table(fleet: list[DemoBattery]) -> Table:
+def fleet_table(fleet: list[Member]) -> Table:
     table = Table(
         title="SIMULATED fleet, through a real broker and the real service",
         caption=(
-            "90% bands, and each grade's probability. The carts are only partly charged: an int8 "
-            "model reads them, and their grade rests on their first five cycles."
+            "90% bands, and each grade's probability. The solar bank has no profile: it teaches "
+            "the agent its own curve, and a grade needs a profile. The carts are only partly "
+            "charged, and an int8 model reads them."
         ),
         box=box.SIMPLE_HEAD,
         pad_edge=False,
@@ -33,24 +34,25 @@ def fleet_table(fleet: list[DemoBattery]) -> Table:
             _grade(battery),
             battery.true_grade or "",
             _end_of_life(battery),
-            f"{battery.life.life_cycles:.0f}",
+            battery.true_end,
         )
     return table
 
 
-def _capacity(battery: DemoBattery) -> tuple[str, str, str]:
+def _capacity(battery: Member) -> tuple[str, str, str]:
     result = battery.latest.get("capacity")
     if not result or result["status"] != "ok":
         return "", "unknown", ""
     half_band_ah = (result["high_ah"] - result["low_ah"]) / 2
+    digits = 1 if isinstance(battery, SolarBank) else 3
     return (
         f"{result['cycles']:.0f}",
-        f"{result['capacity_ah']:.3f} +/-{half_band_ah:.3f}",
-        f"{battery.true_capacity_ah(result['time_s']):.3f}",
+        f"{result['capacity_ah']:.{digits}f} +/-{half_band_ah:.{digits}f}",
+        f"{battery.true_capacity_ah(result['time_s']):.{digits}f}",
     )
 
 
-def _grade(battery: DemoBattery) -> Text:
+def _grade(battery: Member) -> Text:
     result = battery.latest.get("grade")
     if not result or result["status"] != "ok":
         return Text("unknown")
@@ -59,10 +61,13 @@ def _grade(battery: DemoBattery) -> Text:
     return Text(f"{grade} {chance:.0%}", GRADE_STYLES.get(grade, ""))
 
 
-def _end_of_life(battery: DemoBattery) -> str:
+def _end_of_life(battery: Member) -> str:
     result = battery.latest.get("trajectory")
     if not result or result["status"] != "ok":
         return "unknown"
+    if isinstance(battery, SolarBank) and result["eol_date"]:
+        year, first, last = (result[f"eol_date{end}"][:4] for end in ("", "_low", "_high"))
+        return f"{year} ({first[2:]}-{last[2:]})"
     if result["past_eol"]:
         return f"{result['eol_cycle']:.0f} (reached)"
     return f"{result['eol_cycle']:.0f} ({result['eol_low']:.0f}-{result['eol_high']:.0f})"

@@ -9,6 +9,8 @@ from cellgauge.jit import Record, part, record
 HELD_V = 0.015  # a cycler that holds v_min stays within this
 TAPERS = 0.995
 LIGHT_C = 0.1
+HARD_C, ASSUMED_V_PER_C = 1.15, 0.1
+TURN_DOUBT = 6.0  # as much as so many gaps at rest
 SAME_V = 0.012  # across a gap: one step of a car's pack voltage
 RELAXED_V = 0.04
 
@@ -38,6 +40,14 @@ def only_relaxed(
         return False
     back_v = (now.voltage_v - voltage_v) * now.way
     return -SAME_V <= back_v <= RELAXED_V
+
+
+@part
+def turned_at_empty(now: Record, point: Record, landmarks: Record, scale_ah: float) -> bool:
+    """Whether a gap lies between a cut-off and a charge that is still in the knee."""
+    cut_off = now.low_v <= landmarks.floor_v and -now.current_a <= HARD_C * scale_ah
+    resting_v = point.voltage_v - ASSUMED_V_PER_C * point.current_a / scale_ah
+    return cut_off and point.direction >= 0 and resting_v <= landmarks.near_empty_v
 
 
 @part

@@ -216,6 +216,8 @@ def _gauge(settings: Record, state: Record, offset_a: float, scale_ah: float) ->
     ):
         now.bridged += 1
         now.rested_s += max(point.time_s - now.time_s, 0.0)
+    elif now.voltage_v and marks.turned_at_empty(now, point, landmarks, scale_ah):
+        now.bridged += marks.TURN_DOUBT
     else:
         now.link, now.linked_s, now.rested_s = now.link + 1, now.observed_s, 0.0
     now.time_s, now.observed_s = point.time_s, state.totals.observed_s

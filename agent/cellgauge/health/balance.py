@@ -15,6 +15,7 @@ from cellgauge.samples import Floats
 WEAK_CELL, IMBALANCE = "weak_cell", "cell_imbalance"
 BLUR_V = 0.006  # two cells at the same depth may differ by this
 VAGUEST = 0.12  # of the pack's capacity: a cell whose place is less sure gets no figures
+CLEAR_OF_TOP = 0.015
 SAME_V = 0.02
 # Shares of the pack's capacity.
 WEAK, UNBALANCED = 0.1, 0.06
@@ -58,21 +59,27 @@ class Balance(State):
         if self.limiting_cell is None:
             self._from_extremes(room[0], left[1], swing_ah)
             return
+        emptiest, fullest = self.limiting_cell - 1, room[:, 0].argmin()
+        # Cells mostly hold the same. So one that stopped on a plateau, clear of the top, is taken
+        # to lack there what the fullest has left at the bottom.
+        lacks = float(np.clip(left[fullest].mean(), *room[emptiest]))
+        vague = np.ptp(room[emptiest]) > VAGUEST and room[emptiest, 0] > CLEAR_OF_TOP
         # A distance is a share of the cell that drew the curve. Capacities are of the swing.
-        room /= 1 + left[room[:, 0].argmin(), 0]
-        left /= 1 + room[self.limiting_cell - 1, 0]
+        room, left = room / (1 + left[fullest].mean()), left / (1 + lacks)
         least, most = (1 / np.maximum(1 - room - left, 0.2)).T
         sure, typical = most - least < 2 * VAGUEST, (least + most) / 2
+        sure[emptiest] &= not vague
+        offsets = room.mean(1)
         self.cells = [
             CellEstimate(capacity_ah=swing_ah * size, offset_ah=swing_ah * size * offset)
             if known
             else CellEstimate()
-            for known, size, offset in zip(
-                sure, typical.tolist(), room.mean(1).tolist(), strict=True
-            )
+            for known, size, offset in zip(sure, typical.tolist(), offsets.tolist(), strict=True)
         ]
-        smallest = int(np.where(sure, typical, least).argmin())
-        gain = float(typical[smallest] if sure[smallest] else least[smallest]) - 1
+        sizes = np.where(sure, typical, least)
+        sizes[emptiest] = 1 + lacks if vague else sizes[emptiest]
+        smallest = int(sizes.argmin())
+        gain = float(sizes[smallest]) - 1
         self.balancing_ah = gain * swing_ah
         weakness = 1 - float(most[smallest] / np.median(least))
         self._tell(
@@ -83,9 +90,10 @@ class Balance(State):
         )
         self._tell(
             IMBALANCE,
-            (float(least.min()) - 1) / UNBALANCED,
-            f"cell {self.limiting_cell} is empty first, and another is full first: replace none, "
-            f"but balance the pack, which should win back about {self.balancing_ah:.3g} Ah",
+            gain / UNBALANCED,
+            f"cell {self.limiting_cell} is empty first, and another is full first: balance the "
+            f"pack, which should win back about {self.balancing_ah:.3g} Ah. Replace a cell only "
+            "if it does not",
         )
 
     def _from_extremes(self, room: Floats, left: Floats, swing_ah: float) -> None:

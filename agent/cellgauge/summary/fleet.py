@@ -33,6 +33,8 @@ def cells(standing: Standing) -> tuple[str, str, str]:
         health = f"{best:.1f}% ({low // 1:.0f}-{-(-high // 1):.0f})"
     elif capacity := standing.known("capacity"):
         health = amp_hours(capacity["capacity_ah"])
+    elif floor := standing.share_of_nominal("at_least_ah"):
+        health = f"over {100 * floor // 1:.0f}%"
     if (graded := standing.known("grade")) and graded["informative"] is not False:
         grade = graded["grade"]
     return health, grade, life.left(standing) or UNKNOWN
@@ -44,7 +46,9 @@ def remarks(standing: Standing) -> list[str]:
     if is_at_risk(standing):
         lines.append("recheck: its first cycles looked like those of a short-lived cell")
     if (capacity := standing.known("capacity")) and capacity["reason"]:
-        lines.append(f"health {capacity['reason']}")
+        lines.append(f"health: {capacity['reason']}")
+    if capacity and capacity.get("advice"):
+        lines.append(f"for a surer figure, {capacity['advice']}")
     return lines
 
 

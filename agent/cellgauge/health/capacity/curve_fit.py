@@ -14,7 +14,8 @@ from cellgauge.health.capacity.resting_curve import DEPTHS, RestingCurve
 from cellgauge.samples import Floats
 
 RATIOS = np.geomspace(0.45, 1.4, 40)  # of the capacity to the curve's
-FINE_POINTS = 24
+FINE_STEPS = np.linspace(0.0, 1.0, 24)
+UNLIKELY, CLOSE_FIT = 16.0, 0.7
 BEYOND_EMPTY_V = 10.0  # the fall over one more capacity
 SEARCH_STEPS = 3
 
@@ -23,6 +24,7 @@ READING_V, SHAPE_V, HYSTERESIS_V = 0.002, 0.003, 0.004
 ALIKE_SHARE = 0.15  # of nominal: errors of shape are alike over about this much charge
 RESISTANCE_SD, RESISTANCE_SHAPE_SD = 0.5, 0.06
 OFFSET_SHARE = 0.8  # of that, alike at all depths: the learnt resting voltage is not the true one
+MOVED_V_PER_FADE, MOST_FADE, MOVED_SHARE = 0.07, 0.2, 0.05
 RATIO_SD = 0.05
 OTHER_RATE_SD = 0.15  # of the polarisation that the learnt cycle did not have
 
@@ -66,11 +68,12 @@ class Fit(NamedTuple):
 
 def fit(curve: RestingCurve, points: Points, likeness: Likeness) -> Fit:
     model = _Model(curve, points, likeness)
-    misfits = model.misfits(RATIOS)
-    likely = np.flatnonzero(misfits < misfits.min() + 16)
-    low, high = RATIOS[max(likely[0] - 1, 0)], RATIOS[min(likely[-1] + 1, len(RATIOS) - 1)]
-    ratios = np.geomspace(low, high, FINE_POINTS)
+    ratios = _around_the_best(model.misfits(RATIOS))
     misfits = model.misfits(ratios)
+    if misfits.min() > CLOSE_FIT * len(points.drawn):
+        model.allow_for(abs(1 - ratios[misfits.argmin()]))
+        ratios = _around_the_best(model.misfits(RATIOS))
+        misfits = model.misfits(ratios)
     misfit = float(misfits.min()) / len(points.drawn)
     weights = np.exp((misfits.min() - misfits) / (2 * max(misfit, 1.0)))
     weights /= weights.sum()
@@ -78,6 +81,13 @@ def fit(curve: RestingCurve, points: Points, likeness: Likeness) -> Fit:
     sd = float(np.sqrt(weights @ (ratios - ratio) ** 2 + (ratios[1] - ratios[0]) ** 2 / 12))
     stiffer_v = float(weights @ model.stiffer_v_per_c) * curve.discharge_c
     return Fit(ratio, sd, float(weights @ model.deepest), stiffer_v, misfit)
+
+
+def _around_the_best(misfits: Floats) -> Floats:
+    """Finer ratios, over all of RATIOS that are still likely."""
+    likely = np.flatnonzero(misfits < misfits.min() + UNLIKELY)
+    low, high = RATIOS[max(likely[0] - 1, 0)], RATIOS[min(likely[-1] + 1, len(RATIOS) - 1)]
+    return low * (high / low) ** FINE_STEPS
 
 
 class _Model:
@@ -91,8 +101,15 @@ class _Model:
         added_v_per_c = max(likeness.seen_v_per_c - self._typical_v_per_c, 0.0)
         self._v_per_c += added_v_per_c
         self._typical_v_per_c += added_v_per_c
-        self._weights = np.linalg.inv(self._covariance(curve))
+        self._unfaded = self._covariance(curve)
+        self._weights = np.linalg.inv(self._unfaded)
         self.deepest = self.stiffer_v_per_c = np.empty(0)
+
+    def allow_for(self, fade: float) -> None:
+        """Ageing moves the curve's small steps about, the more so the further it has gone."""
+        apart = np.abs(self._points.drawn[:, None] - self._points.drawn)
+        moved_v = MOVED_V_PER_FADE * min(fade, MOST_FADE)
+        self._weights = np.linalg.inv(self._unfaded + moved_v**2 * np.exp(-apart / MOVED_SHARE))
 
     def misfits(self, ratios: Floats) -> Floats:
         drawn, likeness = self._points.drawn, self._likeness

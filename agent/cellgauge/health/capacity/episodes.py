@@ -70,9 +70,9 @@ class Episode(State):
         near_ah = max(SAME * nominal_ah, SAME_SD * math.hypot(reading.sd_ah, self.former_sd_ah))
         if apart_ah > abs(reading.capacity_ah - present.capacity_ah):
             return False
-        return not self.confirmed or (
-            apart_ah <= near_ah and is_sudden(reading, present, nominal_ah)
-        )
+        if not self.confirmed:
+            return not is_sudden(reading, self.former, nominal_ah)
+        return apart_ah <= near_ah and is_sudden(reading, present, nominal_ah)
 
     def agree(self, evidence: Evidence, present: Reading, nominal_ah: float) -> bool:
         """Take one more reading of the new capacity. Returns whether that shows a replacement."""

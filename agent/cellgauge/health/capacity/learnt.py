@@ -93,8 +93,8 @@ class LearntMethods:
         known = None if self.mismatch else self._resting
         if curve := own_curve.learn(cycle, sweep, count, self._nominal_ah, known, stale):
             state.resting, state.at_cycles = curve, cycles
-            flat, moved_ah = self._landmarks.lfp, sweep.gauge.last.moved_ah
-            cycle.reshaping.reveal(curve.soh, flat, moved_ah, self._nominal_ah)
+            moved_ah = sweep.gauge.last.moved_ah
+            cycle.reshaping.reveal(curve.soh, self._landmarks, moved_ah, self._nominal_ah)
             learnt.append(OWN_CURVE)
         # Its capacity must be a count's: a curve that learnt from its own readings would drift.
         counted = count.evidence or (state.resting and cycles - state.at_cycles < COUNTED_CYCLES)

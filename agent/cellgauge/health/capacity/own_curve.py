@@ -33,7 +33,7 @@ TOP_SHARE, FLAT_TOP_SHARE = 0.15, 0.4  # are left out: the taper bends them, or 
 SHORTEST_SHARE, SHORTEST_ADRIFT_SHARE = 0.3, 0.4
 FULL_LASTS_SHARE = 4.0  # of charge moved since: by then the count has drifted
 NEWS_SHARE = 0.2  # of charge moved since the last reading: less would read the same again
-WIDEST_SD, WIDEST_FLAT_SD = 0.07, 0.15
+WIDEST_SD, WIDEST_FLAT_SD = 0.07, 0.2
 PLATEAU_V, DEEPEST_SHARE = 3.27, 0.05  # LFP rests below this only in its last quarter
 PLATEAU_SD, PLATEAU_OF_FADE = 0.07, 0.6
 
@@ -43,12 +43,12 @@ DRIFT_OF_FIT, DRIFT_OF_FADE = 0.4, 0.04
 ADRIFT_RESHAPING = 0.3
 ADRIFT_SD, ADRIFT_OF_FADE = 0.01, 0.2
 FLAT_V, FLAT_BIAS_OF_FIT = 0.005, 0.8
-SISTER_SD, SISTER_V = 0.018, 0.004
+SISTER_SD, SISTER_V = 0.012, 0.004
 DIRECTION_SD, UNPAIRED_SD, STIFFER_SD, CHILL_SD = 0.015, 0.3, 0.5, 3.0
 SELF_HEATING_K = 6.0
 SLOWER_POWER, SLOWER_SD, LEAST_C = 0.15, 0.05, 0.02  # a small current meets more resistance
 LOSS_PER_V = 0.15  # a resistance that has grown brings the cut-off forward
-MISFIT, SISTER_MISFIT, STRANGE = 4.0, 2.5, 2.0
+MISFIT, SISTER_MISFIT, STRANGE = 3.0, 1.3, 2.0
 KNEE_DEPTH, LAG_PER_C = 0.7, 0.03
 STIFFEST = 2.0
 LARGEST_SOH = 1.15
@@ -219,7 +219,7 @@ def from_curve(
         return Refusal(OWN_CURVE, reason)
 
     likeness = Likeness(
-        reshaping=cycle.reshaping.value(flat) if anchored else ADRIFT_RESHAPING,
+        reshaping=cycle.reshaping.value(landmarks) if anchored else ADRIFT_RESHAPING,
         seen_v_per_c=sweep.gauge.last.middle_ohm * nominal_ah / max(down_factor, 1.0),
         direction_sd=direction_sd,
         shape_v=math.hypot(SISTER_V if sister else 0.0, FLAT_V if flat else 0.0),
@@ -247,7 +247,7 @@ def from_curve(
     )
     cycle.read_at_ah = sweep.gauge.last.moved_ah
     found = found._replace(sd=math.hypot(found.sd, _lag_sd(points, curve, found)))
-    evidence = _evidence(found, curve, cycle, flat, sister, chill, nominal_ah)
+    evidence = _evidence(found, curve, cycle, landmarks, sister, chill, nominal_ah)
     return replace(evidence, strangeness=strangeness)
 
 
@@ -255,19 +255,19 @@ def _evidence(
     found: Fit,
     curve: RestingCurve,
     cycle: Cycle,
-    flat: bool,
+    landmarks: Landmarks,
     sister: bool,
     chill: Chill,
     nominal_ah: float,
 ) -> Evidence:
     learnt_ah, fade = curve.soh * nominal_ah, 1 - found.ratio
-    biases = [BIAS, (FLAT_BIAS_OF_FIT if flat else BIAS_OF_FIT) * found.sd]
+    biases = [BIAS, (FLAT_BIAS_OF_FIT if landmarks.lfp else BIAS_OF_FIT) * found.sd]
     drifts = [DRIFT_OF_FIT * found.sd, DRIFT_OF_FADE * fade, SISTER_SD if sister else 0.0]
     top = Shortfall()
     if cycle.fulls:
         top, soh = cycle.fulls[-1].short, found.ratio * curve.soh
         leverage = cycle.reshaping.note(soh, found.deepest * soh, curve.soh, cycle.read_at_ah)
-        drifts.append(cycle.reshaping.sd(flat) * leverage / curve.soh)
+        drifts.append(cycle.reshaping.sd(landmarks) * leverage / curve.soh)
     else:
         drifts += [ADRIFT_SD, ADRIFT_OF_FADE * fade]
     return Evidence(
@@ -295,7 +295,7 @@ def _lag_sd(points: Points, curve: RestingCurve, found: Fit) -> float:
     deepest = points.drawn >= points.drawn.max() - DEEPEST_SHARE
     learnt_c = np.where(points.way[deepest] > 0, curve.charge_c or 0.0, -curve.discharge_c)
     in_knee = min(max((found.deepest - KNEE_DEPTH) / (1 - KNEE_DEPTH) * 2, 0.0), 1.0)
-    return in_knee * LAG_PER_C * float(np.abs(points.rate_c[deepest] - learnt_c).max())
+    return in_knee * LAG_PER_C * float(np.abs(points.rate_c[deepest] - learnt_c).mean())
 
 
 def _resting_v(points: Points, curve: RestingCurve) -> float:
@@ -313,8 +313,9 @@ def _too_little(points: Points, anchored: bool, nominal_ah: float) -> str | None
     if reach < needed:
         reach_ah, needed_ah = reach * nominal_ah, needed * nominal_ah
         return f"the cycle spanned {reach_ah:.3g} Ah, and {needed_ah:.3g} Ah are needed"
-    if np.ptp(points.way) == 0 and np.ptp(points.rate_c) < np.abs(points.rate_c).max() / 2:
-        return "one steady current cannot tell fade from resistance: it takes a rest, or a turn"
+    steady = np.ptp(points.rate_c) < np.abs(points.rate_c).max() / 2
+    if np.ptp(points.way) == 0 and (steady or points.rate_c.min() > 0):
+        return "one direction alone cannot tell fade from resistance: it takes a rest, or a turn"
     return None
 
 

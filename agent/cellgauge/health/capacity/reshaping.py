@@ -4,10 +4,11 @@ Lost lithium takes most from the bottom of a sloping curve, and from the top of 
 that stops halfway errs by the doubt in this, times the fade. A later whole cycle reveals it.
 """
 
+from cellgauge.features.landmarks import Landmarks
 from cellgauge.health.state import State
 
-SLOPING, SLOPING_SD = 0.6, 0.3
-FLAT, FLAT_SD = -0.5, 0.6
+# The typical value, and its standard deviation.
+SLOPING, FLAT, UNKNOWN = (0.63, 0.33), (-0.8, 0.6), (0.3, 0.45)
 READING_WEIGHT = 0.4
 SHALLOWEST = 0.3
 READING_SD = 0.02  # of nominal: recent readings against a count, with no fade at all
@@ -25,11 +26,12 @@ class Reshaping(State):
     leverage: float = 0.0
     moved_ah: float = 0.0
 
-    def value(self, flat: bool) -> float:
-        return FLAT + FLAT_SD * self.shift if flat else SLOPING + SLOPING_SD * self.shift
+    def value(self, landmarks: Landmarks) -> float:
+        typical, sd = _prior(landmarks)
+        return typical + sd * self.shift
 
-    def sd(self, flat: bool) -> float:
-        return (FLAT_SD if flat else SLOPING_SD) * self.variance**0.5
+    def sd(self, landmarks: Landmarks) -> float:
+        return _prior(landmarks)[1] * self.variance**0.5
 
     def note(self, soh: float, drawn: float, learnt_soh: float, moved_ah: float) -> float:
         """Take a reading that reached `drawn` below full. Returns its leverage."""
@@ -41,11 +43,17 @@ class Reshaping(State):
         self.moved_ah = moved_ah
         return leverage
 
-    def reveal(self, soh: float, flat: bool, moved_ah: float, nominal_ah: float) -> None:
+    def reveal(self, soh: float, landmarks: Landmarks, moved_ah: float, nominal_ah: float) -> None:
         """A whole cycle has shown what the recent readings should have been."""
         if self.soh and moved_ah - self.moved_ah < RECENT_SHARE * nominal_ah:
-            effect = self.leverage * (FLAT_SD if flat else SLOPING_SD)
+            effect = self.leverage * _prior(landmarks)[1]
             gain = self.variance * effect / (self.variance * effect**2 + READING_SD**2)
             self.shift = min(max(self.shift + gain * (self.soh - soh), -FURTHEST_SD), FURTHEST_SD)
             self.variance = max(self.variance * (1 - gain * effect), LEAST_VARIANCE)
         self.soh = 0.0
+
+
+def _prior(landmarks: Landmarks) -> tuple[float, float]:
+    if landmarks.lfp:
+        return FLAT
+    return SLOPING if landmarks.graphite else UNKNOWN

@@ -27,6 +27,7 @@ __all__ = ["CapacityState", "CapacityTracker", "CapacityUpdate"]
 CYCLES_PER_DAY = 0.3  # a battery that only stands ages too: about as much as by this use
 LONGEST_STEP_CYCLES = 200.0
 WIDEST_SD = 0.05  # of nominal: history that has grown vaguer than this says nothing
+VAGUE_SD = 0.015
 LOWEST_SOH = 0.02
 NOTABLY_WIDER = 1.005
 NO_RATINGS = "the battery has no ratings: set a profile, or nominal_ah"
@@ -150,6 +151,8 @@ class CapacityTracker:
         assert methods
         history = CapacityHistory(state, self._nominal_ah)
         known = min(findings.evidence, key=lambda piece: piece.sd_ah, default=history.present)
+        if known and known.sd_ah > VAGUE_SD * self._nominal_ah:
+            known = history.present or known
         cycles = self._grow_older(sweep, known.capacity_ah if known else self._nominal_ah)
         if swing_ah < state.swing.widest_ah:
             state.swing.age(cycles)

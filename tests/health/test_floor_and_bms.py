@@ -1,0 +1,86 @@
+"""`at_least_ah`, and the BMS's SOC held against it."""
+
+import numpy as np
+import pytest
+
+from cellgauge.config.battery import Ratings
+from cellgauge.samples import Samples
+from cellgauge.simulator import NOMINAL_AH, SimulatedCell
+from tests.support.bench import RATINGS, changed, steady
+from tests.support.field import Told, holds
+
+NOMINAL_ONLY = Ratings(nominal_ah=NOMINAL_AH)
+BANK = Ratings(nominal_ah=100, v_min=2.5, v_max=3.65)
+
+
+def in_steps(logged_s, unlogged_s, slips=0.0):
+    """From 8% to 98% in six steps. During each unlogged pause, `slips` is discharged."""
+    cell, parts = SimulatedCell(soc=0.08), []
+    for to_soc in np.linspace(0.23, 0.98, 6):
+        cell.constant_current(0.1 * NOMINAL_AH, to_soc)
+        cell.rest(logged_s)
+        parts.append(cell.take())
+        cell.soc -= slips
+        cell.rest(unlogged_s)
+        cell.take()
+    return Samples.join(parts)
+
+
+@pytest.mark.parametrize("ratings", [RATINGS, NOMINAL_ONLY, Ratings()])
+@pytest.mark.parametrize("pause", [(7200, 0), (60, 7200), (0, 7200)])
+def test_a_charge_in_steps_is_one_swing(ratings, pause):
+    assert 0.81 < Told.of(in_steps(*pause), ratings).last.at_least_ah / NOMINAL_AH < 0.9
+
+
+def test_a_discharge_hidden_in_each_gap_adds_nothing():
+    assert Told.of(in_steps(0, 7200, slips=0.14), RATINGS).last.at_least_ah < 0.9 * NOMINAL_AH
+
+
+def test_the_same_charge_again_and_again_adds_nothing():
+    days = [steady(20, 3600, start_s=86400 * day, from_v=3.34, to_v=3.35) for day in range(8)]
+    assert Told.of(Samples.join(days), BANK).last.at_least_ah < 21
+
+
+def test_a_floor_that_clears_the_end_of_life_is_good():
+    told = Told.of(in_steps(7200, 0), NOMINAL_ONLY)
+    assert (told.last.status, told.verdicts[-1]) == ("unknown", "good")
+
+
+def test_a_discharge_that_raises_the_floor_is_published_with_what_to_do():
+    [result] = Told.of(
+        steady(-20, 7200, from_v=52.9, to_v=52.2), BANK.model_copy(update={"series": 16})
+    ).capacities
+    assert (result.after, result.status) == ("discharge", "unknown")
+    assert 38 < result.at_least_ah < 40
+    assert "discharge once to 48 V" in result.reason
+
+
+def charge_with_soc(charge_ah, against_ah, from_pct, forced=False):
+    log = steady(20, 180 * charge_ah, from_v=3.28, to_v=3.36)
+    soc_pct = np.minimum(from_pct + np.floor(100 * 20 * log.time_s / 3600 / against_ah), 100)
+    soc_pct[-3:] = 100 if forced else soc_pct[-3:]
+    return Told.of(changed(log, soc_pct=soc_pct), BANK)
+
+
+def test_an_soc_that_hands_back_the_rating_is_neither_good_nor_sure():
+    told = charge_with_soc(50, 100, 20)
+    assert (told.last.status, told.last.method) == ("ok", "bms_soc")
+    assert holds(told.last, 70)
+    assert (told.verdicts[-1], told.alerts) == ("unknown", {})
+
+
+def test_the_soc_alone_does_not_retire_a_battery():
+    told = charge_with_soc(30, 60, 20)
+    assert told.last.capacity_ah == pytest.approx(60, rel=0.02)
+    assert told.verdicts[-1] == "check"
+
+
+def test_an_soc_that_sticks_at_full_is_refused():
+    told = charge_with_soc(75, 50, 20)
+    assert told.last.status == "unknown"
+    assert "counts its SOC against 50 Ah" in told.alerts["bms_soc_wrong"]
+
+
+def test_a_jump_that_the_voltage_forces_counts():
+    told = charge_with_soc(49, 100, 30, forced=True)
+    assert told.last.capacity_ah == pytest.approx(70, abs=2)

@@ -1,0 +1,108 @@
+"""Measured cells in the cold and under load, and one simulated file for each reported fault."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks.any_cell import from_long_fragments, read_cells, under_duty, with_a_sister
+from cellgauge.config.battery import Ratings
+from cellgauge.sources.logs import read_log
+from tests.support.field import Told, half_band, holds, measured
+
+
+@pytest.fixture
+def case(data):
+    def told(number):
+        [path] = (data / "service").glob(f"{number:02}-*")
+        row = pd.read_csv(data / "service/expected.csv").set_index("file").loc[path.name]
+        return Told.of(read_log(path), Ratings(**row[["nominal_ah", "v_min", "v_max", "series"]]))
+
+    return told
+
+
+@pytest.mark.parametrize(
+    ("number", "capacity_ah", "within", "alerts"),
+    [
+        (0, 99.8, 0.002, set()),
+        (36, 29.85, 0.003, set()),
+        (41, 99.9, 0.003, {"current_dead_band"}),
+        (42, 40.0, 0.01, {"current_offset"}),
+        (43, 74.6, 0.005, {"weak_cell"}),
+        (49, 98.0, 0.02, set()),
+        (53, 83.0, 0.005, {"battery_replaced", "replacement_undone"}),
+        (54, 49.4, 0.005, set()),
+        (55, 98.3, 0.005, set()),
+    ],
+)
+def test_each_case_gives_its_capacity_and_its_alerts(case, number, capacity_ah, within, alerts):
+    told = case(number)
+    assert told.last.capacity_ah == pytest.approx(capacity_ah, rel=within)
+    assert set(told.alerts) == alerts
+    assert number == 43 or "worn out" not in told.verdicts
+
+
+def test_what_else_the_cases_show(case):
+    assert (case(37).last.delivered_ah, case(37).last.limiting_cell) == (
+        pytest.approx(55.1, abs=0.1),
+        1,
+    )
+    assert "0.75 A too high" in case(42).alerts["current_offset"]
+    assert case(43).last.limiting_cell == 7
+    assert 150 < case(48).last.at_least_ah < 160 and "bms_soc_wrong" in case(48).alerts
+    assert case(49).last.delivered_ah == pytest.approx(96, abs=0.5)
+    assert case(53).last.cycles == pytest.approx(15, abs=0.6)
+    assert case(55).all_hold(98.3)
+    assert holds(case(56).last, 70) and "good" not in case(56).verdicts
+
+
+def test_a_cell_that_ages_under_drive_cycles(data):
+    told = measured(data, "panasonic_18650pf", "18650PF")
+    assert all(r.high_ah > 0.79 * 2.9 and r.low_ah < 1.04 * 2.9 for r in told.known)
+    assert np.mean([half_band(result) <= 5 for result in told.known]) > 0.75
+    for label in pd.read_csv(data / "logs/panasonic_18650pf/labels.csv").itertuples():
+        assert holds([r for r in told.known if r.time_s <= label.end_s][-1], label.capacity_ah)
+    assert not told.alerts
+
+
+@pytest.mark.parametrize(("cell", "warm_ah"), [("Cell783_0p1C", 4.896), ("Cell786_0p5C", 4.792)])
+def test_the_cold_changes_no_capacity(data, cell, warm_ah):
+    told = measured(data, "lg_m50", *(f"{cell}_{t}degC" for t in (25, 10, 0)))
+    assert all(holds(r, warm_ah) and half_band(r) <= 4 for r in told.known[2:])
+    alone = measured(data, "lg_m50", f"{cell}_0degC")
+    assert alone.all_hold(warm_ah) and max(map(half_band, alone.known)) <= 10
+
+
+def test_nor_does_it_with_no_temperature_sent(data):
+    told = measured(data, "plett_a123", *(f"A123_DYN_{n}" for n in ("50_P25", "30_N05", "10_N25")))
+    assert told.all_hold(2.0307)
+    assert max(half_band(r) for r in told.known if r.time_s > 90_000) <= 4
+
+
+def test_nor_does_the_rate(data):
+    told = measured(data, "leaf_lmo", *(f"cell-discharge-bitrode-{rate}c" for rate in "123"))
+    assert told.all_hold(30.31) and max(map(half_band, told.known)) <= 4
+
+
+@pytest.mark.parametrize("cell", ["B0033", "B0038", "B0041", "B0042"])
+def test_a_change_of_load_or_temperature_is_no_replacement(data, cell):
+    assert "battery_replaced" not in measured(data, "nasa_more", cell).alerts
+
+
+def test_a_pack_that_its_bms_stops(data):
+    last = measured(data, "oks_lfp_4s", "pack_90ah").last
+    assert holds(last, 82.38) and last.limiting_cell == 4
+
+
+def test_a_car_that_is_never_empty_gets_no_count(data):
+    log = read_log(data / "logs/field_ev/vehicle01.parquet")
+    told = Told.of(log, Ratings(nominal_ah=150, series=91, v_min=3.0, v_max=4.25))
+    assert all(holds(result, 138) for result in told.known)
+    assert 90 < told.last.at_least_ah < 138
+
+
+def test_partial_cycles_of_a_measured_cell(data):
+    first, second = read_cells("tju_nca")[:2]
+    assert under_duty(first, lambda number: number <= 2).rmse_pct < 1.5
+    assert with_a_sister(first, second).rmse_pct < 2.5
+    charges = from_long_fragments(first)
+    assert charges.rmse_pct < 4 and charges.fresh.mean() > 0.9
