@@ -216,7 +216,9 @@ def test_a_restart_after_every_charge_changes_nothing():
 def test_the_state_stays_small():
     state, cycles = TrajectoryState(), np.arange(1.0, 20_000, 40)
     follow(observations(cycles, 1 - cycles / 200_000), state=state)
-    assert len(msgpack.packb(state.model_dump())) < 3000
+    assert state.history
+    assert state.taper.history
+    assert len(msgpack.packb(state.model_dump())) < 6000
 
 
 @given(
