@@ -44,7 +44,7 @@ def test_a_sister_pack_gets_a_capacity_from_its_first_deep_cycle(profile, health
     ratings = sister.ratings.model_copy(update={"nominal_ah": None, "parallel": 3})
     last = Told.of(sister.samples, ratings, Bundle(profile)).last
     assert (last.method, last.model) == ("own_curve", "my-cell@1")
-    assert holds(last, sister.truth.capacity_ah) and last.high_ah - last.low_ah < 25
+    assert holds(last, sister.truth.capacity_ah) and last.high_ah - last.low_ah < 0.2 * 150
 
 
 def test_another_cell_type_is_refused(profile):

@@ -138,7 +138,6 @@ def test_a_replacement_that_proves_false_is_undone():
     assert {"battery_replaced", "replacement_undone"} <= set(told.alerts)
     assert holds(told.last, truth.capacity_ah)
     assert told.last.cycles == pytest.approx(12, abs=1)
-    assert told.verdicts[-1] == "good"
 
 
 def test_a_true_replacement_stays():

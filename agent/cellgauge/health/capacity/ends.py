@@ -46,6 +46,7 @@ RESTED_S = 600.0
 
 FURTHEST = 0.125  # of the capacity: a longer guess is not made
 GENTLE_C, FURTHEST_UNDER_LOAD = 0.35, 0.035  # polarisation blunts the knee
+BLUNT_SD_PER_V = 0.04
 GUESS, GUESS_SD = 0.7, 0.43  # of what the curve suggests
 
 
@@ -138,7 +139,8 @@ class Ends:
         hard = -stop.slow_a > GENTLE_C * self.nominal_ah and not self.is_cut_off(discharge)
         if (short := Shortfall.about(left)) is None or (hard and left > FURTHEST_UNDER_LOAD):
             return None
-        sd = math.hypot(short.sd, SD_PER_LOAD_V2 * load_v**2)
+        blunt_sd = BLUNT_SD_PER_V * spare_v if hard else 0.0
+        sd = math.hypot(short.sd, SD_PER_LOAD_V2 * load_v**2, blunt_sd)
         if stop.peak_a > max(REFERENCE_C * self.nominal_ah, -PULSED * stop.slow_a):
             return Shortfall(short.guess + PULSES_STRAND, math.hypot(sd, PULSES_STRAND))
         return short._replace(sd=sd)

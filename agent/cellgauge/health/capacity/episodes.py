@@ -12,6 +12,7 @@ from pydantic import Field
 
 from cellgauge.health.capacity.counting import COUNTED_CHARGE, COUNTED_DISCHARGE
 from cellgauge.health.capacity.evidence import Z90, Evidence
+from cellgauge.health.capacity.own_curve import OWN_CURVE
 from cellgauge.health.observation import Reading
 from cellgauge.health.state import State
 
@@ -21,7 +22,9 @@ SAME, SAME_SD = 0.03, 2.0
 SURE_SD = 0.035
 REPLACED_RISE = 0.1  # more than a rest gives back
 
-COUNTS_TO_CONFIRM, READINGS_TO_CONFIRM = 2, 3  # by one method
+# By one method. A curve reads each pass twice, with the one before it and the one after.
+READINGS_TO_CONFIRM = {COUNTED_CHARGE: 2, COUNTED_DISCHARGE: 2, OWN_CURVE: 6}
+OTHER_READINGS_TO_CONFIRM = 3
 SECOND_CYCLE = 0.7  # sooner, it is the same cycle read again
 ESTABLISHED_READINGS = 4  # fewer may have been a poor start
 PASSING_CYCLES = 10.0  # for so long, a loss is kept from the forecast
@@ -78,8 +81,7 @@ class Episode(State):
         """Take one more reading of the new capacity. Returns whether that shows a replacement."""
         method = evidence.method
         self.readings[method] = self.readings.get(method, 0) + 1
-        counted = method in (COUNTED_CHARGE, COUNTED_DISCHARGE)
-        needed = COUNTS_TO_CONFIRM if counted else READINGS_TO_CONFIRM
+        needed = READINGS_TO_CONFIRM.get(method, OTHER_READINGS_TO_CONFIRM)
         self.confirmed |= self.readings[method] >= needed and self.cycles >= SECOND_CYCLE
         if self.replaced or not (self.confirmed and self.established):
             return False
