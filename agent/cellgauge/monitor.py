@@ -207,7 +207,7 @@ class Monitor:
             results = memory.alerts.clear(time_s)
             results += memory.alerts.notice("battery_replaced", REPLACED, time_s)
             memory.grade = GradeState(cycles_at_start=1)  # it took a cycle to notice
-            memory.trajectory = TrajectoryState()
+            memory.trajectory = TrajectoryState(replacement=True)
             memory.usage.forget_resistance()
             self.use(self.bundle)
         elif turn in (Turn.RETURNED, Turn.UNDONE) and memory.set_aside:

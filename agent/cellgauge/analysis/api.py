@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from datetime import date
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -81,7 +82,7 @@ def analyze(
     cell_max_v: ArrayLike | None = None,
     battery: str = "battery",
     profile: PathLike | None = None,
-    **ratings: float | None,
+    **ratings: float | str | date | None,
 ) -> Analysis:
     """Capacity, grade and forecast from one battery's samples.
 
@@ -103,7 +104,7 @@ def analyze_log(
     battery: str | None = None,
     profile: PathLike | None = None,
     options: LogOptions | None = None,
-    **ratings: float | None,
+    **ratings: float | str | date | None,
 ) -> Analysis:
     """As `analyze`, from any file that `cellgauge inspect` can read."""
     config = _config(profile, ratings)

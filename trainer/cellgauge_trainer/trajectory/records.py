@@ -31,10 +31,6 @@ class CellRecord:
     duty: Duty
     settled_v: float | None
     looks: list[Look]
-    features: Floats
-    """A row of NAMES for each whole charge."""
-    soh: Floats
-    """The true capacity at each of those."""
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ def record(job: tuple[CellLog, FadeCurve]) -> CellRecord:
             due.pop(0)
             if (means := signature.read(cycle)) is not None:
                 looks.append(Look(cycle, means))
-    return CellRecord(curve, life, duty, signature.settled_v(), looks, np.empty(0), np.empty(0))
+    return CellRecord(curve, life, duty, signature.settled_v(), looks)
 
 
 def _observations(cell: CellLog) -> Iterator[Observation]:

@@ -22,6 +22,8 @@ COUNTED_CYCLES = 1.5
 WHOLE_CHARGE_SHARE = 0.85
 WHOLE_CHARGE_SD = 0.03
 STRANGENESS_WEIGHT = 0.3
+FEW_SLOTS = 12
+ODDEST_SHARE = 0.05
 FAMILIAR = 0.5
 MISMATCH = (
     "the voltage does not follow the curve of profile {}: it is for another cell type, or series "
@@ -62,16 +64,25 @@ class LearntMethods:
         borrows = not (state.resting or state.charge)
         return MISMATCH.format(self._label) if borrows and state.strange else None
 
-    def ask(self, sweep: Charge | Discharge, cycle: Cycle) -> list[Evidence | Refusal]:
-        """The network is for a charge that the resting curve cannot read."""
+    def ask(
+        self, sweep: Charge | Discharge, cycle: Cycle, cycles: float
+    ) -> list[Evidence | Refusal]:
+        """The network is for a charge that follows no discharge of any size."""
         state, answers = self._state, []
         if self._resting:
             borrowed = state.resting is None
             answer = own_curve.from_curve(
                 self._resting, cycle, sweep, self._landmarks, self._nominal_ah, borrowed
             )
-            answers.append(self._vet(replace(answer, model=self._label)) if borrowed else answer)
-            if isinstance(answer, Evidence) or answer.strangeness:
+            if borrowed:
+                answers.append(self._vet(replace(answer, model=self._label)))
+            else:
+                answers.append(self._just_learnt(answer, cycles))
+            if (
+                isinstance(answer, Evidence)
+                or answer.strangeness
+                or len(sweep.gauge.down.voltage_v) > FEW_SLOTS
+            ):
                 return answers
         network = shipped_bundle(ANY_CELL) if self._charge and isinstance(sweep, Charge) else None
         if self._charge and isinstance(sweep, Charge) and network and STRETCH in network:
@@ -104,6 +115,20 @@ class LearntMethods:
                 state.charge = WholeCharge.of(sweep, best.capacity_ah, self._nominal_ah)
                 learnt.append(OWN_CHARGE)
         return learnt
+
+    def _just_learnt(self, answer: Evidence | Refusal, cycles: float) -> Evidence | Refusal:
+        """No battery gains right after its count: that is the bias of a curve from an odd cycle."""
+        state = self._state
+        if (
+            isinstance(answer, Refusal)
+            or not state.resting
+            or cycles - state.at_cycles > COUNTED_CYCLES
+        ):
+            return answer
+        gain_ah = answer.capacity_ah - state.resting.soh * self._nominal_ah
+        return replace(
+            answer, bias_ah=max(answer.bias_ah, min(gain_ah, ODDEST_SHARE * self._nominal_ah))
+        )
 
     def _vet(self, answer: Evidence | Refusal) -> Evidence | Refusal:
         """Where a profile's curve mostly fails to fit, the few fits are likely wrong."""

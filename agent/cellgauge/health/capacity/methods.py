@@ -88,7 +88,9 @@ class Methods:
             state.modelled = bool(_evidence(trained))
         sure = counted and counted.sd_ah <= SURE_COUNT_SD * counted.capacity_ah
         if not (sure or state.modelled):
-            learnt = [self._doubt(a, sweep, sensor) for a in self.learnt.ask(sweep, state.cycle)]
+            learnt = [
+                self._doubt(a, sweep, sensor) for a in self.learnt.ask(sweep, state.cycle, age)
+            ]
         if self.trained.disowns(state.methods) or (
             self.learnt.mismatch and state.methods == [OWN_CURVE]
         ):

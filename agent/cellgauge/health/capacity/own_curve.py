@@ -26,6 +26,7 @@ RECENT_S = 7 * 86400.0
 MILESTONES = 3  # with no full to measure from, older passes have drifted
 RESTED_S, RESTS_KEPT = 900.0, 4
 COLDEST_LOSS = 0.06  # in a colder pass, diffusion bends the curve: only its rests are read
+TRANSIENT_SLOTS = 2
 POINTS_EACH_WAY = 14
 
 # Shares of nominal.
@@ -37,7 +38,7 @@ WIDEST_SD, WIDEST_FLAT_SD = 0.07, 0.2
 PLATEAU_V, DEEPEST_SHARE = 3.27, 0.05  # LFP rests below this only in its last quarter
 PLATEAU_SD, PLATEAU_OF_FADE = 0.07, 0.6
 
-NOISE, NOISE_SHARE = 0.004, 0.7  # the second is of the fit's standard deviation
+NOISE, NOISE_SHARE = 0.006, 0.7  # the second is of the fit's standard deviation
 BIAS, BIAS_OF_FIT = 0.003, 0.15
 DRIFT_OF_FIT, DRIFT_OF_FADE = 0.4, 0.04
 ADRIFT_RESHAPING = 0.25
@@ -46,8 +47,8 @@ FLAT_V, FLAT_BIAS_OF_FIT = 0.005, 0.8
 SISTER_SD, SISTER_V = 0.012, 0.004
 DIRECTION_SD, UNPAIRED_SD, STIFFER_SD, CHILL_SD = 0.015, 0.3, 0.5, 3.0
 SELF_HEATING_K = 6.0
-SLOWER_POWER, SLOWER_SD, LEAST_C = 0.15, 0.05, 0.02  # a small current meets more resistance
-LOSS_PER_V = 0.15  # a resistance that has grown brings the cut-off forward
+SLOWER_POWER, SLOWER_SD, LEAST_C = 0.25, 0.05, 0.02  # a small current meets more resistance
+LOSS_PER_V = 0.25  # a resistance that has grown brings the cut-off forward
 MISFIT, SISTER_MISFIT, STRANGE = 3.0, 1.3, 2.0
 KNEE_DEPTH, LAG_PER_C = 0.7, 0.03
 STIFFEST = 2.0
@@ -192,6 +193,8 @@ def from_curve(
         return Refusal(OWN_CURVE, "little has flowed since the last reading")
     down, up, rests = cycle.passes(sweep, nominal_ah, curve.soh)
     top = (FLAT_TOP_SHARE if flat else TOP_SHARE) if anchored else -math.inf
+    if not anchored:  # the transient at each end would pass for a steeper curve
+        down, up = down.where(slice(TRANSIENT_SLOTS, None)), up.where(slice(-TRANSIENT_SLOTS))
     down, up = _readable(down, cycle.down, top), _readable(up, cycle.up, top)
     rests = rests.where(rests.drawn > top)
     rested = sweep.way == 1 and sweep.gauge.before.rested_s >= RESTED_S

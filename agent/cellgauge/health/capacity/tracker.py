@@ -9,7 +9,7 @@ from cellgauge.config.battery import Ratings
 from cellgauge.features.phases import Charge, Discharge, Mark
 from cellgauge.health.capacity.bms import SOC_WRONG
 from cellgauge.health.capacity.counting import Count, is_whole
-from cellgauge.health.capacity.ends import Shortfall
+from cellgauge.health.capacity.ends import COLD_LOSS, Shortfall
 from cellgauge.health.capacity.episodes import Turn
 from cellgauge.health.capacity.history import CapacityHistory
 from cellgauge.health.capacity.learnt import PROFILE_MISMATCH, Learnt
@@ -180,6 +180,8 @@ class CapacityTracker:
         counted = count.evidence if isinstance(sweep, Discharge) else None
         if counted and len(voltages_v) and not (counted.doubtful and state.mean_v):
             state.mean_v = float(np.mean(voltages_v))
+        if measured and state.warm_ah and state.cycle.down.chill.loss > COLD_LOSS:
+            measured = None  # the forecast waits for the thaw, which shows what was ageing
         whole = is_whole(sweep, count.answer)
         return (
             turn,

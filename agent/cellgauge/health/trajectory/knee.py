@@ -10,12 +10,14 @@ import numpy as np
 from cellgauge.health.trajectory.clock import YEAR_DAYS
 from cellgauge.health.trajectory.trend import Trend
 from cellgauge.health.trajectory.wear import Pace
+from cellgauge.samples import Floats
 
 LEAST_WEAR = 20.0  # a new cell can settle by several per cent in its first few cycles
 LEAST_BINS = 10
 LEAST_BINS_AFTER = 3
 PASSING_BINS = 10  # a sudden drop may be a cold spell, and is no knee until it has lasted so long
 EARLIEST_SHARE = 0.4  # of the fade seen: a bend before that is the end of the break-in
+LARGEST_HOLE = 0.45  # of the history since the bend
 RATE_RATIO = 2.5
 EXTRA_LOSS_SOH = 0.015  # more than a rest gives back
 SIGMAS = 5.0
@@ -37,7 +39,8 @@ def find_knee(trend: Trend, *, found_before: bool = False) -> Knee | None:
     wear, soh, weights = trend.wear[peak:], trend.soh[peak:], trend.bins.weights[peak:]
     if len(wear) < LEAST_BINS:
         return None
-    joints = wear[int(EARLIEST_SHARE * len(wear)) : -LEAST_BINS_AFTER]
+    if not len(joints := _joints(wear)):
+        return None
 
     # With the straight line taken out of both sides, each joint is a regression on one column.
     centred = wear - weights @ wear / weights.sum()
@@ -64,6 +67,15 @@ def find_knee(trend: Trend, *, found_before: bool = False) -> Knee | None:
     ):
         return Knee(float(joints[best]), float(before), float(before + quickening))
     return None
+
+
+def _joints(wear: Floats) -> Floats:
+    """A faster fade must have been watched for a while. Across a hole, it may have been a step."""
+    holes = np.maximum.accumulate(np.diff(wear)[::-1])[::-1]
+    after = wear[-1] - wear[:-1]
+    watched = (after >= LEAST_WEAR) & (holes <= LARGEST_HOLE * after)
+    middle = slice(int(EARLIEST_SHARE * len(wear)), 1 - LEAST_BINS_AFTER)
+    return wear[:-1][middle][watched[middle]]
 
 
 def describe_knee(trend: Trend, *, found_before: bool) -> str | None:
