@@ -9,7 +9,7 @@ from cellgauge.config.battery import Ratings
 from cellgauge.errors import InputError
 from cellgauge.features.landmarks import Landmarks
 from cellgauge.health.capacity.learnt import CHARGE, RESTING
-from cellgauge.health.capacity.resting_curve import COVERED, RestingCurve
+from cellgauge.health.capacity.own_curve.curve import COVERED, RestingCurve
 from cellgauge.health.capacity.stretch import WholeCharge
 from cellgauge.models.manifest import MANIFEST, MODEL_CARD, Cell, Manifest, profile_name
 from cellgauge.monitor import Monitor

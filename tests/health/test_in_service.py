@@ -156,9 +156,11 @@ def test_a_winter_is_no_growth_of_the_resistance():
     assert abs(days[-1].resistance_growth) < 0.1
 
 
-def test_restarts_change_nothing_under_faults():
-    events = (Frozen(day=2), Swap(day=4, days=3, other=replace(RACK, health=1.1)))
-    recording = Scenario(RACK, STEADY, Sensors(offset_c=0.01, soc="fixed"), events).run(9)
+@pytest.mark.parametrize(("pack", "duty"), [(RACK, STEADY), (RACK, Solar()), (CAR, Drive())])
+def test_restarts_change_nothing_under_faults(pack, duty):
+    events = (Frozen(day=2), Swap(day=4, days=3, other=replace(pack, health=1.1)))
+    sensors = Sensors(offset_c=0.01, soc="fixed", temperature=False)
+    recording = Scenario(pack, duty, sensors, events).run(9)
     monitor, found = Monitor("cell", recording.ratings), []
     for first in range(0, len(recording.samples), 173):
         found += monitor.feed(recording.samples[first : first + 173])

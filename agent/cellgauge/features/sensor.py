@@ -4,7 +4,7 @@
 - Sag: the reading is zero after a discharge, yet the voltage falls where it should recover.
 - Frozen: the readings repeat to the last digit while the battery should be moving.
 
-This only keeps the totals. `health/sensor.py` draws the conclusions.
+This only keeps the totals. `health/sensor` draws the conclusions.
 """
 
 from cellgauge.jit import Record, part, record

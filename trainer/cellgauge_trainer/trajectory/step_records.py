@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from cellgauge.features.extractor import Extractor
 from cellgauge.features.phases import Charge, Discharge
 from cellgauge.health.capacity.tracker import CapacityState, CapacityTracker

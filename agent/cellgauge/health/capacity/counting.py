@@ -71,6 +71,10 @@ class Count:
     """The other end, where both were reached."""
     delivered_ah: float | None = None
 
+    def ends(self, sweep: Sweep) -> bool:
+        """Whether the sweep ended at full or empty."""
+        return self.anchor.mark is not None and self.anchor.mark.time_s == sweep.end_s
+
     @property
     def is_plain(self) -> bool:
         """Whether it needed no correction."""

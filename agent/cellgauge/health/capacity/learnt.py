@@ -4,12 +4,14 @@ from dataclasses import replace
 
 from cellgauge.features.landmarks import Landmarks
 from cellgauge.features.phases import Charge, Discharge
-from cellgauge.health.capacity import own_curve
 from cellgauge.health.capacity.counting import Count
 from cellgauge.health.capacity.evidence import Evidence, Refusal
-from cellgauge.health.capacity.own_curve import OWN_CURVE, Cycle
-from cellgauge.health.capacity.resting_curve import RestingCurve
-from cellgauge.health.capacity.stretch import OWN_CHARGE, STRETCH, WholeCharge, from_stretch
+from cellgauge.health.capacity.own_curve import OWN_CURVE
+from cellgauge.health.capacity.own_curve.curve import RestingCurve
+from cellgauge.health.capacity.own_curve.cycle import Cycle
+from cellgauge.health.capacity.own_curve.learning import learn
+from cellgauge.health.capacity.own_curve.reading import Reader
+from cellgauge.health.capacity.stretch import OWN_CHARGE, WholeCharge, from_stretch
 from cellgauge.health.observation import Reading
 from cellgauge.health.state import State
 from cellgauge.models.bundle import Bundle, shipped_bundle
@@ -71,9 +73,8 @@ class LearntMethods:
         state, answers = self._state, []
         if self._resting:
             borrowed = state.resting is None
-            answer = own_curve.from_curve(
-                self._resting, cycle, sweep, self._landmarks, self._nominal_ah, borrowed
-            )
+            reader = Reader(self._resting, self._landmarks, self._nominal_ah, borrowed)
+            answer = reader.read(sweep, cycle)
             if borrowed:
                 answers.append(self._vet(replace(answer, model=self._label)))
             else:
@@ -84,9 +85,8 @@ class LearntMethods:
                 or len(sweep.gauge.down.voltage_v) > FEW_SLOTS
             ):
                 return answers
-        network = shipped_bundle(ANY_CELL) if self._charge and isinstance(sweep, Charge) else None
-        if self._charge and isinstance(sweep, Charge) and network and STRETCH in network:
-            answer = from_stretch(sweep, self._charge, network, self._nominal_ah)
+        if self._charge and isinstance(sweep, Charge):
+            answer = from_stretch(sweep, self._charge, shipped_bundle(ANY_CELL), self._nominal_ah)
             answers.append(self._vet(answer) if state.charge is None else answer)
         return answers
 
@@ -102,14 +102,14 @@ class LearntMethods:
         state, learnt = self._state, []
         stale = state.resting is not None and cycles - state.at_cycles > FRESH_CYCLES
         known = None if self.mismatch else self._resting
-        if curve := own_curve.learn(cycle, sweep, count, self._nominal_ah, known, stale):
+        if curve := learn(cycle, sweep, count, self._nominal_ah, known, stale):
             state.resting, state.at_cycles = curve, cycles
             moved_ah = sweep.gauge.last.moved_ah
             cycle.reshaping.reveal(curve.soh, self._landmarks, moved_ah, self._nominal_ah)
             learnt.append(OWN_CURVE)
         # Its capacity must be a count's: a curve that learnt from its own readings would drift.
         counted = count.evidence or (state.resting and cycles - state.at_cycles < COUNTED_CYCLES)
-        if isinstance(sweep, Charge) and count.anchor.mark == sweep.gauge.last and counted and best:
+        if isinstance(sweep, Charge) and count.ends(sweep) and counted and best:
             whole = sweep.charge_ah >= WHOLE_CHARGE_SHARE * best.capacity_ah
             if whole and best.sd_ah <= WHOLE_CHARGE_SD * best.capacity_ah:
                 state.charge = WholeCharge.of(sweep, best.capacity_ah, self._nominal_ah)

@@ -69,7 +69,7 @@ class Methods:
         else:
             count = self.counter.count_discharge(sweep, started, chill, sensor)
         state.anchor = count.anchor
-        state.cycle.add(sweep, chill, started, count, self._nominal_ah)
+        state.cycle.add(sweep, chill, started, count.anchor, self._nominal_ah)
         state.delivered_ah = count.delivered_ah or state.delivered_ah
         if count.evidence:
             state.counts_ah[count.answer.method] = count.evidence.capacity_ah
@@ -138,9 +138,8 @@ class Methods:
         if isinstance(answer, Refusal):
             return answer
         last, fulls = sweep.gauge.last, self._state.cycle.fulls
-        start = next(
-            (f.mark for f in reversed(fulls) if f.mark and f.mark != last), sweep.gauge.before
-        )
+        earlier = [full.mark for full in fulls if full.mark and full.mark.time_s != last.time_s]
+        start = earlier[-1] if earlier else sweep.gauge.before
         sd_ah, complaint = sensor.doubt(start, last, sweep.way)
         if complaint:
             return Refusal(answer.method, complaint, answer.model)

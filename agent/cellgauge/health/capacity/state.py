@@ -11,7 +11,7 @@ from cellgauge.health.capacity.counting import Anchor
 from cellgauge.health.capacity.episodes import Episode
 from cellgauge.health.capacity.fusion import FusionState
 from cellgauge.health.capacity.learnt import Learnt
-from cellgauge.health.capacity.own_curve import Cycle
+from cellgauge.health.capacity.own_curve.cycle import Cycle
 from cellgauge.health.capacity.swing import Swing
 from cellgauge.health.capacity.trained import TrainedState
 from cellgauge.health.sensor import SensorState

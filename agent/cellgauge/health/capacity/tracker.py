@@ -74,7 +74,7 @@ class CapacityTracker:
         top = methods.top_of(sweep) if isinstance(sweep, Charge) else None
         self._check(sensor, sweep.gauge.last, sweep if isinstance(sweep, Charge) else None, top)
         count = methods.count(sweep, top, sensor)
-        at_end = count.anchor.mark is not None and count.anchor.mark.time_s == sweep.end_s
+        at_end = count.ends(sweep)
         swing_ah = state.swing.add(
             sweep, sensor, self._nominal_ah, at_end, methods.landmarks.high_v
         )

@@ -8,18 +8,18 @@ neither is believed over the other.
 
 import math
 from statistics import median
-from typing import Literal, NamedTuple
-
-from pydantic import Field
 
 from cellgauge.features.phases import Mark, Sweep
-from cellgauge.health.state import State
-
-Fault = Literal["current_offset", "current_dead_band", "current_diverted", "charge_imbalance"]
-OFFSET: Fault = "current_offset"
-DEAD_BAND: Fault = "current_dead_band"
-DIVERTED: Fault = "current_diverted"
-IMBALANCE: Fault = "charge_imbalance"
+from cellgauge.health.sensor.alerts import describe, describe_fault
+from cellgauge.health.sensor.state import (
+    DEAD_BAND,
+    DIVERTED,
+    IMBALANCE,
+    OFFSET,
+    Fault,
+    Loop,
+    SensorState,
+)
 
 # Standard deviations of the offset, in C.
 UNTRIED_C, TRIED_C = 0.002, 0.0004
@@ -40,42 +40,6 @@ HEATER_C = 10.0
 SAGS_TO_TELL = 2
 DEAD_BAND_C = 0.01  # assumed to hide in one, until a loop has measured it
 SAME_CURRENT, OTHER_VOLTAGE_V = 0.25, 0.05
-IDLED_TO_TELL = 0.1  # of nominal
-DRIFTED_TO_TELL = 1.5  # of nominal, since the battery was last full
-
-
-class Loop(NamedTuple):
-    """From one full charge to the next."""
-
-    surplus_ah: float
-    slack_ah: float
-    hours: float
-    zero_h: float
-    sags: float
-    idle_ah: float
-    cold: bool
-
-    def is_off(self, way: float) -> bool:
-        return self.surplus_ah * way > self.slack_ah
-
-
-class SensorState(State):
-    fault: Fault | None = None
-    error_a: float = 0.0
-    """The offset, what hides in the dead band, or the surplus spread over all hours."""
-    surplus_ah: float = 0.0
-    tried: bool = False
-    """Whether it has read zero, or a loop has balanced."""
-    balanced: bool = False
-    loops: list[Loop] = Field(default_factory=list)
-    full: Mark | None = None
-    short_of_full: float = 0.0
-    charged_cold: bool = False
-    seen: Mark = Mark()
-    idle_a: float = 0.0
-    """What it last read while the voltage stood still."""
-    idled_ah: float = 0.0
-    sags: float = 0.0
 
 
 class Sensor:
@@ -130,7 +94,7 @@ class Sensor:
         )
         blind = self.fault == DEAD_BAND and hidden_a * zero_h > SLACK * size_ah
         if blind or (self.fault == DIVERTED and way == 1):
-            return sd_ah, self.alerts()[self.fault or DEAD_BAND]
+            return sd_ah, describe_fault(state)
         if sd_ah > UNUSABLE_SD * size_ah and self.fault != IMBALANCE:
             return sd_ah, (
                 f"the current sensor may be {sd_ah:.3g} Ah off over these {hours:.0f} h: it is "
@@ -187,53 +151,7 @@ class Sensor:
         state.full, state.short_of_full, state.charged_cold = end, short, False
 
     def alerts(self) -> dict[str, str | None]:
-        """A message for each alert code, or None where all is well."""
-        state, messages = self._state, dict.fromkeys((OFFSET, DEAD_BAND, DIVERTED, IMBALANCE))
-        surplus = f"{abs(state.surplus_ah):.3g} Ah more flowed " + (
-            "in than out" if state.surplus_ah > 0 else "out than in"
-        )
-        if self.fault == OFFSET:
-            messages[OFFSET] = (
-                f"the current reads {abs(state.error_a):.2f} A too "
-                f"{'high' if state.error_a > 0 else 'low'}: charge seems to flow that the voltage "
-                "does not answer. That is now taken out; zero the sensor with no current flowing"
-            )
-        elif self.fault == DEAD_BAND:
-            messages[DEAD_BAND] = (
-                "the current reads 0 A while the voltage falls, so small loads go uncounted and "
-                "only charges give a capacity: lower the BMS's current threshold, or use a shunt"
-            )
-        elif self.fault == DIVERTED:
-            messages[DIVERTED] = (
-                f"{surplus} between two full charges, as with a heater behind the sensor, so only "
-                "discharges give a capacity: wire such loads ahead of the sensor"
-            )
-        elif self.fault == IMBALANCE:
-            messages[IMBALANCE] = (
-                f"{surplus} between two full charges, so the band covers both counts: check the "
-                "sensor against a clamp meter, and look for loads that bypass it or sit behind it"
-            )
-        else:
-            messages[IMBALANCE] = self._describe_drift()
-        return {str(code): message for code, message in messages.items()}
-
-    def _describe_drift(self) -> str | None:
-        """For a battery that closes no loops."""
-        state = self._state
-        if abs(state.idled_ah) > IDLED_TO_TELL * self._size_ah:
-            return (
-                f"{abs(state.idled_ah):.3g} Ah flowed while the voltage stood still: zero the "
-                "current sensor, or look for a heater or balancer behind it"
-            )
-        full = state.full
-        if full and full.link == state.seen.link:
-            drifted_ah = abs(state.seen.read_ah_since(full))
-            if drifted_ah > DRIFTED_TO_TELL * self._size_ah:
-                return (
-                    f"the count has drifted by {drifted_ah:.3g} Ah since the last full charge: "
-                    "zero the current sensor, and charge to full"
-                )
-        return None
+        return describe(self._state, self._size_ah)
 
     def _offset_sd_a(self) -> float:
         state = self._state

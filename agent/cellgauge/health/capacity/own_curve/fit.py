@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellgauge.health.capacity.resting_curve import DEPTHS, RestingCurve
+from cellgauge.health.capacity.own_curve.curve import DEPTHS, RestingCurve
 from cellgauge.samples import Floats
 
 RATIOS = np.geomspace(0.45, 1.4, 40)  # of the capacity to the curve's
@@ -37,6 +37,10 @@ class Points(NamedTuple):
     """Scaled up where the cell was colder than in the learnt cycle, as its resistance is."""
     way: Floats
     """Of the current, or at rest of the one before."""
+
+    def deepest(self, within: float) -> "Points":
+        kept = self.drawn >= self.drawn.max() - within
+        return Points(*(column[kept] for column in self))
 
 
 class Likeness(NamedTuple):

@@ -81,6 +81,10 @@ class RestingCurve(State):
     charge_temperature_c: FiniteFloat | None = None
 
     @property
+    def typical_v_per_c(self) -> float:
+        return sorted(self.v_per_c)[len(DEPTHS) // 2]
+
+    @property
     def doubt(self) -> float:
         return math.hypot(self.cold_sd, self.unreached_sd)
 

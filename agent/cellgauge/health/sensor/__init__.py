@@ -1,0 +1,6 @@
+"""Doubts about the current sensor."""
+
+from cellgauge.health.sensor.checks import Sensor, may_heat
+from cellgauge.health.sensor.state import SensorState
+
+__all__ = ["Sensor", "SensorState", "may_heat"]
