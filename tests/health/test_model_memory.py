@@ -133,3 +133,11 @@ def test_a_cable_does_not_read_as_ageing(data, rule):
     )
     assert np.isfinite(cabled.own[:, 0]).mean() > 0.85
     assert abs(np.nanmean(cabled.fused[:, 0] - clean.fused[:, 0])) < 0.004
+
+
+def test_segments_abstain_where_a_cable_has_shifted_their_windows_unnoticed(data):
+    """On a plateau at one current, nothing reveals the cable. Only the curve's shape holds."""
+    [cell] = read_dataset(data / "logs/essl_lfp").test
+    cabled = Distortion(cable_v=0.03)
+    answers = answer_cut(cell, bundle=SHIPPED / "lfp-102ah", rule="fragment", distortion=cabled)
+    assert np.mean(np.abs(answers.of("segments")[:, 0] - answers.true) > 0.1) < 0.03

@@ -1,5 +1,6 @@
 """A bundle's trained capacity methods, and what they remember of one battery."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -17,12 +18,16 @@ from cellgauge.models.bundle import Bundle
 
 # One charge may be strange by chance. Many that are somewhat strange mean another cell or charger.
 STRANGENESS_WEIGHT = 0.2  # of each charge in the running mean
-HIGHEST_MEAN_STRANGENESS = {FRAGMENT: 0.7, TAIL: 0.9}
+HIGHEST_MEAN_STRANGENESS = {FRAGMENT: 0.7, SEGMENTS: 0.5, TAIL: 0.9}
 MOSTLY_STRANGE = (
     "this battery's recent charges were unlike the model's training data: check the "
     "profile, or train one for this cell type and charger"
 )
 
+CONTRADICTION_SD = 3.0  # segments that lie so far from the whole curve's answer are utterly strange
+CONTRADICTED = (
+    "the segments contradict the whole curve, as they do if the voltage is shifted or coarse"
+)
 USUAL_EXCESS_V = 0.012  # cells and their holders differ by this much, and the models allow for it
 NOTABLE_EXCESS_V = 0.025
 MEMORY_LASTS_CYCLES = 50.0  # with no charge that the fragment model could read
@@ -77,10 +82,10 @@ class TrainedMethods:
                 fragment = replace(fragment, caveat=caveat)
             answers.append(fragment)
             if SEGMENTS in bundle:
-                answers.append(
-                    _bar_segments(fragment, excess_v)
-                    or from_segments(charge, full, bundle, nominal_ah, self._state.recall.segments)
+                segments = _bar_segments(fragment, excess_v) or from_segments(
+                    charge, full, bundle, nominal_ah, self._state.recall.segments
                 )
+                answers.append(self._compare(segments, fragment))
         if TAIL in bundle:
             answers.append(self._vet(networks.from_tail(charge, full, bundle, nominal_ah, wiring)))
         return answers
@@ -118,6 +123,21 @@ class TrainedMethods:
             recall.memory, recall.soh = memory, answer.capacity_ah / nominal_ah
             recall.cycles, recall.capacity_ah = cycles, None
         return answer
+
+    def _compare(
+        self, segments: Evidence | Refusal, fragment: Evidence | Refusal
+    ) -> Evidence | Refusal:
+        """Only calibrated bands, which come with a correlation, can tell a contradiction."""
+        if isinstance(segments, Refusal) or isinstance(fragment, Refusal):
+            return segments
+        if self._correlation(SEGMENTS, FRAGMENT) is None:
+            return segments
+        gap_ah = abs(segments.capacity_ah - fragment.capacity_ah)
+        strangeness = gap_ah / (CONTRADICTION_SD * math.hypot(segments.sd_ah, fragment.sd_ah))
+        vetted = self._vet(replace(segments, strangeness=min(strangeness, 1.0)))
+        if strangeness > 1 or isinstance(vetted, Refusal):
+            return Refusal(SEGMENTS, CONTRADICTED, segments.model)
+        return vetted
 
     def _correlation(self, one: str, other: str) -> float | None:
         if self._bundle is None or one not in self._bundle:
