@@ -1,6 +1,7 @@
 """Cell voltages in files: all of them, or the lowest and the highest."""
 
 import io
+import re
 
 import numpy as np
 import pytest
@@ -90,24 +91,32 @@ def test_an_export_keeps_its_headings_true_when_the_equipment_changes():
         assert file.getvalue().endswith(ending)
 
 
+def suggested_series(samples):
+    found = re.search(r"suggest (\d+) in series", " ".join(infer([samples], Ratings()).notes))
+    return found and int(found[1])
+
+
 @pytest.mark.parametrize(
     ("samples", "series"),
     [
         (pack(52.8, 3.25, 3.35), 16),
-        (pack(6.6, 3.25, 3.35), 2),
         (pack(3.3, 3.3, 3.3), None),
         (pack(355, 3.6, 3.75), None),  # 95 to 98 fit
         (pack(52.8, 65535, 3.35), None),
     ],
 )
-def test_the_number_of_cells_is_inferred_only_where_it_is_certain(samples, series):
-    assert infer([samples], Ratings()).ratings.get("series") == series
+def test_the_number_of_cells_is_suggested_only_where_one_fits(samples, series):
+    assert suggested_series(samples) == series
+
+
+def test_two_cells_that_add_up_are_the_whole_pack():
+    assert infer([pack(6.6, 3.25, 3.35)], Ratings()).ratings["series"] == 2
 
 
 def test_analyze_takes_the_two_by_name():
     columns = [0, 10], [52.8, 52.9], [5, 5]
     analysis = cellgauge.analyze(*columns, cell_min_v=[3.25, 3.26], cell_max_v=[3.35, 3.36])
-    assert analysis.ratings.series == 16
+    assert "suggest 16 in series" in analysis.inferred[0]
     with pytest.raises(cellgauge.InputError, match="cell_max_v has shape"):
         cellgauge.analyze(*columns, cell_max_v=[3.35])
 
@@ -115,6 +124,6 @@ def test_analyze_takes_the_two_by_name():
 def test_a_real_car_and_a_real_string(data):
     car = read_log(data / "logs/field_ev/vehicle01.parquet")
     assert car.has_extremes_only and np.nanmin(car.cell_voltages_v) > 3
-    assert infer([car[:5000]], Ratings()).ratings["series"] == 91
+    assert suggested_series(car[:5000]) == 91
     string = read_log(data / "service/37-bitrode-module-weak-cell.csv")
     assert string.cell_voltages_v.sum(axis=1) == pytest.approx(string.voltage_v, abs=0.02)

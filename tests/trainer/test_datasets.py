@@ -28,6 +28,11 @@ def replace_in(path, old, new):
     path.write_text(path.read_text().replace(old, new))
 
 
+def test_a_measured_life_is_not_given_to_the_agent_as_a_rating(folder):
+    cell = read_dataset(folder).cells[0]
+    assert (cell.cycle_life, cell.ratings.cycle_life) == (8, None)
+
+
 def test_without_a_split_every_fourth_cell_is_held_out(folder):
     dataset = read_dataset(folder)
     assert [cell.name for cell in dataset.test] == ["simulated_03"]

@@ -1,7 +1,6 @@
 """Writes a bundle piece by piece, so that each method can be retrained alone."""
 
 import hashlib
-import json
 import re
 from pathlib import Path
 from typing import Literal
@@ -11,7 +10,15 @@ from numpy.typing import ArrayLike
 from pydantic import BaseModel
 
 from cellgauge.models.bundle import read_manifest
-from cellgauge.models.manifest import MANIFEST, MODEL_CARD, Cell, Manifest, ModelEntry, SelfTest
+from cellgauge.models.manifest import (
+    MANIFEST,
+    MODEL_CARD,
+    Cell,
+    Manifest,
+    ModelEntry,
+    SelfTest,
+    profile_name,
+)
 from cellgauge.models.network import Network
 
 SELF_TEST_TOLERANCE = 0.02  # of the largest output: int8 kernels round differently by processor
@@ -26,9 +33,8 @@ def start_bundle(
         version = version or read_manifest(folder).version
         update_manifest(folder, cell=cell, version=version, simulated=simulated)
     else:
-        profile = re.sub(r"[^A-Za-z0-9._-]+", "-", folder.resolve().name).strip("._-")[:64]
         manifest = Manifest(
-            profile=profile or "custom", version=version or 1, cell=cell, simulated=simulated
+            profile=profile_name(folder), version=version or 1, cell=cell, simulated=simulated
         )
         _write_manifest(folder, manifest)
 
@@ -94,9 +100,6 @@ def _card_heading(manifest: Manifest) -> str:
 
 
 def _write_manifest(folder: Path, manifest: Manifest) -> None:
-    text = json.dumps(manifest.model_dump(mode="json"), indent=1)
-    # A list of numbers stays on one line, or the self-test vectors would bury the rest.
-    text = re.sub(r"\[\n[-+.,\deE\s]+\]", lambda found: json.dumps(json.loads(found[0])), text)
     draft = folder / f".{MANIFEST}"
-    draft.write_text(text + "\n", encoding="utf-8")
+    draft.write_text(manifest.as_text(), encoding="utf-8")
     draft.replace(folder / MANIFEST)

@@ -11,7 +11,6 @@ from cellgauge.config import Config
 from cellgauge.errors import InputError
 from cellgauge.monitor import warm_up
 from cellgauge.service.addon import Addon, configured_addons
-from cellgauge.service.alarm import Alarm
 from cellgauge.service.client import check_credentials
 from cellgauge.service.database import DamagedDatabase, is_damage
 from cellgauge.service.folder import locked, set_aside
@@ -19,6 +18,7 @@ from cellgauge.service.memory import release_compiler
 from cellgauge.service.profiles import Profiles
 from cellgauge.service.service import Service
 from cellgauge.service.store import Store
+from cellgauge.service.waker import Waker
 
 log = logging.getLogger(__name__)
 
@@ -32,13 +32,13 @@ class Agent:
         self.config = config
         self.online = threading.Event()
         """Set once it has first subscribed."""
-        self._addons, self._stop, self._alarm = addons, threading.Event(), Alarm()
+        self._addons, self._stop, self._waker = addons, threading.Event(), Waker()
 
     def run(self) -> None:
         """Until `stop`. Raises InputError if it cannot start."""
         config = self.config
         with ExitStack() as stack:
-            stack.callback(self._alarm.close)
+            stack.callback(self._waker.close)
             _check_brokers(config)
             profiles = Profiles(config)
             stack.enter_context(locked(config.state_dir))
@@ -50,7 +50,7 @@ class Agent:
     def stop(self) -> None:
         """Flush, say `offline` and return from `run`. Safe in any thread or a signal handler."""
         self._stop.set()
-        self._alarm.ring()
+        self._waker.wake()
 
     def _serve(self, profiles: Profiles) -> bool:
         """False if the database turned out to be damaged, and was set aside."""
@@ -58,7 +58,7 @@ class Agent:
         try:
             with closing(Store(folder, self.config.storage)) as store:
                 addons = self._addons(self.config)
-                service = Service(self.config, store, profiles, self._alarm, addons)
+                service = Service(self.config, store, profiles, self._waker, addons)
                 service.run(self._stop, self.online)
         except (DamagedDatabase, sqlite3.Error) as error:
             if not is_damage(error):

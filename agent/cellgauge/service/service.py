@@ -19,7 +19,6 @@ from cellgauge.results.base import SCHEMA
 from cellgauge.results.status import Status
 from cellgauge.service import journal, systemd
 from cellgauge.service.addon import Addon, Addons
-from cellgauge.service.alarm import Alarm
 from cellgauge.service.client import Connection, Session
 from cellgauge.service.database import is_damage
 from cellgauge.service.fast_client import Message
@@ -33,6 +32,7 @@ from cellgauge.service.reporter import Reporter
 from cellgauge.service.store import Store
 from cellgauge.service.tally import Tally
 from cellgauge.service.topics import status_topic
+from cellgauge.service.waker import Waker
 
 log = logging.getLogger(__name__)
 
@@ -52,11 +52,11 @@ class Service:
         config: Config,
         store: Store,
         profiles: Profiles,
-        alarm: Alarm,
+        waker: Waker,
         addons: Sequence[Addon],
     ) -> None:
         self.config = config
-        self._store, self._alarm = store, alarm
+        self._store, self._waker = store, waker
         self._tally = tally = Tally(store.meta("status"))
         self._profiles = profiles
         self._addons = Addons(addons, tally.counters)
@@ -142,7 +142,7 @@ class Service:
             wake_at = min(self._tick_at, self._commit_due_at(drained))
             if not all(link.ready for link in links):
                 wake_at = min(wake_at, now + RECONNECT_POLL_S)
-            self._alarm.wait(links, wake_at - time.monotonic())
+            self._waker.wait(links, wake_at - time.monotonic())
 
     def _tick(self, now: float) -> None:
         self._tick_at = now + TICK_S
@@ -210,7 +210,7 @@ class Service:
         until = time.monotonic() + FLUSH_S
         while not is_done() and (now := time.monotonic()) < until:
             self._outbox.send(now)
-            self._alarm.wait(self._links.values(), RECONNECT_POLL_S)
+            self._waker.wait(self._links.values(), RECONNECT_POLL_S)
             for link in self._links.values():
                 link.read()
                 link.write()
@@ -223,7 +223,7 @@ class Service:
             status_topic(gateway),
             will.model_dump_json(exclude_unset=True).encode(),
         )
-        return Link(broker, session, self._alarm.ring)
+        return Link(broker, session, self._waker.wake)
 
     def _wire_links(self, online: threading.Event) -> None:
         source, sink, intake = self._source, self._sink, self._intake

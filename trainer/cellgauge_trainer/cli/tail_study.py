@@ -40,7 +40,7 @@ def command(
     from cellgauge_trainer.parallel import Workers
 
     dataset = read_dataset(data, test_cell).with_limits(v_min, v_max)
-    exam = study.read_exam(dataset, Workers(jobs))
+    held_out = study.read_held_out(dataset, Workers(jobs))
     tails = training_tails(dataset, 0, Workers(jobs))
     shares = sorted(set(label_share or LABEL_SHARES))
     runs = {run: with_label_share(tails, *run) for run in product(shares, range(seeds))}
@@ -48,9 +48,9 @@ def command(
     for done, ((share, seed), visible) in enumerate(runs.items(), start=1):
         recipe = Recipe.suited_to(visible, seed, effort)
         with progress(f"run {done} of {len(runs)}") as report:
-            errors_pct[share, seed], estimator = study.ablate(visible, exam, recipe, report)
+            errors_pct[share, seed], estimator = study.ablate(visible, held_out, recipe, report)
         if seed == 0 and share == shares[-1]:
-            exports = study.compare_exports(estimator, visible, exam, seed)
+            exports = study.compare_exports(estimator, visible, held_out, seed)
 
     ablation = []
     for share, variant in product(shares, Variant):

@@ -40,6 +40,7 @@ CAPACITY_WANDER = np.array([1e-4, 8e-4, 7e-3])
 FADE_WANDER = np.array([2.6e-5, 1.5e-4, 8e-4])
 FIRST_FADE = np.array([8e-5, 6.5e-4, 5e-3])
 FIRST_WEIGHTS = np.array([0.1, 0.25, 0.65])
+FIRST_LFP_WEIGHTS = np.array([0.45, 0.45, 0.1])  # even hot or fast-charged, LFP fades slowly
 SWITCHES_PER_CYCLE = 0.002
 KNEE_GROWTH = 6.5  # fade feeds on itself: it grows by this many times the capacity lost
 BIAS_LASTS_CYCLES = 240.0
@@ -62,8 +63,8 @@ class FusionState(State):
 class Fusion:
     """A working copy of the filters. `save` gives the state to keep."""
 
-    def __init__(self, state: FusionState, nominal_ah: float) -> None:
-        self._nominal_ah = nominal_ah
+    def __init__(self, state: FusionState, nominal_ah: float, lfp: bool = False) -> None:
+        self._nominal_ah, self._lfp = nominal_ah, lfp
         self._surprises = state.surprises
         self._weights = _array(state.weights)
         if not self.started:
@@ -190,8 +191,8 @@ class Fusion:
         self._covariance += share * (pooled - self._covariance + (1 - share) * spreads)
 
     def _start(self, value: float) -> None:
-        self._weights = FIRST_WEIGHTS.copy()
-        self._blank(len(FIRST_WEIGHTS))
+        self._weights = (FIRST_LFP_WEIGHTS if self._lfp else FIRST_WEIGHTS).copy()
+        self._blank(len(self._weights))
         self._mean[:, CAPACITY], self._mean[:, FADE] = value, -FIRST_FADE
         self._variances()[:, CAPACITY], self._variances()[:, FADE] = 1.0, FIRST_FADE**2
 

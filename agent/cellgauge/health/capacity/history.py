@@ -30,9 +30,9 @@ class Taken(NamedTuple):
 
 
 class CapacityHistory:
-    def __init__(self, state: CapacityState, nominal_ah: float) -> None:
-        self._state, self._nominal_ah = state, nominal_ah
-        self._fusion = Fusion(state.fusion, nominal_ah)
+    def __init__(self, state: CapacityState, nominal_ah: float, lfp: bool) -> None:
+        self._state, self._nominal_ah, self._lfp = state, nominal_ah, lfp
+        self._fusion = self._saved_fusion()
 
     @property
     def present(self) -> Reading | None:
@@ -121,9 +121,12 @@ class CapacityHistory:
         self._start_anew()
         return turn
 
+    def _saved_fusion(self) -> Fusion:
+        return Fusion(self._state.fusion, self._nominal_ah, self._lfp)
+
     def _start_anew(self) -> None:
         self._state.forget_capacity()
-        self._fusion = Fusion(self._state.fusion, self._nominal_ah)
+        self._fusion = self._saved_fusion()
 
     def _return(self, episode: Episode) -> None:
         """A battery that was away has not aged by the other one's cycles."""
@@ -132,7 +135,7 @@ class CapacityHistory:
             former.charge_cycles = state.charge_cycles
             former.discharge_cycles = state.discharge_cycles
         state.take_on(former)
-        state.episode, self._fusion = None, Fusion(state.fusion, self._nominal_ah)
+        state.episode, self._fusion = None, self._saved_fusion()
         self._fusion.age(episode.cycles)
 
     def _start_a_new_life(self) -> None:

@@ -149,7 +149,7 @@ class CapacityTracker:
     ) -> tuple[Turn, Observation, Reading | None]:
         state, methods, count = self._state, self._methods, findings.count
         assert methods
-        history = CapacityHistory(state, self._nominal_ah)
+        history = CapacityHistory(state, self._nominal_ah, methods.landmarks.lfp)
         known = min(findings.evidence, key=lambda piece: piece.sd_ah, default=history.present)
         if known and known.sd_ah > VAGUE_SD * self._nominal_ah:
             known = history.present or known
