@@ -3,11 +3,12 @@ import shutil
 import subprocess
 import sys
 
+import onnx
 import pytest
 
 from cellgauge.config.battery import Ratings
 from cellgauge.errors import BundleError
-from cellgauge.models.bundle import SHIPPED, Bundle, load_bundle, shipped_profiles
+from cellgauge.models.bundle import SHIPPED, Bundle, load_bundle, read_manifest, shipped_profiles
 
 PROFILES = ["demo", "lfp-102ah", "lfp-1100mah", "nca-3500mah", "ncm-2000mah"]
 
@@ -71,3 +72,13 @@ def test_a_manifest_that_does_not_fit_names_the_cause(folder, change, cause):
 def test_onnx_runtime_is_told_not_to_report_usage():
     check = "import os, cellgauge; print(os.environ['ORT_DISABLE_TELEMETRY'])"
     assert subprocess.check_output([sys.executable, "-c", check], env={}, text=True) == "1\n"
+
+
+def test_every_shipped_model_over_8_kb_holds_int8_weights():
+    large = [path for path in SHIPPED.glob("*/*.onnx") if path.stat().st_size > 8000]
+    assert large
+    for path in large:
+        entries = {entry.file: entry for entry in read_manifest(path.parent).models.values()}
+        types = {tensor.data_type for tensor in onnx.load(path).graph.initializer}
+        assert entries[path.name].precision == "int8", path
+        assert types & {onnx.TensorProto.INT8, onnx.TensorProto.UINT8}, path
