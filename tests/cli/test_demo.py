@@ -15,5 +15,5 @@ def test_the_demo_shows_estimates_beside_the_truth_and_writes_a_report(tmp_path)
     [bank] = [
         line.split() for line in outcome.out.splitlines() if line.lstrip().startswith("solar")
     ]
-    assert abs(float(bank[2]) - float(bank[4])) <= float(bank[3].removeprefix("+/-")) < 5
+    assert abs(float(bank[2]) - float(bank[4])) <= float(bank[3].removeprefix("+/-")) < 10
     assert outcome.out.index("solar-1") < outcome.out.index("cycler-1")

@@ -44,6 +44,8 @@ def standing(*results, battery="b", **ratings):
         ([capacity(77, 78, 79.9)], "worn out", "Worn out"),
         ([capacity(75, 78, 81)], "check", "Borderline"),
         ([capacity(79, 88, 97)], "check", "Borderline"),
+        ([capacity(81, 88, 95)], "check", "Borderline"),
+        ([capacity(71, 75, 79)], "check", "Probably worn out"),
         ([capacity(80.5, 81, 82)], "check", "Near its end"),
         ([capacity(85, 86, 87), forecast(950, 1000)], "check", "Near its end"),
         ([capacity(190, 200, 210)], "check", "Check the ratings"),

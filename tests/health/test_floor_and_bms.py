@@ -5,9 +5,9 @@ import pytest
 
 from cellgauge.config.battery import Ratings
 from cellgauge.samples import Samples
-from cellgauge.simulator import NOMINAL_AH, SimulatedCell
+from cellgauge.simulator import LFP, NOMINAL_AH, Lab, Pack, Scenario, Sensors, SimulatedCell
 from tests.support.bench import RATINGS, changed, steady
-from tests.support.field import Told, holds
+from tests.support.field import Told, holds, simulate
 
 NOMINAL_ONLY = Ratings(nominal_ah=NOMINAL_AH)
 BANK = Ratings(nominal_ah=100, v_min=2.5, v_max=3.65)
@@ -84,3 +84,16 @@ def test_an_soc_that_sticks_at_full_is_refused():
 def test_a_jump_that_the_voltage_forces_counts():
     told = charge_with_soc(49, 100, 30, forced=True)
     assert told.last.capacity_ah == pytest.approx(70, abs=2)
+
+
+def test_a_slow_charge_in_the_cold_may_have_fed_a_heater():
+    log = steady(12, 8 * 3600, from_v=3.25, to_v=3.35, interval_s=60)
+    warm, cold = (Told.of(changed(log, temperature_c=c), BANK) for c in (20, -5))
+    assert (warm.verdicts[-1], cold.verdicts[-1]) == ("good", "unknown")
+    assert 40 < cold.last.at_least_ah < 48
+
+
+def test_a_jump_after_a_pulse_that_no_sample_caught_is_excused():
+    sensors = Sensors(interval_s=60, soc="honest", logs_cut_offs=False)
+    told, _ = simulate(Scenario(Pack(LFP, series=4), Lab(pulse_days=(3,)), sensors), 6)
+    assert not told.alerts

@@ -89,3 +89,30 @@ def test_it_adds_under_10_kb_to_the_state():
     learnt = msgpack.packb([state.learnt.model_dump(), state.cycle.model_dump()])
     assert state.learnt.resting and state.learnt.charge
     assert len(learnt) + kernels["up"].nbytes + kernels["down"].nbytes < 10_000
+
+
+def test_a_new_lfp_is_not_read_as_the_worn_one_that_taught_the_curve():
+    worn = Pack(LFP, series=4, spread=0.0, health=0.65)
+    first = Scenario(worn, STEADY, PLAIN).run(3)
+    later = Scenario(replace(worn, health=1.0), Partial(0.3), PLAIN, start_s=4 * 86400).run(6)
+    told = Told.of(Samples.join([first.samples, later.samples]), first.ratings)
+    assert "worn out" in told.verdicts and told.verdicts[-1] != "worn out"
+
+
+def test_no_count_runs_from_a_full_that_the_voltage_belies():
+    cell = SimulatedCell(soc=0.6, interval_s=30)
+    cell.full_charge(1.0)
+    cell.constant_current(-1, 0.5)
+    cell.soc -= 0.15  # a load that bypasses the sensor
+    cell.constant_current(1, 0.85)
+    cell.constant_current(-1)
+    told = Told.of(cell.take(), RATINGS)
+    assert not told.known and told.last.at_least_ah > 0.8 * cell.capacity_ah
+
+
+def test_a_battery_that_no_longer_follows_its_curve_loses_its_capacity():
+    first = Scenario(Pack(NMC, series=4), STEADY, PLAIN).run(3)
+    other = Scenario(Pack(SODIUM, series=4), Partial(0.2, 0.9), PLAIN, start_s=4 * 86400).run(8)
+    told = Told.of(Samples.join([first.samples, other.samples]), first.ratings)
+    assert told.known and told.last.status == "unknown"
+    assert "does not follow the learnt curve" in told.last.reason

@@ -67,6 +67,10 @@ class Standing:
         return value_ah / nominal_ah if value_ah and nominal_ah else None
 
     @property
+    def is_provisional(self) -> bool:
+        return bool(self.latest.get("capacity", {}).get("provisional"))
+
+    @property
     def rests_on_bms(self) -> bool:
         return "bms_soc" in ((self.known("capacity") or {}).get("method") or "")
 

@@ -1,7 +1,8 @@
 """Is the battery good? The one place that says so.
 
 It is worn out only if the whole band lies below the end of life, and good only if the whole band
-lies above it and nothing else speaks against it. Both need evidence of our own: the BMS's SOC
+lies above it and nothing else speaks against it. A wide band rests on corrections, which err with
+heavy tails, so beyond 2 points it counts double. Both need evidence of our own: the BMS's SOC
 gives neither. A swing of charge that alone clears the end of life is enough for good.
 """
 
@@ -12,6 +13,7 @@ from cellgauge.summary import life
 from cellgauge.summary.standing import Standing
 from cellgauge.summary.words import amp_hours, sentence
 
+NARROW_SOH = 0.02
 NEAR_END_SOH = 0.02  # above the end of life
 HIGHEST_LIKELY_SOH = 1.2
 FAR_TOO_MUCH = "Check the ratings. It holds far more than it is rated for."
@@ -61,9 +63,12 @@ def _level(standing: Standing) -> tuple[Level, str]:
     if health is None or standing.rests_on_bms:
         return _level_without_our_own(standing)
     low, best, high = health
-    if high < eol_soh:
+    if high + _caution(high - best) < eol_soh:
         return _level_below(standing, high)
-    if low <= eol_soh:
+    if high < eol_soh:
+        return Level.CHECK, "Probably worn out. It is too close to its end of life to be sure."
+    floor = None if standing.is_provisional else standing.share_of_nominal("at_least_ah")
+    if max(low - _caution(best - low), floor or 0.0) <= eol_soh:
         return Level.CHECK, "Borderline. It may or may not have reached its end of life."
     if low > HIGHEST_LIKELY_SOH:
         return Level.CHECK, FAR_TOO_MUCH
@@ -72,8 +77,12 @@ def _level(standing: Standing) -> tuple[Level, str]:
     return _good(standing, "Good. It is clear of its end of life.")
 
 
+def _caution(half_band: float) -> float:
+    return max(half_band - NARROW_SOH, 0.0)
+
+
 def _level_below(standing: Standing, high: float) -> tuple[Level, str]:
-    if standing.latest["capacity"].get("provisional"):
+    if standing.is_provisional:
         return Level.CHECK, "May be worn out. That rests on one doubtful cycle: run a second."
     balanced = high + (standing.share_of_nominal("balancing_ah") or 0.0)
     if balanced > standing.eol_soh and "cell_imbalance" in standing.alerts:
@@ -120,7 +129,7 @@ def _capacity(standing: Standing) -> list[str]:
     if standing.rests_on_bms:
         details.append("That rests on the BMS's own state of charge, and is only as good as that.")
         details += _floor(standing)
-    elif capacity.get("provisional") and capacity["reason"]:
+    elif standing.is_provisional and capacity["reason"]:
         details.append(sentence(capacity["reason"]))
     if advice := capacity.get("advice"):
         details.append(f"For a surer figure, {advice}.")

@@ -17,7 +17,7 @@ ECHO_SHARE = 0.015  # this close to the rating, it is likely the rating
 USUAL_ERROR_PCT = 4.0  # so much may stick or jump in a sound BMS, during a taper
 TELLING_ERROR_PCT = 20.0
 JUMPS, JUMPS_IF_MAYBE_COLD = 2, 3
-EXCEEDS = 1.08
+EXCEEDS, BORNE_OUT = 1.08, 1.18
 RESET_SHARE = 0.2  # its number changed by this much: somebody has corrected it
 
 
@@ -51,9 +51,12 @@ class BmsDoubt(State):
     jumps: int = 0
     excused: bool = False
 
-    def review(self, sweep: Sweep, swing_ah: float, strained: bool, counted: bool) -> None:
+    def review(
+        self, sweep: Sweep, swing_ah: float, own_ah: float, strained: bool, counted: bool
+    ) -> None:
         """A cold or hard sweep is `strained`. It may end early, so that any BMS must jump, and
-        jump back in the next. One jump is enough where the sweep was also `counted`."""
+        jump back in the next. So may a pulse that no sample caught, if our `own_ah` bears the BMS
+        out. One jump is enough where the sweep was also `counted`."""
         soc = sweep.gauge.soc
         if soc.span_pct < SHORTEST_SPAN_PCT or soc.span_ah <= 0:
             self.excused |= soc.forced_pct > USUAL_ERROR_PCT
@@ -62,7 +65,9 @@ class BmsDoubt(State):
         if abs(counted_ah - self.wrong_ah) > RESET_SHARE * counted_ah:
             self.complaint = None
         excused, self.excused = strained or self.excused, strained
-        if error_pct < -TELLING_ERROR_PCT and not excused:
+        borne_out = counted_ah < BORNE_OUT * own_ah
+        jumped = error_pct < -TELLING_ERROR_PCT and not (excused or borne_out)
+        if jumped:
             self.jumps += 1
         elif soc.forced_pct > 0 and not excused:
             self.jumps = 0
@@ -72,7 +77,7 @@ class BmsDoubt(State):
             seen = f"{swing_ah:.3g} Ah flowed in one swing"
         elif error_pct > TELLING_ERROR_PCT and not excused:
             seen = f"{soc.stuck_ah:.3g} Ah flowed with the SOC stuck at its end"
-        elif self.jumps >= needed and error_pct < -TELLING_ERROR_PCT and not excused:
+        elif jumped and self.jumps >= needed:
             seen = f"the voltage made the SOC jump by {soc.forced_pct:.0f} points"
         else:
             return

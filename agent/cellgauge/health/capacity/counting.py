@@ -124,6 +124,8 @@ class Counter:
             )
             if self.ends.is_far_above(charge):
                 reason = f"the charge ended at {charge.end_v:.2f} V: v_max or the profile is wrong"
+            if (mark := anchor.holds("full", charge)) and self.ends.belies(mark, charge):
+                anchor = Anchor()
             return Count(Refusal(COUNTED_CHARGE, reason), anchor)
         full = Anchor(at="full", mark=charge.gauge.last, short=top, chill=chill.at_top)
         if not anchor.holds("empty", charge):

@@ -36,7 +36,7 @@ STEADY_OHM_FACTOR = 1.5  # a steady load meets this many times the resistance of
 KNEE_V = 0.2  # in graphite's knee, what is left falls to 1/e with each such step
 TAIL_SHARE = 0.03
 UNSURE_SHARE = 0.35
-NEAR_END_SHARE = 0.02
+NEAR_END_SHARE, BELIED_SHARE = 0.02, 0.05
 LOADED_C, LOADED_V = 0.8, 0.16  # under this much charging current, an empty cell reads this higher
 # Graphite's knee lies at the same voltages in every LFP cell, if the load is light.
 LFP_KNEE_V, LFP_LEFT = (2.7, 2.9, 3.0, 3.1, 3.15, 3.21), (0.005, 0.017, 0.03, 0.055, 0.08, 0.12)
@@ -97,6 +97,13 @@ class Ends:
         if held or tripped or abs(last.high_v - last.drop_v - last_stop_v) < SAME_STOP_V:
             return self._below_top(last.high_v - last.drop_v)
         return None
+
+    def belies(self, full: Mark, charge: Charge) -> bool:
+        """Whether all that was drawn since `full` is back, with the voltage still far from it."""
+        last = charge.gauge.last
+        counted = (full.odometer_ah - last.odometer_ah) / self.nominal_ah
+        shown = (full.high_v - full.drop_v - last.high_v + last.drop_v) / TOP_SLOPE_V
+        return not self.landmarks.lfp and counted < NEAR_END_SHARE and shown > BELIED_SHARE
 
     def top_before(self, discharge: Discharge) -> Shortfall | None:
         before = discharge.gauge.before

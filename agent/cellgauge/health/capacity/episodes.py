@@ -65,6 +65,10 @@ class Episode(State):
         return not self.confirmed or (not self.rose and self.cycles < PASSING_CYCLES)
 
     @property
+    def may_have_grown(self) -> bool:
+        return self.rose and not self.confirmed and self.cycles < PASSING_CYCLES
+
+    @property
     def is_over(self) -> bool:
         return self.cycles > REMEMBERED_CYCLES["rise" if self.rose else "loss"] and self.confirmed
 

@@ -14,6 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 from cellgauge.health.capacity.evidence import Evidence
+from cellgauge.health.capacity.own_curve import OWN_CURVE
 from cellgauge.health.state import State
 from cellgauge.samples import Floats
 
@@ -48,6 +49,7 @@ BIAS_SIZE_MEMORY = 0.95
 
 SURPRISE_SD = 3.5  # further out, evidence counts ever less,
 SURPRISES_TO_JUMP = 3  # until so many in a row lie on one side: then the capacity has jumped
+CURVE_SURPRISES_TO_JUMP = 5  # a curve reads each pass twice
 
 
 class FusionState(State):
@@ -132,8 +134,7 @@ class Fusion:
             view = self._view(piece)
             expected, doubt = self._mix(self._mean @ view, self._covariance @ view @ view)
             surprise = (value - expected) / math.sqrt(doubt + noise)
-            direct = not piece.bias_ah and piece.sd_ah <= DIRECT_SD * self._nominal_ah
-            if rank == 0 and self._has_jumped(surprise, direct):
+            if rank == 0 and self._has_jumped(surprise, piece):
                 self._variances()[:, CAPACITY] += (value - self._mean @ view) ** 2
             elif abs(surprise) > SURPRISE_SD:
                 noise = (doubt + noise) * (surprise / SURPRISE_SD) ** 4 - doubt
@@ -159,11 +160,13 @@ class Fusion:
                 self._variances()[:, index] = bias**2
             sums[:] = BIAS_SIZE_MEMORY * sums + (bias / noise, 1 / noise)
 
-    def _has_jumped(self, surprise: float, direct: bool) -> bool:
+    def _has_jumped(self, surprise: float, piece: Evidence) -> bool:
         """A counted discharge is the capacity itself, and needs no second opinion."""
+        direct = not piece.bias_ah and piece.sd_ah <= DIRECT_SD * self._nominal_ah
+        needed = CURVE_SURPRISES_TO_JUMP if piece.method == OWN_CURVE else SURPRISES_TO_JUMP
         side = 0 if abs(surprise) <= SURPRISE_SD else 1 if surprise > 0 else -1
         self._surprises = self._surprises + side if self._surprises * side > 0 else side
-        if side and (direct or abs(self._surprises) >= SURPRISES_TO_JUMP):
+        if side and (direct or abs(self._surprises) >= needed):
             self._surprises = 0
             return True
         return False

@@ -18,6 +18,7 @@ from cellgauge.health.capacity.state import CapacityState, Life
 from cellgauge.health.observation import Reading
 
 DRIFT_WEIGHT = 0.25
+CHANCE_MISFITS, MISFIT_SD = 3, 0.015  # each further one adds this share of nominal
 VOID_SD = 1.0  # of nominal: carried further, the filters would overflow
 SLOWEST_FADE = 1e-4  # per cycle
 
@@ -63,7 +64,7 @@ class CapacityHistory:
                 else 1.0
             )
             state.drift_ah += weight * (best.drift_ah - state.drift_ah)
-            state.readings += 1
+            state.readings, state.misfits = state.readings + 1, 0
             present = self.present
             if present and best.cold_ah <= 0 and not state.cycle.down.chill.loss:
                 state.warm_ah = present.capacity_ah
@@ -89,6 +90,15 @@ class CapacityHistory:
         state.episode, state.learnt = None, Learnt()
         self._start_anew()
         return Turn.NONE
+
+    def doubt(self) -> None:
+        """A sweep belied the battery's own curve. If more do, it may be another battery."""
+        state = self._state
+        state.misfits += 1
+        if state.misfits > CHANCE_MISFITS:
+            state.drift_ah = min(
+                state.drift_ah + MISFIT_SD * self._nominal_ah, self._nominal_ah / 4
+            )
 
     def forget_bias(self, methods: list[str]) -> None:
         if methods:
@@ -152,6 +162,7 @@ class CapacityHistory:
                 replacements=state.replacements + 1,
                 learnt=state.learnt.model_copy(update={"at_cycles": -float("inf")}),
                 trained=state.trained,
+                resistance=state.resistance,
             )
         )
 

@@ -24,6 +24,7 @@ COUNTED_CYCLES = 1.5
 WHOLE_CHARGE_SHARE = 0.85
 WHOLE_CHARGE_SD = 0.03
 STRANGENESS_WEIGHT = 0.3
+LONG_FITTED, LATER_WEIGHT = 12, 0.08  # after so many readings, one odd cycle is no other cell type
 FEW_SLOTS = 12
 ODDEST_SHARE = 0.05
 FAMILIAR = 0.5
@@ -40,6 +41,8 @@ class Learnt(State):
     strangeness: float | None = None
     """Of this battery to its profile's curves: a running mean. Above 1, it is another type."""
     strange: bool = False
+    fits: int = 0
+    """Readings since it last was."""
     strange_to: str | None = None
 
 
@@ -54,7 +57,8 @@ class LearntMethods:
         self._resting = state.resting or (bundle.curve(RESTING, RestingCurve) if bundle else None)
         self._charge = state.charge or (bundle.curve(CHARGE, WholeCharge) if bundle else None)
         if state.strange_to != self._label:
-            state.strangeness, state.strange, state.strange_to = None, False, self._label
+            state.strangeness, state.strange, state.fits = None, False, 0
+            state.strange_to = self._label
 
     @property
     def has_curve(self) -> bool:
@@ -135,6 +139,8 @@ class LearntMethods:
         state = self._state
         if answer.strangeness is not None:
             mean = answer.strangeness if state.strangeness is None else state.strangeness
-            state.strangeness = mean + STRANGENESS_WEIGHT * (answer.strangeness - mean)
+            weight = LATER_WEIGHT if state.fits >= LONG_FITTED else STRANGENESS_WEIGHT
+            state.strangeness = mean + weight * (answer.strangeness - mean)
             state.strange = state.strangeness > (FAMILIAR if state.strange else 1.0)
+            state.fits = 0 if state.strange else state.fits + 1
         return Refusal(answer.method, self.mismatch, answer.model) if self.mismatch else answer

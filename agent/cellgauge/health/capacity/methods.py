@@ -20,6 +20,7 @@ from cellgauge.models.bundle import Bundle
 
 SURE_COUNT_SD = 0.012  # of the count: no curve would add to it
 SURER = 0.7
+SPENT_SOH = 0.5  # below this, the resistance soars by itself: it no longer tells the cold
 BMS_WAITS_CYCLES = 100.0  # the BMS's SOC counts only where nothing better has come for so long
 
 
@@ -32,6 +33,12 @@ class Findings:
     """Those that count."""
     pooled: list[Evidence] = field(default_factory=list)
     """The same, as pieces whose errors are independent."""
+
+    @property
+    def misfits(self) -> bool:
+        """Whether all that is known of the sweep is that it belies a learnt curve."""
+        belied = any(each.method == OWN_CURVE and each.strangeness for each in self.answers)
+        return belied and not self.evidence
 
 
 class Methods:
@@ -87,7 +94,9 @@ class Methods:
         if isinstance(sweep, Charge):
             state.modelled = bool(_evidence(trained))
         sure = counted and counted.sd_ah <= SURE_COUNT_SD * counted.capacity_ah
-        if not (sure or state.modelled):
+        # On its plateau, a larger LFP battery would pass for the one that taught the curve.
+        outgrown = self.landmarks.lfp and state.episode is not None and state.episode.may_have_grown
+        if not (sure or state.modelled or outgrown):
             learnt = [
                 self._doubt(a, sweep, sensor) for a in self.learnt.ask(sweep, state.cycle, age)
             ]
@@ -129,6 +138,8 @@ class Methods:
             return Chill.at(sweep.temperature_c)
         if isinstance(sweep, Charge):
             return self._state.cycle.down.chill
+        if 0 < self._state.warm_ah < SPENT_SOH * self._nominal_ah:
+            return Chill()
         return self._state.resistance.chill(sweep.gauge, sweep.charge_ah / self._nominal_ah)
 
     def _doubt(

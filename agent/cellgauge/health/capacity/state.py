@@ -28,6 +28,8 @@ class Life(State):
     """Since the first of them."""
     drift_ah: float = 0.0
     """That of the latest evidence, smoothed."""
+    misfits: int = 0
+    """Sweeps since that evidence which the battery's own curve could not explain."""
     warm_ah: float = 0.0
     """The capacity before the present cold, aged as slowly as any battery does."""
     charge_cycles: float = 0.0
@@ -57,9 +59,10 @@ class CapacityState(Life):
     measured_at_cycles: float | None = None
     """The age at the last evidence that did not rest on the BMS."""
     methods: list[str] = Field(default_factory=list)
-    """Those of the last evidence, its model, and whether it was doubtful."""
+    """Those of the last evidence, and its model."""
     model: str | None = None
     doubtful: bool = False
+    """Whether all the evidence in the history was."""
     modelled: bool = False
     """Whether a trained model read the last charge: a learnt curve would add little."""
     counts_ah: dict[str, float] = Field(default_factory=dict)

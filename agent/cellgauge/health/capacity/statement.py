@@ -16,6 +16,7 @@ from cellgauge.results import CapacityResult
 GAIN_SD = 0.005  # of a good shunt: no reading of ours can reveal it
 TRAINED = {"fragment", "segments", "tail"}  # their bands are calibrated with the sensor's error
 VAGUE_SD = 0.025  # of nominal
+FLOOR_MARGIN = 0.02  # under the band, which misses now and then: a floor must not
 LFP_DEEP_V, LFP_ABSORPTION_V = 3.0, 3.5
 
 
@@ -62,7 +63,8 @@ class Statement:
         if evidence:
             state.methods = [piece.method for piece in evidence]
             state.model = next((piece.model for piece in evidence if piece.model), None)
-            state.doubtful = all(piece.doubtful for piece in evidence)
+            earlier = state.doubtful or state.readings < 2
+            state.doubtful = earlier and all(piece.doubtful for piece in evidence)
         on_bms = state.methods == [bms.BMS_SOC]
         result.status, result.model = "ok", state.model
         result.method = "+".join(state.methods) if evidence else "history"
@@ -75,17 +77,18 @@ class Statement:
         if on_bms:
             self._rest_on_bms(bool(evidence))
         elif state.episode and not state.episode.confirmed:
-            self._wait_for_a_second(state.episode, fused)
+            self._wait_for_a_second(state.episode, fused, swing_ah)
         elif sensor.counts_disagree and len(state.counts_ah) == 2:
             self._cover(*state.counts_ah.values())
             result.reason = "charge and discharge disagree, so the band covers both"
-        if state.cycle.down.chill.loss and state.warm_ah:  # the cold alone proves no loss
-            self._cover(max(band(state.warm_ah, GAIN_SD * state.warm_ah)[1], fused.capacity_ah))
+        warm_ah = state.warm_ah or (state.episode.former_ah if state.episode else 0.0)
+        if state.cycle.down.chill.loss and warm_ah:  # the cold alone proves no loss
+            self._cover(max(band(warm_ah, GAIN_SD * warm_ah)[1], fused.capacity_ah))
         if not findings.count.began:
             self._cover(max(swing_ah, fused.capacity_ah))
         assert result.capacity_ah and result.nominal_ah
         if result.at_least_ah and not on_bms:  # an older swing may be more than it holds now
-            sure_ah = max(swing_ah, result.low_ah or 0.0)
+            sure_ah = max(swing_ah, (result.low_ah or 0.0) - FLOOR_MARGIN * result.nominal_ah)
             result.at_least_ah = min(result.at_least_ah, sure_ah, result.capacity_ah)
         if on_bms or fused.sd_ah > VAGUE_SD * result.nominal_ah:
             result.advice = self._advice(methods)
@@ -108,9 +111,10 @@ class Statement:
             max(result.high_ah, *values_ah),
         )
 
-    def _wait_for_a_second(self, episode: Episode, present: Reading) -> None:
+    def _wait_for_a_second(self, episode: Episode, present: Reading, swing_ah: float) -> None:
+        """The old capacity stands, unless more than that has flowed."""
         result, former = self._result, episode.former
-        self._set(former if episode.established else present)
+        self._set(former if episode.established and swing_ah < former.capacity_ah else present)
         self._cover(
             *band(present.capacity_ah, present.sd_ah), *band(former.capacity_ah, former.sd_ah)
         )

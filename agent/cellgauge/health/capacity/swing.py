@@ -13,10 +13,10 @@ from cellgauge.health.sensor import Sensor, may_heat
 from cellgauge.health.state import State
 
 KEPT = {1: 0.98, -1: 0.99}  # after the sensor's gain, and what a charge loses to side reactions
-HEATER_SHARE = 0.15
+HEATER_C, HEATER_SHARES = 0.08, (0.15, 0.5)  # may go elsewhere, of a charge in the cold
 IDLE_C, TOP_UP_SHARE = 0.02, 0.15
 SIGMAS = 2.5
-FADES_PER_CYCLE = 0.003  # an old swing is not what the battery holds now
+FADES_PER_CYCLE = 0.006  # an old swing is not what the battery holds now
 TURN_SHARE = 0.05  # an untried sensor is not followed through a larger setback
 
 REGAIN_SLOTS = 3
@@ -52,12 +52,14 @@ class Swing(State):
             self.rise_ah = self.fall_ah = 0.0
         self._move(before, last, sensor, size_ah)
         self.last = last
+        if sweep.way == 1 and may_heat(sweep):
+            least_ah, most_ah = (share * sweep.charge_ah for share in HEATER_SHARES)
+            heated_ah = HEATER_C * size_ah * last.hours_since(before)
+            self.rise_ah = max(self.rise_ah - min(max(heated_ah, least_ah), most_ah), 0.0)
         if before.resting_v >= high_v and before.current_a < IDLE_C * size_ah:
             self.rise_ah = min(self.rise_ah, TOP_UP_SHARE * size_ah)
 
         swing_ah = KEPT[sweep.way] * (self.rise_ah if sweep.way == 1 else self.fall_ah)
-        if sweep.way == 1 and may_heat(sweep):
-            swing_ah *= 1 - HEATER_SHARE
         self.widest_ah = max(self.widest_ah, swing_ah)
         if at_end and sweep.way == 1:
             self.rise_ah = 0.0

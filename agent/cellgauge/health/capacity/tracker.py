@@ -80,7 +80,8 @@ class CapacityTracker:
         )
         wider = state.swing.widest_ah > NOTABLY_WIDER * widest_ah
         swing_ah = max(swing_ah - state.below_ah, 0.0)
-        state.bms.review(sweep, swing_ah, methods.is_strained(sweep), count.is_plain)
+        own_ah = 0.0 if state.measured_at_cycles is None else state.warm_ah
+        state.bms.review(sweep, swing_ah, own_ah, methods.is_strained(sweep), count.is_plain)
         if at_end:
             self._weigh_cells(sweep, count)
 
@@ -156,6 +157,8 @@ class CapacityTracker:
         cycles = self._grow_older(sweep, known.capacity_ah if known else self._nominal_ah)
         if swing_ah < state.swing.widest_ah:
             state.swing.age(cycles)
+        if findings.misfits and not state.cycle.down.chill.loss:
+            history.doubt()
         turn, measured, fused = history.take(findings.pooled, cycles, swing_ah)
         if (
             fused

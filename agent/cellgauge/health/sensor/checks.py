@@ -10,6 +10,7 @@ import math
 from statistics import median
 
 from cellgauge.features.phases import Mark, Sweep
+from cellgauge.health.capacity.cold import RESISTANCE_PER_K
 from cellgauge.health.sensor.alerts import describe, describe_fault
 from cellgauge.health.sensor.state import (
     DEAD_BAND,
@@ -33,6 +34,7 @@ UNUSABLE_SD = 0.06
 SHORTEST_LOOP_SHARE, SHORTEST_LOOP_H = 0.5, 20.0
 SLACK = 0.012  # of nominal: no two charges end equally full
 SLACK_PER_K = 0.004
+SLACK_C = 0.0002  # self-discharge, and the offset of a good sensor
 SLACK_OF_MOVED = 0.0125  # side reactions, and a gain that differs by direction
 LOOPS_KEPT = 4
 READS_ZERO = 0.02  # of the time
@@ -166,8 +168,7 @@ class Sensor:
         return math.hypot(TRIED_C * self._size_ah, min(unexplained_ah, last.slack_ah) / last.hours)
 
     def _loop(self, start: Mark, end: Mark) -> Loop:
-        apart_k = abs(end.temperature_c - start.temperature_c)
-        slack = SLACK + (0.0 if math.isnan(apart_k) else SLACK_PER_K * apart_k)
+        slack = SLACK + SLACK_PER_K * _apart_k(start, end) + SLACK_C * end.hours_since(start)
         slack += 2 * BRIDGED_SD * (end.bridged - start.bridged)
         return Loop(
             surplus_ah=end.read_ah_since(start),
@@ -223,6 +224,16 @@ def may_heat(charge: Sweep) -> bool:
     return known_c is not None and (
         known_c < HEATER_C or charge.gauge.before.temperature_c < HEATER_C
     )
+
+
+def _apart_k(one: Mark, other: Mark) -> float:
+    """With no temperature, the resistances tell it."""
+    apart_k = abs(one.temperature_c - other.temperature_c)
+    if not math.isnan(apart_k):
+        return apart_k
+    if not (one.middle_ohm and other.middle_ohm):
+        return 0.0
+    return abs(math.log(one.middle_ohm / other.middle_ohm)) / RESISTANCE_PER_K
 
 
 def _agree(one_a: float, other_a: float) -> bool:

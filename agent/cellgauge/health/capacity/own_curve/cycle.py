@@ -51,6 +51,8 @@ class Cycle(State):
     down: Side = Side()
     milestones: list[tuple[float, float]] = Field(default_factory=list)
     """Observed time and charge moved, at the start of the last few sweeps of some size."""
+    miscounted_s: float = -1.0
+    """The observed time at which the voltage last belied the count. Earlier passes are adrift."""
     read_at_ah: float = 0.0
     """The charge moved in all, at the last reading."""
     discharged: Counted = Counted()
@@ -78,6 +80,8 @@ class Cycle(State):
         latest = self.fulls[-1].mark if self.fulls else None
         if latest and last.moved_ah - latest.moved_ah > FULL_LASTS_SHARE * nominal_ah:
             self.fulls = []
+        if started.mark and not ended.mark:
+            self.fulls, self.miscounted_s = [], last.observed_s
 
     def passes(self, sweep: Sweep, nominal_ah: float, soh: float) -> Passes:
         """The latest of each, measured from the nearest full if there is one."""
@@ -87,7 +91,7 @@ class Cycle(State):
             mark.odometer_ah + (full.short.guess + full.chill.loss) * soh * nominal_ah
             for mark, full in zip(marks, self.fulls, strict=True)
         ] or [gauge.last.odometer_ah]
-        since_s = gauge.last.observed_s - RECENT_S
+        since_s = max(gauge.last.observed_s - RECENT_S, self.miscounted_s)
         if len(marks) == 2:
             since_s = max(since_s, marks[0].observed_s)
         elif not marks and len(self.milestones) == MILESTONES:

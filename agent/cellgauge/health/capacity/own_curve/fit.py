@@ -25,7 +25,7 @@ ALIKE_SHARE = 0.15  # of nominal: errors of shape are alike over about this much
 RESISTANCE_SD, RESISTANCE_SHAPE_SD = 0.5, 0.06
 OFFSET_SHARE = 0.8  # of that, alike at all depths: the learnt resting voltage is not the true one
 MOVED_V_PER_FADE, MOST_FADE, MOVED_SHARE = 0.07, 0.2, 0.05
-RATIO_SD = 0.05
+RATIO_SD = 0.02
 OTHER_RATE_SD = 0.15  # of the polarisation that the learnt cycle did not have
 
 
@@ -57,6 +57,8 @@ class Likeness(NamedTuple):
     """Whether `drawn` is measured from full."""
     highest_ratio: float
     """Larger ones are unlikely. On a plateau, nothing else rules them out."""
+    gain_misfit: float
+    """The most that counts against them: the voltage may yet prove a gain, as of a new battery."""
 
 
 class Fit(NamedTuple):
@@ -134,7 +136,7 @@ class _Model:
             (RESISTANCE_SD * self._typical_v_per_c) ** 2 * pulls @ self._points.rate_c
         )
         unlikely = np.maximum(ratios - likeness.highest_ratio, 0) / RATIO_SD
-        return (pulls * errors_v).sum(1) + unlikely**2
+        return (pulls * errors_v).sum(1) + np.minimum(unlikely**2, likeness.gain_misfit)
 
     def _errors_v(self, drawn: Floats, ratios: Floats) -> Floats:
         """A row for each ratio."""

@@ -23,9 +23,11 @@ FLAT_V, SISTER_V = 0.005, 0.004  # further errors of shape
 
 MISFIT, SISTER_MISFIT, STRANGE = 3.0, 1.3, 2.0
 LARGEST_SOH = 1.15
+GAIN_MISFIT, FLAT_GAIN_MISFIT = 6.0, 16.0
 
 PLATEAU_V, PLATEAU_DEPTH = 3.27, 0.78  # LFP rests below this voltage only beyond this depth
 PLATEAU_LEAN, PLATEAU_SD, LEAST_PLATEAU_SD = 0.7, 0.4, 0.04  # the first two: of the range left
+OUTGROWN = 1.12  # a plateau so much longer than the curve allows is another battery's
 KNEE_DEPTH, LAG_PER_C = 0.7, 0.03
 
 # Standard deviations as shares of the capacity, or of the fit's own, or of the fade.
@@ -56,7 +58,11 @@ class Reader:
         found = fit(curve, selection.points, self._likeness(selection, cycle))
         strangeness = found.misfit / (SISTER_MISFIT if self._sister else MISFIT)
         on_plateau = flat and self._resting_v(selection.points) > PLATEAU_V
-        if strangeness > 1 or not (on_plateau or self._is_plausible(found)):
+        if on_plateau:
+            plausible = self._least_on_plateau(selection.points) < OUTGROWN * self._highest_ratio
+        else:
+            plausible = self._is_plausible(found)
+        if strangeness > 1 or not plausible:
             return Refusal(OWN_CURVE, "the voltage does not follow the learnt curve", None, STRANGE)
         if on_plateau:
             found = self._on_plateau(found, selection.points)
@@ -81,7 +87,8 @@ class Reader:
             direction_sd=selection.direction_sd,
             shape_v=math.hypot(SISTER_V if self._sister else 0.0, FLAT_V if flat else 0.0),
             anchored=anchored,
-            highest_ratio=self._highest_ratio if flat else math.inf,
+            highest_ratio=self._highest_ratio,
+            gain_misfit=FLAT_GAIN_MISFIT if flat else GAIN_MISFIT,
         )
 
     def _is_plausible(self, found: Fit) -> bool:
@@ -94,11 +101,14 @@ class Reader:
         drop_v = deepest.rate_c * self._curve.typical_v_per_c
         return float(np.mean(deepest.voltage_v - drop_v + np.abs(drop_v) / 4))
 
+    def _least_on_plateau(self, points: Points) -> float:
+        return float(points.drawn.max()) / PLATEAU_DEPTH / self._curve.soh
+
     def _on_plateau(self, found: Fit, points: Points) -> Fit:
         """Its small steps move with age, so all that is known is that the slope has not come."""
-        lowest = float(points.drawn.max()) / PLATEAU_DEPTH / self._curve.soh
-        room = max(self._highest_ratio - lowest, 0.0)
-        ratio = min(lowest, self._highest_ratio) + PLATEAU_LEAN * room
+        lowest, highest = self._least_on_plateau(points), self._highest_ratio
+        room = max(highest - lowest, 0.0)
+        ratio = min(lowest, highest) + PLATEAU_LEAN * room
         return found._replace(ratio=ratio, sd=max(PLATEAU_SD * room, LEAST_PLATEAU_SD))
 
     def _lag_sd(self, found: Fit, points: Points) -> float:
