@@ -12,7 +12,16 @@ from pathlib import Path
 
 from benchmarks.figure import print_table
 
-ONLY_BY_NAME = ("durability", "fragment_baseline", "grade", "trajectory")
+ONLY_BY_NAME = (
+    "any_cell",
+    "durability",
+    "field_sweep",
+    "fragment_baseline",
+    "grade",
+    "in_service",
+    "trajectory",
+    "turn_arounds",
+)
 
 
 def available() -> list[str]:

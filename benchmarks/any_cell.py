@@ -3,7 +3,6 @@
 CELLGAUGE_DATA=path/to/data python -m benchmarks any_cell
 """
 
-import os
 import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.figure import Figure
+from benchmarks.timing import data_folder
 from cellgauge.learn import learn, write_profile
 from cellgauge.models.bundle import Bundle
 from cellgauge.monitor import Monitor
@@ -113,7 +113,7 @@ RULES: dict[str, tuple[Callable[[CellLog, CellLog], Scored], float]] = {
 
 
 def read_cells(name: str) -> list[CellLog]:
-    folder = Path(os.environ["CELLGAUGE_DATA"], "logs", name)
+    folder = data_folder() / "logs" / name
     return read_dataset(folder).with_limits(SETS[name], None).cells
 
 

@@ -1,9 +1,8 @@
-"""Counted capacity on measured cells: whole cycles, cold, drive cycles, and those stopped early.
+"""Counted capacity on measured cells: whole cycles, the cold, hard loads and a pack.
 
 CELLGAUGE_DATA=path/to/data python -m benchmarks in_service
 """
 
-import os
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -12,6 +11,7 @@ import pandas as pd
 
 from benchmarks.any_cell import SETS, Scored, capacities, read_cells
 from benchmarks.figure import Figure
+from benchmarks.timing import data_folder
 from tests.support.field import Told, half_band, holds, measured
 
 MEDIAN_PCT = 0.2
@@ -20,7 +20,7 @@ A123_WARM_FIRST = ["50_P25", "50_P45", "50_P35", "45_P15", "45_P05", "30_N05", "
 
 
 def measure() -> Iterator[Figure]:
-    data = Path(os.environ["CELLGAUGE_DATA"])
+    data = data_folder()
     for name in SETS:
         yield _whole_cycles(name)
     yield _drive_cycles(data)

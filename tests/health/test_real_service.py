@@ -6,6 +6,7 @@ import pytest
 
 from benchmarks.any_cell import from_long_fragments, read_cells, under_duty, with_a_sister
 from cellgauge.config.battery import Ratings
+from cellgauge.models.bundle import load_bundle
 from cellgauge.sources.logs import read_log
 from tests.support.field import Told, half_band, holds, measured
 
@@ -106,3 +107,14 @@ def test_partial_cycles_of_a_measured_cell(data):
     assert with_a_sister(first, second).rmse_pct < 2.5
     charges = from_long_fragments(first)
     assert charges.rmse_pct < 4 and charges.fresh.mean() > 0.9
+
+
+@pytest.mark.parametrize("test", ["45_P15", "50_P35"])
+def test_a_drive_that_stops_early_is_read_against_a_shipped_profile(data, test):
+    profile, log = (
+        load_bundle("a123-2300mah"),
+        read_log(data / f"logs/plett_a123/A123_DYN_{test}.parquet"),
+    )
+    told = Told.of(log[log.time_s < 30_000], profile.complete(Ratings()), profile)
+    assert told.known[-1].model == profile.label and told.all_hold(2.03)
+    assert not told.alerts

@@ -29,8 +29,9 @@ FEW_SLOTS = 12
 ODDEST_SHARE = 0.05
 FAMILIAR = 0.5
 MISMATCH = (
-    "the voltage does not follow the curve of profile {}: it is for another cell type, or series "
-    "is wrong. Correct it, or run one whole cycle, which teaches this battery's own curve"
+    "the voltage does not follow the curve of profile {}: it is for another cell type, series is "
+    "wrong, or the battery is cold and sends no temperature. Correct that, or run one whole cycle "
+    "in the warm, which teaches this battery's own curve"
 )
 
 

@@ -20,7 +20,7 @@ DEPTHS = np.linspace(0.0, 1.0, 65)
 COVERED = 0.8  # of the capacity, for a pass to teach
 LEAST_PAIRED = 0.3
 UNEVEN, EVENED_SLOTS = 0.1, 4
-LARGEST_HOLE = 0.1
+LARGEST_HOLE, STRAY_SHARE = 0.1, 0.06
 LEAST_V_PER_C = 0.002
 
 Column = Annotated[list[FiniteFloat], Field(min_length=len(DEPTHS), max_length=len(DEPTHS))]
@@ -44,11 +44,24 @@ class Pass(NamedTuple):
     def where(self, kept: np.ndarray | slice) -> Pass:
         return Pass(*(column[kept] for column in self))
 
+    @property
+    def uneven_c(self) -> float:
+        """How much the load typically changes from slot to slot. 0 for a steady one."""
+        if len(self.drawn) < 3:
+            return 0.0
+        change_c = _middle(np.abs(self.rate_c[1:] - self.rate_c[:-1]))
+        return change_c if change_c >= UNEVEN * abs(_middle(self.rate_c)) else 0.0
+
+    def without_strays(self) -> Pass:
+        """A lone slot is a burst of braking, which is no pass."""
+        close = np.diff(self.drawn, prepend=-np.inf, append=np.inf) < STRAY_SHARE
+        return self.where(close[1:] | close[:-1])
+
     def evened(self) -> Pass:
-        """Under a load that changes from slot to slot, each becomes the mean of its neighbours."""
-        count = len(self.drawn)
-        if count < 3 or np.median(abs(np.diff(self.rate_c))) < UNEVEN * abs(self.rate_c.mean()):
+        """Under an uneven load, each slot becomes the mean of its neighbours."""
+        if not self.uneven_c:
             return self
+        count = len(self.drawn)
         slots = np.arange(count)
         reach = np.minimum(np.minimum(slots, count - 1 - slots) // 2, EVENED_SLOTS)
         weights = np.maximum(reach[:, None] + 1 - abs(slots[:, None] - slots), 0)
@@ -104,7 +117,7 @@ class RestingCurve(State):
         paired = up.covered(soh)
         if paired >= LEAST_PAIRED:
             up_v, up_c = (np.interp(drawn, up.drawn, column) for column in up[1:])
-            v_per_c, charge_c = (up_v - down_v) / (up_c - down_c), float(np.median(up_c))
+            v_per_c, charge_c = (up_v - down_v) / (up_c - down_c), _middle(up_c)
             seen = (up.drawn[0] <= drawn) & (drawn <= min(up.drawn[-1], down.drawn[-1]))
             v_per_c = np.interp(drawn, drawn[seen], v_per_c[seen])
         v_per_c = np.maximum(v_per_c, LEAST_V_PER_C)
@@ -114,5 +127,10 @@ class RestingCurve(State):
             v_per_c=v_per_c.round(4).tolist(),
             charge_c=charge_c,
             paired=round(paired, 2) if charge_c else 0.0,
-            discharge_c=float(-np.median(down_c)),
+            discharge_c=-_middle(down_c),
         )
+
+
+def _middle(values: Floats) -> float:
+    """Near enough the median, and many times as quick on so few."""
+    return float(np.sort(values)[len(values) // 2])

@@ -25,6 +25,7 @@ ALIKE_SHARE = 0.15  # of nominal: errors of shape are alike over about this much
 RESISTANCE_SD, RESISTANCE_SHAPE_SD = 0.5, 0.06
 OFFSET_SHARE = 0.8  # of that, alike at all depths: the learnt resting voltage is not the true one
 MOVED_V_PER_FADE, MOST_FADE, MOVED_SHARE = 0.07, 0.2, 0.05
+LAG_SHARE, DEPTH_SD = 0.3, 0.003
 RATIO_SD = 0.02
 OTHER_RATE_SD = 0.15  # of the polarisation that the learnt cycle did not have
 
@@ -52,6 +53,8 @@ class Likeness(NamedTuple):
     """The resistance by jumps of current, which shows a long cable or the cold."""
     direction_sd: float
     """Of one direction's resistance against the other's."""
+    uneven_c: float
+    """How much the load changed from slot to slot, which the cell follows with a lag."""
     shape_v: float
     anchored: bool
     """Whether `drawn` is measured from full."""
@@ -170,5 +173,13 @@ class _Model:
             + np.abs(np.outer(unlearnt_v, unlearnt_v)) * OFFSET_SHARE**2
             + (SHAPE_V**2 + likeness.shape_v**2) * alike
             + HYSTERESIS_V**2 * np.outer(way, way)
-            + READING_V**2 * np.eye(len(drawn))
+            + np.diag(self._noise_v() ** 2)
         )
+
+    def _noise_v(self) -> Floats:
+        """Each point's own. In the knee, the least error of depth is one of many millivolts."""
+        points, falling_v = self._points, np.minimum.accumulate(self._resting_v[1:-1])
+        resting_v = points.voltage_v - points.rate_c * self._typical_v_per_c
+        slopes_v = np.interp(-resting_v, -falling_v[1:], np.diff(falling_v) / DEPTHS[1])
+        lag_v = LAG_SHARE * self._likeness.uneven_c * self._typical_v_per_c
+        return np.sqrt(READING_V**2 + lag_v**2 + (DEPTH_SD * slopes_v) ** 2)

@@ -31,6 +31,7 @@ class Selection(NamedTuple):
     points: Points
     seen_v_per_c: float
     direction_sd: float
+    uneven_c: float
     chill: Chill
 
 
@@ -43,6 +44,8 @@ def select(
     if not cycle.fulls:  # the transient at each end would pass for a steeper curve
         down, up = down.where(slice(TRANSIENT_SLOTS, None)), up.where(slice(-TRANSIENT_SLOTS))
         top = -math.inf
+    up = up.without_strays()
+    uneven_c = max(down.uneven_c, up.uneven_c)
     down, up = _readable(down, cycle.down, top), _readable(up, cycle.up, top)
     rests = rests.where(rests.drawn > top)
     rested = sweep.way == 1 and sweep.gauge.before.rested_s >= RESTED_S
@@ -60,7 +63,7 @@ def select(
         np.concatenate([down_factor * down.rate_c, up_factor * up.rate_c, 0 * rests.drawn]),
         np.concatenate([-np.ones_like(down.drawn), np.ones_like(up.drawn), rests.rate_c]),
     )
-    if reason := _too_little(points, bool(cycle.fulls), nominal_ah):
+    if reason := _too_little(points, bool(cycle.fulls), bool(uneven_c), nominal_ah):
         return reason
     seen_v_per_c = sweep.gauge.last.middle_ohm * nominal_ah / max(down_factor, 1.0)
     if sweep.temperature_c is None and seen_v_per_c > STIFFEST * curve.typical_v_per_c:
@@ -76,7 +79,7 @@ def select(
         cycle.up.chill if len(up.drawn) else Chill(),
         cycle.fulls[-1].chill if cycle.fulls else Chill(),
     )
-    return Selection(points, seen_v_per_c, direction_sd, chill)
+    return Selection(points, seen_v_per_c, direction_sd, uneven_c, chill)
 
 
 def _readable(one: Pass, side: Side, top: float) -> Pass:
@@ -87,14 +90,14 @@ def _readable(one: Pass, side: Side, top: float) -> Pass:
     return one.where(slice((len(one.drawn) - 1) % step, None, step))
 
 
-def _too_little(points: Points, anchored: bool, nominal_ah: float) -> str | None:
+def _too_little(points: Points, anchored: bool, uneven: bool, nominal_ah: float) -> str | None:
     needed_ah = nominal_ah * (SHORTEST_SHARE if anchored else SHORTEST_ADRIFT_SHARE)
     if not len(points.drawn):
         return f"a cycle of {needed_ah:.3g} Ah or more, and not in the cold, is needed"
     reach_ah = nominal_ah * (points.drawn.max() - (0.0 if anchored else points.drawn.min()))
     if reach_ah < needed_ah:
         return f"the cycle spanned {reach_ah:.3g} Ah, and {needed_ah:.3g} Ah are needed"
-    steady = np.ptp(points.rate_c) < np.abs(points.rate_c).max() / 2
+    steady = not uneven and np.ptp(points.rate_c) < np.abs(points.rate_c).max() / 2
     if np.ptp(points.way) == 0 and (steady or points.rate_c.min() > 0):
         return "one direction alone cannot tell fade from resistance: it takes a rest, or a turn"
     return None

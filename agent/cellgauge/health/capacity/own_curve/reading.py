@@ -56,7 +56,7 @@ class Reader:
             return Refusal(OWN_CURVE, selection)
 
         found = fit(curve, selection.points, self._likeness(selection, cycle))
-        strangeness = found.misfit / (SISTER_MISFIT if self._sister else MISFIT)
+        strangeness = found.misfit / (SISTER_MISFIT if self._sister and not flat else MISFIT)
         on_plateau = flat and self._resting_v(selection.points) > PLATEAU_V
         if on_plateau:
             plausible = self._least_on_plateau(selection.points) < OUTGROWN * self._highest_ratio
@@ -85,6 +85,7 @@ class Reader:
             reshaping=cycle.reshaping.value(self._landmarks) if anchored else ADRIFT_RESHAPING,
             seen_v_per_c=selection.seen_v_per_c,
             direction_sd=selection.direction_sd,
+            uneven_c=selection.uneven_c,
             shape_v=math.hypot(SISTER_V if self._sister else 0.0, FLAT_V if flat else 0.0),
             anchored=anchored,
             highest_ratio=self._highest_ratio,
