@@ -1,7 +1,7 @@
 """A profile from one whole cycle: what a battery has taught the agent, as a bundle for its type."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from cellgauge.analysis.stored import stored_samples
@@ -17,7 +17,7 @@ from cellgauge.output import new_folder
 from cellgauge.results import AlertResult, Result
 from cellgauge.samples import Samples
 from cellgauge.service.reader import StateReader
-from cellgauge.summary.stored import find_battery
+from cellgauge.summary.stored import find_battery, read_battery
 from cellgauge.text import printable
 
 STEP_ROWS = 64  # less than any cycle, so that none is missed
@@ -32,6 +32,8 @@ class Lesson:
     ratings: Ratings
     resting: RestingCurve
     charge: WholeCharge | None
+    alerts: tuple[str, ...] = ()
+    """Those that the teacher raised."""
 
     @property
     def flaws(self) -> tuple[bool, bool, float]:
@@ -41,7 +43,7 @@ class Lesson:
 
     @property
     def notes(self) -> list[str]:
-        notes = []
+        notes = [f"Better learn from another battery, as {alert}." for alert in self.alerts]
         if self.resting.doubt > SURE_SD:
             notes.append(
                 f"The cycle was cold, hard or stopped short, so every capacity from this profile "
@@ -59,6 +61,8 @@ def learn(chunks: Iterable[Samples], ratings: Ratings) -> Lesson:
     lessons: list[Lesson] = []
     for results in _results(monitor, chunks):
         seen.add(results, monitor)
+        if monitor.capacity.learnt.resting is None:  # what it had learnt has proved wrong
+            lessons.clear()
         if (lesson := _lesson(monitor)) and lesson not in lessons[-1:]:
             lessons.append(lesson)
         if sum(each.flaws == FLAWLESS for each in lessons) == SETTLED_LESSONS:
@@ -66,16 +70,20 @@ def learn(chunks: Iterable[Samples], ratings: Ratings) -> Lesson:
     best = min(reversed(lessons), key=lambda lesson: lesson.flaws, default=None)
     if best is None:
         raise InputError(f"there is no whole cycle to learn from: {seen.missing(ratings)}")
-    return best
+    return replace(best, alerts=tuple(seen.alerts.values()))
 
 
 def learn_stored(state_dir: Path, battery: str) -> Lesson:
     """The battery's present curve, which outlives its samples; else whatever those teach."""
     with StateReader(state_dir) as reader:
-        ratings = Ratings(**find_battery(reader, battery).ratings)
+        standing, _ = read_battery(reader, find_battery(reader, battery))
+        ratings = Ratings(**standing.ratings)
         _require(ratings)
         monitor = Monitor(battery, ratings, snapshot=reader.snapshot(battery))
-        return _lesson(monitor) or learn(stored_samples(reader, battery), ratings)
+        alerts = tuple(alert["message"] for alert in standing.warnings)
+        if lesson := _lesson(monitor):
+            return replace(lesson, alerts=alerts)
+        return learn(stored_samples(reader, battery), ratings)
 
 
 def write_profile(

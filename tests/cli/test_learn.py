@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import cellgauge_trainer.cli
+from cellgauge.learn import learn
 from cellgauge.models.bundle import Bundle, load_bundle
 from cellgauge.service.agent import running
 from cellgauge.simulator import NMC, SODIUM, Lab, Pack, Partial, Scenario, Sensors
@@ -104,3 +105,15 @@ def test_shipped_profiles_have_both_curves_and_their_credit(name):
     bundle = load_bundle(name)
     assert set(bundle.manifest.curves) == {"resting", "charge"}
     assert "Data: " in (bundle.folder / "MODEL_CARD.md").read_text("utf-8")
+
+
+def test_a_profile_in_doubt_advises_no_voltage(profile):
+    other = record(Pack(SODIUM, nominal_ah=50, series=1), Partial(0.3, 0.9), 3)
+    last = Told.of(other.samples, other.ratings, Bundle(profile)).last
+    assert last.status == "unknown" and " V" not in last.advice
+
+
+def test_a_teacher_with_an_alert_is_warned_of():
+    pack = Scenario(replace(CELL, series=8, weak_cell=3, weak_share=0.75), Lab()).run(3)
+    [note] = learn([pack.samples], pack.ratings).notes[:1]
+    assert note.startswith("Better learn from another battery, as cell 3")

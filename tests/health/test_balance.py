@@ -54,3 +54,11 @@ def test_a_bms_may_stop_inside_the_data_sheet():
     told, truth = simulate(Scenario(pack, STEADY), 3)
     assert holds(told.last, truth.capacity_ah)
     assert told.last.limiting_cell == 9
+
+
+@PACKS
+def test_a_pack_that_may_only_be_unbalanced_is_not_retired_on_its_extremes(pack):
+    unbalanced = replace(pack, unbalanced_cell=5, unbalance=-0.3)
+    told, truth = simulate(Scenario(unbalanced, STEADY, Sensors(cells="extremes")), 3)
+    assert truth.soh < 0.75 and "cell_imbalance" in told.alerts
+    assert told.verdicts[-1] == "check"

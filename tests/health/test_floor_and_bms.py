@@ -97,3 +97,13 @@ def test_a_jump_after_a_pulse_that_no_sample_caught_is_excused():
     sensors = Sensors(interval_s=60, soc="honest", logs_cut_offs=False)
     told, _ = simulate(Scenario(Pack(LFP, series=4), Lab(pulse_days=(3,)), sensors), 6)
     assert not told.alerts
+
+
+def test_a_swing_starts_anew_at_full_whatever_was_counted():
+    cell = SimulatedCell(soc=0.9, interval_s=30)
+    for _ in range(3):
+        cell.full_charge(1.0)
+        cell.constant_current(-1, 0.4)
+        cell.soc = 0.9  # a charger that bypasses the sensor
+    floors_ah = [result.at_least_ah for result in Told.of(cell.take(), RATINGS).capacities]
+    assert 0.55 < max(floors_ah) / cell.capacity_ah < 0.6

@@ -101,6 +101,16 @@ def test_the_warranty_has_a_health_of_its_own(soh, low, high):
     assert result.warranty_soh == soh
 
 
+def test_a_spent_battery_may_still_keep_a_lower_warranty():
+    promise = {"warranty_until": date(2026, 9, 1), "warranty_soh": 0.6}
+    result = first(0.75, in_service=FIVE_YEARS_AGO, **promise)
+    assert result.past_eol and result.warranty_probability > 0.9
+
+
+def test_a_date_that_lies_ahead_is_not_dropped_in_silence():
+    assert "lies after these samples" in first(0.9, in_service=date(2040, 1, 1)).reason
+
+
 def test_a_warranty_with_no_probability_says_why():
     until = {"warranty_until": date(2028, 1, 1)}
     assert "run out" in after_four_years(**until).warranty_reason

@@ -79,7 +79,8 @@ def _learn_jump(
     else:
         return False
     # At LFP's top the voltage moves with the least charge, which is no resistance.
-    steep = landmarks.lfp and min(point.voltage_v, table.jump_from_v) > landmarks.flat_to_v
+    from_top = landmarks.lfp and table.jump_from_v > landmarks.flat_to_v
+    steep = from_top and (point.voltage_v > landmarks.flat_to_v or point.direction == -1)
     if steep or point.tapering or point.interval_s > LONGEST_JUMP_S:
         return False
     jump_v = point.voltage_v - table.jump_from_v

@@ -1,7 +1,7 @@
 """What gives a bad current sensor away: no charge flows without the voltage answering.
 
 - Idle: a steady current while the voltage stands still, where the curve is not flat.
-- Sag: the reading is zero after a discharge, yet the voltage falls where it should recover.
+- Sag: the reading is zero, yet the voltage falls where it should recover, or have settled.
 - Frozen: the readings repeat to the last digit while the battery should be moving.
 
 This only keeps the totals. `health/sensor` draws the conclusions.
@@ -13,6 +13,7 @@ SMOOTHING = 0.25  # of each new reading
 ZERO_C = 0.001
 ZERO_SAMPLES = 3  # fewer are a current passing through zero
 SAG_AFTER_S, SAG_V, SAG_NOISES = 120.0, 0.003, 3.0
+RELAXED_S, RELAXES_V, LFP_PLATEAU_V = 1800.0, 0.05, 3.335
 DRAWN_SHARE = 0.05  # after a shorter discharge, a cell may still relax from the charge before
 SWITCHED_V = 0.05  # in one sample at rest: another battery, not a load
 NOISE_WEIGHT = 0.05
@@ -44,6 +45,7 @@ SENSOR = record(
     soc_pct="f8",
     repeats="i8",
     repeated_ah="f8",
+    current_varied="?",
     frozen="?",
     frozen_told="?",
 )
@@ -60,8 +62,9 @@ def add(
     sensor.smooth_v += weight * (point.voltage_v - sensor.smooth_v)
     sensor.smooth_a += weight * (reading_a - sensor.smooth_a)
     flat = landmarks.flat_from_v <= point.voltage_v - now.drop_v <= landmarks.flat_to_v
+    flat |= landmarks.flat_from_v <= point.voltage_v <= landmarks.flat_to_v
     sensor.drawn_ah = min(max(sensor.drawn_ah - point.interval_ah, 0.0), 2 * DRAWN_SHARE * scale_ah)
-    _watch_zeros(sensor, now, point, abs(reading_a) <= ZERO_C * scale_ah, scale_ah)
+    _watch_zeros(sensor, now, point, abs(reading_a) <= ZERO_C * scale_ah, landmarks, scale_ah)
     # In the cold, a real charge lifts LFP's plateau by more than its resistance says.
     lifted = landmarks.lfp and reading_a > IDLE_C * scale_ah and point.voltage_v > landmarks.knee_v
     _watch_idling(sensor, now, point, flat or lifted, scale_ah)
@@ -76,13 +79,17 @@ def changes_its_mind(sensor: Record) -> bool:
 
 
 @part
-def _watch_zeros(sensor: Record, now: Record, point: Record, zero: bool, scale_ah: float) -> None:
+def _watch_zeros(
+    sensor: Record, now: Record, point: Record, zero: bool, landmarks: Record, scale_ah: float
+) -> None:
     if not point.joined:
         sensor.drawn_ah = 0.0
     if not (zero and point.joined):
         sensor.zeros, sensor.recovered_v, sensor.sagged = 0, 0.0, False
         return
     sensor.zeros += 1
+    if sensor.zeros == 1:  # or the mean would still be coming down the knee
+        sensor.smooth_v = point.voltage_v
     if sensor.zeros < ZERO_SAMPLES:
         return
     now.zero_s += point.interval_s
@@ -92,11 +99,26 @@ def _watch_zeros(sensor: Record, now: Record, point: Record, zero: bool, scale_a
     sensor.noise_v += NOISE_WEIGHT * (change_v - sensor.noise_v)
     if change_v > SWITCHED_V:
         sensor.drawn_ah = 0.0
-    if now.way < 0 and sensor.drawn_ah > DRAWN_SHARE * scale_ah and not sensor.sagged:
+        sensor.recovered_v = 0.0
+    if sensor.sagged:
+        return
+    if now.way < 0 and sensor.drawn_ah > DRAWN_SHARE * scale_ah:
         sensor.recovered_v = max(sensor.recovered_v, sensor.smooth_v)
         least_v = SAG_V + sensor.step_v + SAG_NOISES * sensor.noise_v
         sensor.sagged = sensor.recovered_v - sensor.smooth_v > least_v
-        now.sags += sensor.sagged
+    elif now.way > 0:
+        sensor.sagged = _sags_after_a_charge(sensor, now, landmarks)
+    now.sags += sensor.sagged
+
+
+@part
+def _sags_after_a_charge(sensor: Record, now: Record, landmarks: Record) -> bool:
+    """Relaxation falls too, but soon stops, and leaves a full LFP cell above its plateau."""
+    if landmarks.lfp or now.rested_s > RELAXED_S:
+        sensor.recovered_v = max(sensor.recovered_v, sensor.smooth_v)
+    if landmarks.lfp:
+        return sensor.recovered_v >= landmarks.full_v and sensor.smooth_v < LFP_PLATEAU_V
+    return landmarks.graphite and sensor.recovered_v - sensor.smooth_v > RELAXES_V
 
 
 @part
@@ -129,25 +151,28 @@ def _watch_repeats(
     sensor: Record, now: Record, point: Record, flat: bool, landmarks: Record, scale_ah: float
 ) -> None:
     same_v, same_a = point.voltage_v == point.previous_v, point.current_a == point.previous_a
-    # A charger may hold a voltage exactly, and a cycler may hold v_min. No load holds any other.
-    unheld = point.direction == -1 and point.voltage_v > landmarks.floor_v
+    # A charger may hold a voltage exactly, and a cycler may hold v_min. No load holds any other,
+    # except on a plateau.
+    unheld = point.direction == -1 and point.voltage_v > landmarks.floor_v and not flat
     flowing = abs(point.current_a) > FROZEN_C * scale_ah
     alive = abs(point.soc_pct - sensor.soc_pct) > 0
     sensor.soc_pct = point.soc_pct
     if alive or not (same_v and (same_a or unheld) and point.joined):
         sensor.repeats, sensor.repeated_ah, sensor.frozen = 0, 0.0, False
+        sensor.current_varied = False
         if flowing:
             sensor.liveliness += LIVELINESS_WEIGHT * ((0.0 if same_a else 1.0) - sensor.liveliness)
         return
     if not flowing:
         return
     sensor.repeats += 1
+    sensor.current_varied |= not same_a
     sensor.repeated_ah += abs(point.interval_ah)
     if sensor.repeats < FROZEN_SAMPLES:
         sensor.liveliness *= 1 - LIVELINESS_WEIGHT
         return
     needed_share = FROZEN_SHARE
-    if not (same_a and sensor.liveliness > LIVELY):
+    if sensor.current_varied or sensor.liveliness <= LIVELY:
         slope_v = LEAST_FLAT_SLOPE_V if flat else LEAST_SLOPE_V
         needed_share = max(needed_share, sensor.step_v / slope_v)
     if sensor.frozen or sensor.repeated_ah >= needed_share * scale_ah:

@@ -72,7 +72,8 @@ def sentences(standing: Standing) -> list[str]:
     if not forecast or not health:
         return []
     if forecast["past_eol"]:
-        return [f"It reached its end of life {_when_spent(forecast)}."]
+        reached = "reached" if health[2] < standing.eol_soh else "may have reached"
+        return [f"It {reached} its end of life {_when_spent(forecast)}."]
     if health[2] < standing.eol_soh:
         return []  # the forecast is older than this capacity
     said = [_expectation(forecast)]

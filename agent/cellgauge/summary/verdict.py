@@ -44,7 +44,12 @@ def judge(standing: Standing) -> Verdict:
     details = [*_capacity(standing), *life.sentences(standing)]
     if is_at_risk(standing):
         details.append("Its first cycles looked like those of a short-lived cell: inspect it.")
-    details += [sentence(alert["message"]) for alert in standing.warnings]
+    said = " ".join(details).lower()
+    details += [
+        sentence(alert["message"])
+        for alert in standing.warnings
+        if alert["message"].lower() not in said
+    ]
     return Verdict(level, headline, tuple(dict.fromkeys(details)))
 
 
@@ -84,8 +89,8 @@ def _caution(half_band: float) -> float:
 def _level_below(standing: Standing, high: float) -> tuple[Level, str]:
     if standing.is_provisional:
         return Level.CHECK, "May be worn out. That rests on one doubtful cycle: run a second."
-    balanced = high + (standing.share_of_nominal("balancing_ah") or 0.0)
-    if balanced > standing.eol_soh and "cell_imbalance" in standing.alerts:
+    gain = standing.share_of_nominal("balancing_ah")
+    if "cell_imbalance" in standing.alerts and (gain is None or high + gain > standing.eol_soh):
         return Level.CHECK, "Out of balance. Balanced, it may be clear of its end of life."
     return Level.WORN_OUT, "Worn out. It is past its end of life."
 

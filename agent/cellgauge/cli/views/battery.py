@@ -16,7 +16,7 @@ STYLES = {
     Level.UNKNOWN: "bold",
     Level.GOOD: "bold green",
 }
-LABEL_WIDTH = 13
+LABEL_WIDTH = 14
 
 
 def verdict_view(standing: Standing, width: int) -> list[Text]:

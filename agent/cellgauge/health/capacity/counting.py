@@ -96,8 +96,10 @@ class Counter:
         """The anchor as the sweep began: its first samples may show a new one."""
         before = sweep.gauge.before
         if isinstance(sweep, Charge):
-            if anchor.holds("empty", sweep) or not (short := self.ends.bottom_before(sweep, chill)):
+            if not (short := self.ends.bottom_before(sweep, chill)):
                 return anchor
+            if mark := anchor.holds("empty", sweep):  # no dead band hides a load on an empty one
+                return anchor.model_copy(update={"mark": mark._replace(zero_s=before.zero_s)})
             origin = anchor if anchor.at == "full" else None
             below_ah = float(np.nan_to_num(sweep.q_ah[0]))  # what it took to get back up to v_min
             before = before._replace(odometer_ah=before.odometer_ah + below_ah)

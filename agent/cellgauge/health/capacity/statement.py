@@ -145,6 +145,8 @@ class Statement:
         ratings, state = self._ratings, self._state
         if ratings.v_min is None or ratings.v_max is None:
             return "set a cell's limits, v_min and v_max, or a profile"
+        if methods.learnt.mismatch:  # its limits may be unsafe for this cell
+            return "check the profile and series against the battery's label"
         low_v, high_v = ratings.v_min, ratings.v_max
         if methods.landmarks.lfp:
             low_v, high_v = max(low_v, LFP_DEEP_V), min(high_v, LFP_ABSORPTION_V)

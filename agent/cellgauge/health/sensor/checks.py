@@ -37,6 +37,7 @@ SLACK_PER_K = 0.004
 SLACK_C = 0.0002  # self-discharge, and the offset of a good sensor
 SLACK_OF_MOVED = 0.0125  # side reactions, and a gain that differs by direction
 LOOPS_KEPT = 4
+RESTED_S = 600.0
 READS_ZERO = 0.02  # of the time
 HEATER_C = 10.0
 SAGS_TO_TELL = 2
@@ -140,6 +141,8 @@ class Sensor:
         """`short` is the share by which the charge stopped short of full, if it came near."""
         state, start, end = self._state, self._state.full, charge.gauge.last
         state.charged_cold |= may_heat(charge)
+        if (before := charge.gauge.before).rested_s > RESTED_S:
+            state.rest_a = before.slow_a + self.offset_a
         if short is None:
             return
         if start and start.link == end.link and abs(short - state.short_of_full) < SLACK:
@@ -180,10 +183,20 @@ class Sensor:
             cold=self._state.charged_cold,
         )
 
+    def _rests_explain(self, loops: list[Loop]) -> bool:
+        """A surplus within the slack is an offset all the same, if the rests read just that."""
+        return len(loops) > 1 and all(
+            abs(loop.surplus_ah) > loop.slack_ah / 2
+            and _agree(loop.surplus_ah / loop.hours, self._state.rest_a)
+            for loop in loops
+        )
+
     def _conclude(self) -> None:
         """One loop may be off because another battery came or went: it needs a clue, or more."""
         state, last = self._state, self._state.loops[-1]
         way = math.copysign(1.0, last.surplus_ah)
+        if not state.fault and self._rests_explain(state.loops[-2:]):
+            state.fault, state.error_a, state.tried = OFFSET, state.rest_a, True
         if not last.is_off(way):
             recent = state.loops[-2:]
             if all(abs(loop.surplus_ah) < loop.slack_ah / 2 for loop in recent) or not state.fault:

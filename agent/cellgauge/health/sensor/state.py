@@ -44,5 +44,7 @@ class SensorState(State):
     seen: Mark = Mark()
     idle_a: float = 0.0
     """What it last read while the voltage stood still."""
+    rest_a: float = 0.0
+    """And what it read in the last rest before a charge."""
     idled_ah: float = 0.0
     sags: float = 0.0

@@ -13,7 +13,7 @@ COUNT_ERROR = 1.0  # the age moves a charge at a time, so no band is narrower th
 CURVE_SHARES = np.arange(19) / 16  # of the life left: one point is the end, and two lie beyond
 SUREST = 0.99  # a band's far tails were never checked
 
-SPENT_BEFORE = "already past end of life at its first capacity: it got there by eol_cycle"
+SPENT_BEFORE = "already past end of life at its first capacity, so it got there then or earlier"
 
 
 def look_ahead(result: TrajectoryResult, ahead: Forecast, nominal_ah: float) -> None:

@@ -116,7 +116,7 @@ class TrajectoryTracker:
         else:
             spent = ending.from_reading(history, fused, eol_ah)
 
-        if ahead := self._forecast(result, trend, fused, nominal_ah):
+        if ahead := self._forecast(result, trend, fused, nominal_ah, bool(spent)):
             answer.look_ahead(result, ahead, nominal_ah)
         if spent:
             answer.look_back(result, spent, state.clock.age)
@@ -127,7 +127,12 @@ class TrajectoryTracker:
         return state.alerts.set(KNEE, knee, result.time_s)
 
     def _forecast(
-        self, result: TrajectoryResult, trend: Trend | None, fused: Reading | None, nominal: float
+        self,
+        result: TrajectoryResult,
+        trend: Trend | None,
+        fused: Reading | None,
+        nominal: float,
+        spent: bool,
     ) -> Forecast | None:
         """From the history if it can tell, else from the papers. `result` is told the reason."""
         state, ratings = self._state, self._ratings
@@ -146,10 +151,15 @@ class TrajectoryTracker:
             )
         if ratings.in_service and not is_unix(result.time_s):
             result.reason = f"{result.reason}. in_service counts only where time_s is Unix time"
+        elif ratings.in_service and (days_until(ratings.in_service, result.time_s) or 0.0) > 0:
+            result.reason = (
+                f"{result.reason}. in_service lies after these samples, so it is not used"
+            )
         if fused is None or not state.history or self._is_stale():
             return None
         soh, sd_soh = fused.capacity_ah / nominal, fused.sd_ah / nominal
-        if soh <= ratings.eol_soh:  # and not yet clearly so: the papers cannot settle that
+        if soh <= ratings.eol_soh and not (spent and ratings.warranty_until):
+            # The papers cannot settle whether it is spent. A warranty may still reach lower.
             return None
         if first := forecast.from_papers(state, soh, sd_soh, ratings, served_days):
             grounds = ", ".join(GROUNDS[method] for method in first.methods)
