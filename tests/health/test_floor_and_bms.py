@@ -101,8 +101,9 @@ def test_a_jump_after_a_pulse_that_no_sample_caught_is_excused():
 
 def test_a_swing_starts_anew_at_full_whatever_was_counted():
     cell = SimulatedCell(soc=0.9, interval_s=30)
-    for _ in range(3):
+    for _ in range(2):
         cell.full_charge(1.0)
+        cell.rest(600)
         cell.constant_current(-1, 0.4)
         cell.soc = 0.9  # a charger that bypasses the sensor
     floors_ah = [result.at_least_ah for result in Told.of(cell.take(), RATINGS).capacities]

@@ -14,7 +14,7 @@ from cellgauge.samples import Floats
 
 WEAK_CELL, IMBALANCE = "weak_cell", "cell_imbalance"
 BLUR_V = 0.006  # two cells at the same depth may differ by this
-POLARISATION_SHARE = 0.5  # of the drop between two loads: not accounted for, as after a taper
+TAPER_BLUR = 0.05  # of a cell's lag at the top: the leader passed there under another polarisation
 VAGUEST = 0.12  # of the pack's capacity: a cell whose place is less sure gets no figures
 CLEAR_OF_TOP = 0.015
 SAME_V = 0.02
@@ -132,8 +132,8 @@ def _distances_ah(
     behind = back_ah > 0
     back_ah = np.concatenate([[0.0], back_ah[behind]])
     fallen_v = np.maximum.accumulate([0.0, *(way * (stop_v - at_last_load_v[::-way][behind]))])
-    other_load_a = float(np.abs(track.current_a - last.current_a).mean()) if len(behind) else 0.0
-    blur_v = BLUR_V + POLARISATION_SHARE * last.ohm * other_load_a
-    behind_v = np.nan_to_num(way * (stop_v - cells_v))[:, None] + [-blur_v, blur_v]
+    below_v = np.nan_to_num(way * (stop_v - cells_v))[:, None]
+    blur_v = BLUR_V + (TAPER_BLUR * below_v if way == 1 else 0.0)
+    behind_v = below_v + blur_v * np.array([-1.0, 1.0])
     behind_v[np.isnan(cells_v)] = 0.0, np.inf
     return [tuple(pair) for pair in np.interp(behind_v, fallen_v, back_ah).round(6).tolist()]
