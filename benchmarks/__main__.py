@@ -14,6 +14,7 @@ from benchmarks.figure import print_table
 
 ONLY_BY_NAME = (
     "any_cell",
+    "curve_constants",
     "durability",
     "field_sweep",
     "fragment_baseline",
