@@ -125,6 +125,11 @@ def test_a_parallel_pack_that_is_off_for_a_cycle_changes_nothing(pack):
     assert not any(getattr(result, "past_eol", False) for result in told.results)
 
 
+def test_a_parallel_pack_that_comes_back_after_two_cycles_is_no_replacement():
+    case = draw_case(2833)
+    assert case.faults == ("parallel_off",) and not score(case).alerts
+
+
 def test_a_loss_that_lasts_is_worn_out_at_its_second_cycle():
     told, _ = simulate(Scenario(RACK, STEADY, events=(ParallelOff(day=5, days=9),)), 8)
     first_low = next(k for k, r in enumerate(told.known) if r.low_ah < 60)

@@ -79,7 +79,8 @@ class Episode(State):
             return False
         if not self.confirmed:
             return not is_sudden(reading, self.former, nominal_ah)
-        return apart_ah <= near_ah and is_sudden(reading, present, nominal_ah)
+        mostly_back = not self.rose and reading.capacity_ah < self.former_ah
+        return (apart_ah <= near_ah or mostly_back) and is_sudden(reading, present, nominal_ah)
 
     def agree(self, evidence: Evidence, present: Reading, nominal_ah: float) -> bool:
         """Take one more reading of the new capacity. Returns whether that shows a replacement."""

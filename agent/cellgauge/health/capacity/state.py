@@ -88,6 +88,12 @@ class CapacityState(Life):
             } | saved
         return saved
 
+    @property
+    def usual_ah(self) -> float:
+        """The capacity before the present cold, or a sudden loss that may yet pass."""
+        passing = self.episode and self.episode.may_pass and not self.episode.rose
+        return self.episode.former_ah if self.episode and passing else self.warm_ah
+
     def life(self) -> Life:
         return Life.model_construct(**{name: getattr(self, name) for name in Life.model_fields})
 

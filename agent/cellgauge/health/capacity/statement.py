@@ -81,7 +81,7 @@ class Statement:
         elif sensor.counts_disagree and len(state.counts_ah) == 2:
             self._cover(*state.counts_ah.values())
             result.reason = "charge and discharge disagree, so the band covers both"
-        warm_ah = state.warm_ah or (state.episode.former_ah if state.episode else 0.0)
+        warm_ah = state.usual_ah or (state.episode.former_ah if state.episode else 0.0)
         if state.cycle.down.chill.loss and warm_ah:  # the cold alone proves no loss
             self._cover(max(band(warm_ah, GAIN_SD * warm_ah)[1], fused.capacity_ah))
         if not findings.count.began:

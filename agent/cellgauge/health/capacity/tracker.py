@@ -80,7 +80,7 @@ class CapacityTracker:
         )
         wider = state.swing.widest_ah > NOTABLY_WIDER * widest_ah
         swing_ah = max(swing_ah - state.below_ah, 0.0)
-        own_ah = 0.0 if state.measured_at_cycles is None else state.warm_ah
+        own_ah = 0.0 if state.measured_at_cycles is None else state.usual_ah
         state.bms.review(sweep, swing_ah, own_ah, methods.is_strained(sweep), count.is_plain)
         if at_end:
             self._weigh_cells(sweep, count)
