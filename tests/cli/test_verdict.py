@@ -10,6 +10,7 @@ from cellgauge.summary.verdict import judge
 
 DRIFT = AlertResult(time_s=0, code="cell_drift", message="cell 2 drifts")
 REPLACED = AlertResult(time_s=0, code="battery_replaced", message="a new one")
+BMS_AND_FLOOR = {"method": "bms_soc", "at_least_ah": 85}
 ODDS = {"low": 0.8, "normal": 0.1, "high": 0.1}
 
 
@@ -46,6 +47,7 @@ def standing(*results, battery="b", **ratings):
         ([capacity(79, 88, 97)], "check", "Borderline"),
         ([capacity(81, 88, 95)], "check", "Borderline"),
         ([capacity(71, 75, 79)], "check", "Probably worn out"),
+        ([capacity(55, 60, 65).model_copy(update=BMS_AND_FLOOR)], "check", "May be worn out"),
         ([capacity(80.5, 81, 82)], "check", "Near its end"),
         ([capacity(85, 86, 87), forecast(950, 1000)], "check", "Near its end"),
         ([capacity(190, 200, 210)], "check", "Check the ratings"),

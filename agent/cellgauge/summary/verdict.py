@@ -99,10 +99,10 @@ def _level_without_our_own(standing: Standing) -> tuple[Level, str]:
     floor, health = standing.share_of_nominal("at_least_ah") or 0.0, standing.health
     if floor > HIGHEST_LIKELY_SOH:
         return Level.CHECK, FAR_TOO_MUCH
-    if floor > standing.eol_soh:
-        return _good(standing, "Good. The charge that it took or gave clears its end of life.")
     if health and health[2] < standing.eol_soh:
         return Level.CHECK, "May be worn out. Only its BMS says so: test it."
+    if floor > standing.eol_soh:
+        return _good(standing, "Good. The charge that it took or gave clears its end of life.")
     if standing.warnings:
         return Level.CHECK, "Needs a check. There is an alert, and its health is unknown."
     if health:
