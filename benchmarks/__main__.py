@@ -20,6 +20,7 @@ ONLY_BY_NAME = (
     "fragment_baseline",
     "grade",
     "in_service",
+    "stretch_left_out",
     "trajectory",
     "turn_arounds",
 )

@@ -17,3 +17,4 @@ stretch-scores:
 	$(TRAIN) stretch score build/without-nca $(LOGS)/tju_nca
 	$(STRETCH_FIT) $(LOGS)/tju_ncm_qv --effort 0.5 --leave-out LCO -o build/without-lco
 	$(TRAIN) stretch score build/without-lco $(LOGS)/calce_lco $(LOGS)/nasa
+	$(BIN)/python -m benchmarks stretch_left_out
