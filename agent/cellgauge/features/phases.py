@@ -88,6 +88,11 @@ class Mark(NamedTuple):
     frozen_ah: float = 0.0
 
     @property
+    def high_resting_v(self) -> float:
+        """Of the highest cell."""
+        return self.high_v - self.drop_v
+
+    @property
     def resting_v(self) -> float:
         return self.voltage_v - self.drop_v
 

@@ -111,7 +111,7 @@ class Counter:
             )
         # A taper too slight to be a charge counts, and so a battery on float is full until it ends.
         topped_up = before.odometer_ah >= mark.odometer_ah or before.hours_since(mark) > FLOATED_H
-        still_full = before.high_v - before.drop_v >= min(self.ends.landmarks.high_v, mark.high_v)
+        still_full = before.high_resting_v >= min(self.ends.landmarks.high_v, mark.high_v)
         if topped_up and still_full and not anchor.left:
             return anchor.model_copy(update={"mark": before})
         return anchor

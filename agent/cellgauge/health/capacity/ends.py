@@ -94,20 +94,20 @@ class Ends:
             return Shortfall.about(LFP_UPTURN_SHARE) if self._turns_up(charge) else None
         held = charge.features.cv_s > 0 and last.current_a <= TAPERED_C * self.nominal_ah
         tripped = self._is_at_v_max(charge) and last.high_v > last.voltage_v + LEADS_V
-        if held or tripped or abs(last.high_v - last.drop_v - last_stop_v) < SAME_STOP_V:
-            return self._below_top(last.high_v - last.drop_v)
+        if held or tripped or abs(last.high_resting_v - last_stop_v) < SAME_STOP_V:
+            return self._below_top(last.high_resting_v)
         return None
 
     def belies(self, full: Mark, charge: Charge) -> bool:
         """Whether all that was drawn since `full` is back, with the voltage still far from it."""
         last = charge.gauge.last
         counted = (full.odometer_ah - last.odometer_ah) / self.nominal_ah
-        shown = (full.high_v - full.drop_v - last.high_v + last.drop_v) / TOP_SLOPE_V
+        shown = (full.high_resting_v - last.high_resting_v) / TOP_SLOPE_V
         return not self.landmarks.lfp and counted < NEAR_END_SHARE and shown > BELIED_SHARE
 
     def top_before(self, discharge: Discharge) -> Shortfall | None:
         before = discharge.gauge.before
-        resting_v = before.high_v - before.drop_v
+        resting_v = before.high_resting_v
         if before.current_a > TAPERED_C * self.nominal_ah or resting_v > self.v_max + FAR_ABOVE_V:
             return None
         if resting_v >= self.landmarks.full_v:
@@ -176,7 +176,7 @@ class Ends:
         if fullest is None or charge.end_v < LFP_FLOAT_V:
             return False
         if fullest.current_a <= LFP_ABSORBED_C * self.nominal_ah:
-            return fullest.high_v - fullest.drop_v >= self.landmarks.full_v
+            return fullest.high_resting_v >= self.landmarks.full_v
         tapered = fullest.current_a <= TAPERED_LFP_C * self.nominal_ah
         return tapered and fullest.high_v - STEADY_OHM_FACTOR * fullest.drop_v >= LFP_UPTURN_V
 

@@ -62,7 +62,7 @@ class Methods:
 
     def top_of(self, charge: Charge) -> Shortfall | None:
         state, last_stop_v = self._state, self._state.last_stop_v
-        state.last_stop_v = charge.gauge.last.high_v - charge.gauge.last.drop_v
+        state.last_stop_v = charge.gauge.last.high_resting_v
         return self.counter.ends.top_of(charge, last_stop_v) if self.counter else None
 
     def count(self, sweep: Charge | Discharge, top: Shortfall | None, sensor: Sensor) -> Count:

@@ -11,6 +11,7 @@ from statistics import median
 
 from cellgauge.features.phases import Mark, Sweep
 from cellgauge.health.capacity.cold import RESISTANCE_PER_K
+from cellgauge.health.capacity.ends import RESTED_S
 from cellgauge.health.sensor.alerts import describe, describe_fault
 from cellgauge.health.sensor.state import (
     DEAD_BAND,
@@ -37,7 +38,6 @@ SLACK_PER_K = 0.004
 SLACK_C = 0.0002  # self-discharge, and the offset of a good sensor
 SLACK_OF_MOVED = 0.0125  # side reactions, and a gain that differs by direction
 LOOPS_KEPT = 4
-RESTED_S = 600.0
 READS_ZERO = 0.02  # of the time
 HEATER_C = 10.0
 SAGS_TO_TELL = 2
