@@ -12,13 +12,13 @@ import numpy as np
 
 from benchmarks.figure import Figure
 from benchmarks.timing import data_folder
-from cellgauge.learn import learn, write_profile
 from cellgauge.models.bundle import Bundle
 from cellgauge.monitor import Monitor
 from cellgauge.results import CapacityResult
 from cellgauge.samples import Floats, Samples
-from cellgauge_trainer.datasets import CellLog, read_dataset
-from cellgauge_trainer.duty import cut_to_duty
+from cellgauge.tools.learn import learn, write_profile
+from cellgauge_trainer.data.datasets import CellLog, read_dataset
+from cellgauge_trainer.data.duty import cut_to_duty
 from cellgauge_trainer.stretch.rules import long_fragments
 
 SETS = {"tju_nca": None, "calce_lco": None, "nasa": 2.7}  # and the v_min of their labels

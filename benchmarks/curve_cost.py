@@ -12,6 +12,7 @@ from benchmarks.timing import race
 from cellgauge.health.capacity.own_curve.reading import Reader
 from cellgauge.monitor import Monitor, warm_up
 from cellgauge.simulator import NMC, Lab, Pack, Partial, Scenario, Sensors
+from cellgauge.units import DAY_S
 
 DAYS = 60
 MOST_MS, MOST_KB = 1.0, 10.0
@@ -21,7 +22,7 @@ def measure() -> list[Figure]:
     warm_up()
     pack, sensors = Pack(NMC, series=1), Sensors(cells="none")
     whole = Scenario(pack, Lab(), sensors).run(2)
-    later = Scenario(pack, Partial(), sensors, start_s=3 * 86400).run(DAYS).samples
+    later = Scenario(pack, Partial(), sensors, start_s=3 * DAY_S).run(DAYS).samples
     taught = Monitor("cell", whole.ratings)
     taught.feed(whole.samples)
 

@@ -15,8 +15,9 @@ from benchmarks.field_cases import FAULTS, Case, draw_case
 from benchmarks.figure import Figure, print_table
 from cellgauge.results import AlertResult, CapacityResult
 from cellgauge.simulator import Recording, Replacement, Truth
-from cellgauge.summary.standing import Standing
-from cellgauge.summary.verdict import Level, judge
+from cellgauge.units import DAY_S
+from cellgauge.views.summary.standing import Standing
+from cellgauge.views.summary.verdict import Level, judge
 
 CASES = 300
 MOST_WRONG = 0.01
@@ -193,7 +194,7 @@ def narrate(outcome: Outcome) -> None:
         mark = "WRONG " if moment.is_wrong else ""
         lines.append((moment.result.time_s, f"{mark}after {moment.result.after}, {moment}"))
     for time_s, line in sorted(lines):
-        print(f"day {(time_s - scenario.start_s) / 86_400:5.2f}  {line}")
+        print(f"day {(time_s - scenario.start_s) / DAY_S:5.2f}  {line}")
     print(f"at the end  {outcome.last or 'no capacity result'}")
 
 

@@ -9,7 +9,7 @@ from cellgauge.models.bundle import SHIPPED
 from cellgauge_trainer.capacity.charges import find_charges
 from cellgauge_trainer.capacity.rules import cut, fragment_rule
 from cellgauge_trainer.capacity.scoring import answer_cut, score
-from cellgauge_trainer.datasets import read_dataset
+from cellgauge_trainer.data.datasets import read_dataset
 
 PROFILES = {"attia_lfp": "lfp-1100mah", "xjtu_ncm": "ncm-2000mah"}
 POINTS = 16

@@ -22,13 +22,13 @@ from cellgauge.models.bundle import Bundle
 from cellgauge.monitor import Monitor
 from cellgauge.results.grade import GRADES, GradeResult
 from cellgauge.samples import Samples
-from cellgauge_trainer.bundle_writer import start_bundle
+from cellgauge_trainer.bundle.writer import start_bundle
+from cellgauge_trainer.data.life_data import read_life_data
 from cellgauge_trainer.grade.cohort import Cohort, read_cohort, table
 from cellgauge_trainer.grade.mixture import fit_mixture
 from cellgauge_trainer.grade.options import Bounds, Method, Relative
 from cellgauge_trainer.grade.scoring import Protocol
 from cellgauge_trainer.grade.shipping import train_graders, write_graders
-from cellgauge_trainer.life_data import read_life_data
 
 FOLDS, DISCHARGE_A, CHARGE_A = 4, 4.4, 1.1
 BY_MATERIAL = (Relative.MATERIAL, Bounds.QUANTILES)

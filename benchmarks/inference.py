@@ -7,11 +7,11 @@ from benchmarks.figure import Figure
 from benchmarks.timing import best_cpu_s
 from cellgauge.models.bundle import load_bundle
 from cellgauge.models.network import Network
+from cellgauge_trainer.bundle.export import to_onnx
 from cellgauge_trainer.capacity.fragment.examples import INPUTS
 from cellgauge_trainer.capacity.fragment.network import FragmentNetwork
 from cellgauge_trainer.capacity.segments.training import Student
 from cellgauge_trainer.capacity.tail.network import Estimator, TailNetwork
-from cellgauge_trainer.export import to_onnx
 
 RUNS = 2000
 PUBLISHED = "published 7.8 ms, 389 kB"

@@ -10,7 +10,7 @@ from benchmarks.timing import data_folder, race
 from cellgauge.features.extractor import Extractor
 from cellgauge.features.stream import advance
 from cellgauge.monitor import Monitor, warm_up
-from cellgauge_trainer.datasets import read_dataset
+from cellgauge_trainer.data.datasets import read_dataset
 from tests.support import reference
 
 SETS = ("attia_lfp", "calce_lco", "essl_lfp", "nasa", "tju_nca", "xjtu_ncm")

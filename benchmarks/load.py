@@ -15,8 +15,8 @@ from pathlib import Path
 import psutil
 
 from cellgauge.config.broker import LOOPBACK
+from cellgauge.mqtt.topics import telemetry_topic
 from cellgauge.samples import Samples
-from cellgauge.service.topics import telemetry_topic
 from tests.support.broker import AgentProcess, Mosquitto, Peer
 from tests.support.telemetry import payloads, service_toml, simulated
 

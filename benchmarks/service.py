@@ -13,6 +13,7 @@ from cellgauge.config.battery import Ratings
 from cellgauge.config.service import ServiceConfig, StorageConfig
 from cellgauge.monitor import Monitor
 from cellgauge.sources.native import encode
+from cellgauge.units import DAY_S
 from tests.support.broker import Mosquitto, Peer
 from tests.support.telemetry import RATINGS, payloads, simulated
 
@@ -32,7 +33,6 @@ started = time.process_time()
 client.loop_forever()
 print(time.process_time() - started)
 """
-DAY_S = 86_400
 
 
 def measure() -> list[Figure]:

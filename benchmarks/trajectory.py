@@ -10,10 +10,10 @@ from benchmarks.figure import Figure
 from cellgauge.config.battery import Ratings
 from cellgauge.features.extractor import Extractor
 from cellgauge.features.phases import Charge
-from cellgauge.health.observation import Observation, Reading
+from cellgauge.health.observation import CapacityReading, Observation
 from cellgauge.health.trajectory import TrajectoryState, TrajectoryTracker
-from cellgauge.health.trajectory.clock import DAY_S
 from cellgauge.simulator import NOMINAL_AH, V_MAX, V_MIN, SimulatedLife
+from cellgauge.units import DAY_S
 
 RATINGS = Ratings(nominal_ah=NOMINAL_AH, v_min=V_MIN, v_max=V_MAX)
 LIFE_CYCLES, STRETCH_CYCLES = 12_000, 1000
@@ -33,7 +33,7 @@ def measure() -> list[Figure]:
         start = time.process_time()
         for cycle in range(first, first + STRETCH_CYCLES):
             soh = 1 - 0.2 * cycle / LIFE_CYCLES + random.normal(0, 0.003)
-            reading = Reading(soh * NOMINAL_AH, 0.003 * NOMINAL_AH)
+            reading = CapacityReading(soh * NOMINAL_AH, 0.003 * NOMINAL_AH)
             sweep = replace(charge, end_s=cycle * DAY_S)
             tracker.update(Observation(sweep, cycle, True, reading, reading))
         each_ms = 1000 * (time.process_time() - start) / STRETCH_CYCLES

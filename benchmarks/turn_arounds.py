@@ -13,11 +13,11 @@ from benchmarks.any_cell import Scored
 from benchmarks.figure import Figure
 from benchmarks.timing import data_folder
 from cellgauge.config.battery import Ratings
-from cellgauge.learn import learn, write_profile
 from cellgauge.models.bundle import Bundle, load_bundle
 from cellgauge.results import CapacityResult
 from cellgauge.samples import Samples
-from cellgauge_trainer.datasets import read_dataset
+from cellgauge.tools.learn import learn, write_profile
+from cellgauge_trainer.data.datasets import read_dataset
 from tests.support.field import Told
 
 DEPTHS = (0.5, 0.65, 0.75)  # of nominal, drawn since full

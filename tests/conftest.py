@@ -5,7 +5,8 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 import cellgauge  # noqa: F401  (first, as it turns off the usage reports of ONNX Runtime)
-from tests.support.broker import Peer, any_broker
+from tests.support.broker import MOSQUITTO, Mosquitto, Peer, any_broker
+from tests.support.site import site  # noqa: F401
 
 settings.register_profile(
     "quick",
@@ -38,3 +39,20 @@ def port(tmp_path):
 def peer(port):
     with Peer(port) as peer:
         yield peer
+
+
+@pytest.fixture
+def mosquitto(tmp_path):
+    """Starts a Mosquitto with the given settings."""
+    if not MOSQUITTO:
+        pytest.skip("needs Mosquitto")
+    brokers = []
+
+    def start(**settings):
+        brokers.append(Mosquitto(tmp_path / f"mosquitto{len(brokers)}", **settings))
+        brokers[-1].start()
+        return brokers[-1]
+
+    yield start
+    for broker in brokers:
+        broker.stop()

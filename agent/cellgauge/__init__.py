@@ -4,8 +4,12 @@ The names below load on first use, so that importing the package costs nothing.
 """
 
 import os
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from cellgauge.moved import Forwarder
+from cellgauge.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from cellgauge.analysis.api import Analysis, analyze, analyze_log
@@ -13,8 +17,8 @@ if TYPE_CHECKING:
 
 # ONNX Runtime reports usage to its maker, unless this is set before it loads.
 os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
+sys.meta_path.insert(0, Forwarder())
 
-__version__ = "0.1.0"
 __all__ = ["Analysis", "InputError", "analyze", "analyze_log"]
 
 

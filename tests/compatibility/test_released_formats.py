@@ -12,8 +12,8 @@ import pytest
 from cellgauge.config.battery import Ratings
 from cellgauge.models.bundle import Bundle
 from cellgauge.samples import Samples
-from cellgauge.service.agent import running
-from cellgauge.service.reader import StateReader
+from cellgauge.service.lifecycle import running
+from cellgauge.store.reader import StateReader
 from tests.support.bench import changed, life, results
 from tests.support.telemetry import send, service_config
 

@@ -17,7 +17,7 @@ from paho.mqtt.client import Client, topic_matches_sub
 from paho.mqtt.enums import CallbackAPIVersion
 
 from cellgauge.config.broker import LOOPBACK, BrokerConfig
-from cellgauge.service.embedded import embedded_broker, free_port
+from cellgauge.mqtt.embedded import embedded_broker, free_port
 
 TIMEOUT_S = 120  # a loaded machine may have to compile the kernels first
 MOSQUITTO = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin:/usr/local/sbin")

@@ -11,8 +11,8 @@ from dataclasses import dataclass, field
 from itertools import zip_longest
 from pathlib import Path
 
-from cellgauge.service.reader import StateReader
-from cellgauge.service.topics import telemetry_topic
+from cellgauge.mqtt.topics import telemetry_topic
+from cellgauge.store.reader import StateReader
 from tests.support.broker import AgentProcess, Mosquitto, Peer, Proxy, eventually
 from tests.support.telemetry import payloads, service_toml, simulated, undisturbed, without_repeats
 

@@ -8,7 +8,7 @@ import numpy as np
 from cellgauge.config.battery import Ratings
 from cellgauge.features.extractor import Extractor
 from cellgauge.features.phases import Charge, Discharge, Exposure
-from cellgauge.health.observation import Observation, Reading
+from cellgauge.health.observation import CapacityReading, Observation
 from cellgauge.health.trajectory import TrajectoryState, TrajectoryTracker
 from cellgauge.results import AlertResult, TrajectoryResult
 from cellgauge.simulator import NOMINAL_AH, V_MAX, V_MIN, SimulatedLife
@@ -30,7 +30,9 @@ def observations(cycles, soh, *, noise=0.001, start_s=0.0, cycle_s=DAY_S, seed=0
     """NaN stands for a charge that gave no capacity."""
     readings = soh + np.random.default_rng(seed).normal(0, noise, len(cycles))
     for cycle, share in zip(np.asarray(cycles, float).tolist(), readings.tolist(), strict=True):
-        reading = None if np.isnan(share) else Reading(share * NOMINAL_AH, noise * NOMINAL_AH)
+        reading = (
+            None if np.isnan(share) else CapacityReading(share * NOMINAL_AH, noise * NOMINAL_AH)
+        )
         sweep = replace(sweeps()[0], end_s=start_s + cycle * cycle_s)
         yield Observation(sweep, cycle, False, reading, reading)
 

@@ -7,8 +7,8 @@ import pandas as pd
 from cellgauge.config.battery import Ratings
 from cellgauge.samples import Samples
 from cellgauge.sources.logs import read_log
-from cellgauge.summary.standing import Standing
-from cellgauge.summary.verdict import judge
+from cellgauge.views.summary.standing import Standing
+from cellgauge.views.summary.verdict import judge
 from tests.support.bench import changed, results
 
 

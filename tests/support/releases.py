@@ -7,7 +7,7 @@ from onnx import TensorProto, helper
 from cellgauge.config.base import Section
 from cellgauge.models import archive, signing
 from cellgauge.models.manifest import Cell
-from cellgauge_trainer.bundle_writer import add_model, start_bundle, write_card_section
+from cellgauge_trainer.bundle.writer import add_model, start_bundle, write_card_section
 from tests.support.telemetry import RATINGS
 
 PROFILE = "my-cell"

@@ -6,8 +6,8 @@ from itertools import islice
 from cellgauge.config import Config
 from cellgauge.config.battery import Ratings
 from cellgauge.monitor import Monitor
+from cellgauge.mqtt.topics import telemetry_topic
 from cellgauge.samples import Samples
-from cellgauge.service.topics import telemetry_topic
 from cellgauge.simulator import NOMINAL_AH, V_MAX, V_MIN, SimulatedLife
 from cellgauge.sources.native import encode
 

@@ -7,7 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from typing import TypeVar
 
-from cellgauge.cli.terminal import progress
+from cellgauge.common.console import progress
 from cellgauge.errors import InputError
 from cellgauge.monitor import warm_up
 

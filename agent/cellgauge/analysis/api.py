@@ -24,7 +24,7 @@ from cellgauge.results import (
 )
 from cellgauge.samples import Samples
 from cellgauge.sources.logs import LogOptions, open_log
-from cellgauge.summary.verdict import Verdict, judge
+from cellgauge.views.summary.verdict import Verdict, judge
 
 Kind = TypeVar("Kind", bound=Result)
 PathLike = str | os.PathLike[str]

@@ -11,8 +11,8 @@ from cellgauge.monitor import Monitor
 from cellgauge.results import AlertResult, CapacityResult, Result, TrajectoryResult, UsageResult
 from cellgauge.samples import Samples
 from cellgauge.sources.logs import Log
-from cellgauge.summary.history import History
-from cellgauge.summary.standing import Standing
+from cellgauge.views.summary.history import PlottedHistory
+from cellgauge.views.summary.standing import Standing
 
 NO_NOMINAL = "the rated capacity was not given: set nominal_ah, or a profile"
 HIGHEST_CELL_V = 5.0
@@ -53,10 +53,10 @@ class Run:
             self._vetted(usage)
         return usage
 
-    def summarise(self, results: Iterable[Result]) -> tuple[Standing, History]:
+    def summarise(self, results: Iterable[Result]) -> tuple[Standing, PlottedHistory]:
         """`results` are this run's own, as they come or from a list."""
         ratings = self.ratings.model_dump(include=set(Ratings.model_fields))
-        standing, history = Standing(self.monitor.battery, ratings=ratings), History()
+        standing, history = Standing(self.monitor.battery, ratings=ratings), PlottedHistory()
         for result in results:
             message = result.model_dump()
             standing.add(message)

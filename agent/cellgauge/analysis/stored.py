@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from cellgauge.samples import Samples
-from cellgauge.service.reader import StateReader
+from cellgauge.store.reader import StateReader
 
 CHUNK_ROWS = 4096
 

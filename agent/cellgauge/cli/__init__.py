@@ -1,6 +1,6 @@
 """The `cellgauge` command. Commands import what is heavy only when they run."""
 
-from cellgauge.cli.app import build, execute
+from cellgauge.common.program import build, execute
 
 COMMANDS = (
     "demo", "run", "replay", "analyze", "inspect", "grade", "report", "learn",

@@ -12,13 +12,13 @@ import typer
 from cellgauge.cli.battery_flags import with_battery_flags
 from cellgauge.cli.config_flag import ConfigFlag
 from cellgauge.cli.log_flags import with_log_flags
-from cellgauge.cli.terminal import console, progress
-from cellgauge.text import printable
+from cellgauge.common.console import console, progress
+from cellgauge.common.text import printable
 
 if TYPE_CHECKING:
     from cellgauge.analysis.run import Run
-    from cellgauge.summary.history import History
-    from cellgauge.summary.standing import Standing
+    from cellgauge.views.summary.history import PlottedHistory
+    from cellgauge.views.summary.standing import Standing
 
 
 @with_log_flags
@@ -70,10 +70,10 @@ def command(
         typer.echo(printable(message), err=True)
 
 
-def _explain(run: Run, standing: Standing, history: History, notes: list[str]) -> None:
-    from cellgauge.cli.views.battery import charge_view, evidence_view, recap, verdict_view
-    from cellgauge.cli.views.layout import section, show
-    from cellgauge.summary.quality import describe_quality, describe_ratings
+def _explain(run: Run, standing: Standing, history: PlottedHistory, notes: list[str]) -> None:
+    from cellgauge.views.summary.quality import describe_quality, describe_ratings
+    from cellgauge.views.terminal.battery import charge_view, evidence_view, recap, verdict_view
+    from cellgauge.views.terminal.layout import section, show
 
     width = console().width
     data = describe_quality(run.monitor.counters, standing.latest.get("usage"))

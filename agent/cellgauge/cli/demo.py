@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from cellgauge.cli.terminal import console
+from cellgauge.common.console import console
 
 REPORTED = "solar-1"
 
@@ -32,10 +32,10 @@ def command(
 
     from rich.live import Live
 
-    from cellgauge.demo.fleet import demo_fleet
-    from cellgauge.demo.show import LAST_CYCLE, age_fleet
-    from cellgauge.demo.table import fleet_table
-    from cellgauge.report import write_stored_report
+    from cellgauge.tools.demo.batteries import demo_fleet
+    from cellgauge.tools.demo.show import LAST_CYCLE, age_fleet
+    from cellgauge.tools.demo.table import fleet_table
+    from cellgauge.tools.report import write_stored_report
 
     fleet, age = demo_fleet(), 0
     with tempfile.TemporaryDirectory(prefix="cellgauge-demo-") as folder:

@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cellgauge.cli.config_flag import ConfigFlag
-from cellgauge.cli.terminal import console, progress
+from cellgauge.common.console import console, progress
+from cellgauge.common.text import printable
 from cellgauge.errors import InputError
-from cellgauge.text import printable
 
 if TYPE_CHECKING:
-    from cellgauge.doctor.finding import Finding
+    from cellgauge.tools.doctor.finding import Finding
 
 LONGEST_LISTEN_S = 3600
 STYLES = {"ok": "green", "warn": "bold yellow", "fail": "bold red", "skip": "dim"}
@@ -44,9 +44,9 @@ def command(
     Example:
       cellgauge doctor --config cellgauge.toml --archive support.zip
     """
-    from cellgauge.doctor.archive import write_archive
-    from cellgauge.doctor.examine import examine
-    from cellgauge.output import new_file
+    from cellgauge.common.output import new_file
+    from cellgauge.tools.doctor.archive import write_archive
+    from cellgauge.tools.doctor.examine import examine
 
     if not 0 <= listen <= LONGEST_LISTEN_S:
         raise InputError(f"--listen must be 0 to {LONGEST_LISTEN_S} seconds")
@@ -83,7 +83,7 @@ def command(
 def _show(finding: Finding) -> None:
     from rich.text import Text
 
-    from cellgauge.cli.views.layout import paragraph, plain, show
+    from cellgauge.views.terminal.layout import paragraph, plain, show
 
     mark = finding.outcome.upper() if finding.outcome == "fail" else finding.outcome
     lead = Text.assemble((f"{mark:<5}", STYLES[finding.outcome]), f"{finding.check:<12}")

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import io
 import json
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TextIO
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -17,14 +16,14 @@ from cellgauge.cli.battery_flags import with_battery_flags
 from cellgauge.cli.config_flag import ConfigFlag
 from cellgauge.cli.log_flags import with_log_flags
 from cellgauge.cli.source_flags import refuse_without_log
-from cellgauge.cli.terminal import progress
+from cellgauge.common.console import progress
+from cellgauge.common.text import printable
 from cellgauge.errors import InputError
-from cellgauge.summary.words import count
-from cellgauge.text import printable
+from cellgauge.views.words import count
 
 if TYPE_CHECKING:
-    from cellgauge.export.recordings import Progress, Recording
-    from cellgauge.summary.standing import Message
+    from cellgauge.tools.export.recordings import Progress
+    from cellgauge.views.summary.standing import Message
 
 command = typer.Typer(
     no_args_is_help=True,
@@ -78,20 +77,22 @@ def results(
       cellgauge export results --battery 'rack-*' --kind capacity -o capacity.csv
       cellgauge export results cell7.csv --profile lfp-1100mah --json
     """
-    from cellgauge.export.results import of_logs, of_store
-    from cellgauge.export.tables import write_csv, write_json_lines
+    from cellgauge.config.file import find_state_dir
     from cellgauge.results import KINDS
+    from cellgauge.tools.export.destination import text_output
+    from cellgauge.tools.export.results import of_logs, of_store
+    from cellgauge.tools.export.tables import write_csv, write_json_lines
 
     if strangers := set(kinds or ()) - set(KINDS):
         raise InputError(f"--kind {min(strangers)}: give one of {', '.join(KINDS)}")
     kinds = kinds or list(KINDS)
     _check_source(logs, batteries, battery_config.model_dump(exclude_unset=True), log_options)
-    with _text_output(output, logs, config) as file, _progress(output) as advance:
+    with text_output(output, logs or (), config) as file, _progress(output) as advance:
         found: Iterator[Message]
         if logs:
             found = of_logs(logs, log_options, battery_config, kinds, advance)
         else:
-            found = of_store(_state_dir(config), batteries or (), kinds, advance)
+            found = of_store(find_state_dir(config), batteries or (), kinds, advance)
         if as_json or (output and output.suffix.lower() in (".jsonl", ".ndjson", ".json")):
             written = write_json_lines(found, file)
         else:
@@ -118,15 +119,17 @@ def samples(
       cellgauge export samples --battery rack-07 -o rack-07.bdf.csv
     """
     from cellgauge.sources.logs import write_bdf
+    from cellgauge.tools.export.destination import text_output
+    from cellgauge.tools.export.recordings import open_recordings
 
     logs, batteries = [log] if log else [], [battery] if battery else []
     _check_source(logs, batteries, {}, log_options)
-    with _recordings(logs, batteries, config, log_options) as recordings:
+    with open_recordings(logs, batteries, config, log_options) as recordings:
         if len(recordings) > 1:
             raise InputError(
                 f"a file holds one battery, not {len(recordings):,}: give --battery ID"
             )
-        with _text_output(output, logs, config) as file, _progress(output) as advance:
+        with text_output(output, logs or (), config) as file, _progress(output) as advance:
             if not (written := write_bdf(recordings[0].read(advance), file)):
                 raise InputError(f"no samples of {recordings[0].battery} are kept any longer")
     _say(f"Wrote {count(written, 'sample')}" + (f" to {output}" if output else ""))
@@ -158,21 +161,16 @@ def dataset(
       cellgauge export dataset logs/*.csv -o my-data --nominal-ah 1.1 \\
           --v-min 2.7 --v-max 4.2
     """
-    from cellgauge.export.dataset import write_dataset
-    from cellgauge.models.bundle import load_bundle
+    from cellgauge.tools.export.dataset import cell_type, write_dataset
+    from cellgauge.tools.export.recordings import open_recordings
 
     _check_source(logs, batteries, {}, log_options)
-    given = battery_config.model_dump(exclude_unset=True, exclude={"profile"})
-    if battery_config.profile:
-        bundle = load_bundle(battery_config.profile)
-        rated = {"nominal_ah", "v_min", "v_max"}
-        given |= bundle.complete(battery_config).model_dump(include=rated, exclude_none=True)
-        chemistry = chemistry or (bundle.manifest.cell.chemistry if bundle.manifest.cell else "")
+    given, named = cell_type(battery_config)
     with (
-        _recordings(logs, batteries, config, log_options) as recordings,
+        open_recordings(logs or (), batteries or (), config, log_options) as recordings,
         progress("Counting cycles") as advance,
     ):
-        cells = write_dataset(recordings, output, given, chemistry, advance)
+        cells = write_dataset(recordings, output, given, chemistry or named, advance)
     for cell in cells:
         if as_json:
             counts = {"charges": cell.charges, "labelled": len(cell.labels), "fault": cell.fault}
@@ -196,51 +194,11 @@ def _check_source(
 
 
 @contextmanager
-def _recordings(
-    logs: Sequence[Path] | None, ids: Sequence[str] | None, config: Path | None, log_options: Any
-) -> Iterator[list[Recording]]:
-    from cellgauge.export.recordings import from_logs, from_store
-    from cellgauge.service.reader import StateReader
-
-    if logs:
-        yield from_logs(logs, log_options)
-        return
-    with StateReader(_state_dir(config)) as reader:
-        if not (recordings := from_store(reader, ids or ())):
-            raise InputError(f"{reader.folder} holds no battery yet")
-        yield recordings
-
-
-@contextmanager
-def _text_output(
-    path: Path | None, logs: Sequence[Path] | None, config: Path | None
-) -> Iterator[TextIO]:
-    from cellgauge.output import new_file
-    from cellgauge.service.folder import DATABASE
-
-    if path is None or str(path) == "-":
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(encoding="utf-8", newline="")
-        yield sys.stdout
-        sys.stdout.flush()
-        return
-    sources = logs or [_state_dir(config) / DATABASE, *filter(None, [config])]
-    with new_file(path, sources) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-        yield file
-
-
-@contextmanager
 def _progress(output: Path | None) -> Iterator[Progress]:
     """Rows that scroll up a terminal would tear a bar."""
     scrolling = output is None and sys.stdout.isatty()
     with nullcontext(lambda _: None) if scrolling else progress("Exporting") as advance:
         yield advance
-
-
-def _state_dir(config: Path | None) -> Path:
-    from cellgauge.config.file import find_state_dir
-
-    return find_state_dir(config)
 
 
 def _say(message: str) -> None:

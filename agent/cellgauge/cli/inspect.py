@@ -9,9 +9,9 @@ from typing import Annotated
 import typer
 
 from cellgauge.cli.log_flags import with_log_flags
-from cellgauge.cli.terminal import progress
+from cellgauge.common.console import progress
+from cellgauge.common.text import printable
 from cellgauge.sources.logs import LogOptions
-from cellgauge.text import printable
 
 
 @with_log_flags

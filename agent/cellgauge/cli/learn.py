@@ -10,8 +10,8 @@ from cellgauge.cli.battery_flags import with_battery_flags
 from cellgauge.cli.config_flag import ConfigFlag
 from cellgauge.cli.log_flags import with_log_flags
 from cellgauge.cli.source_flags import refuse_without_log
+from cellgauge.common.text import printable
 from cellgauge.errors import InputError
-from cellgauge.text import printable
 
 
 @with_log_flags
@@ -44,25 +44,25 @@ def command(
       cellgauge learn --battery rack-07 --config cellgauge.toml -o my-lfp
     """
     from cellgauge.config.file import find_state_dir
-    from cellgauge.learn import learn, learn_stored, write_profile
     from cellgauge.models.bundle import load_bundle
     from cellgauge.sources.logs import open_log
+    from cellgauge.tools.learn import learn, learn_stored, write_profile
 
     if log is not None:
         ratings = battery_config
         if battery_config.profile:
             ratings = load_bundle(battery_config.profile).complete(battery_config)
-        lesson, source = learn(open_log(log, log_options), ratings), log.name
+        learnt, source = learn(open_log(log, log_options), ratings), log.name
     elif battery is not None:
         refuse_without_log(battery_config.model_dump(exclude_unset=True) | asdict(log_options))
-        lesson, source = learn_stored(find_state_dir(config), battery), battery
+        learnt, source = learn_stored(find_state_dir(config), battery), battery
     else:
         raise InputError("give a log, or --battery ID for a battery in the store")
-    write_profile(output, lesson, source, version=version, chemistry=chemistry, credit=credit)
-    capacity_ah = lesson.resting.soh * (lesson.ratings.nominal_ah or 0.0)
+    write_profile(output, learnt, source, version=version, chemistry=chemistry, credit=credit)
+    capacity_ah = learnt.resting.soh * (learnt.ratings.nominal_ah or 0.0)
     for line in (
         f"Learnt from a cycle of {capacity_ah:.4g} Ah.",
-        *lesson.notes,
+        *learnt.notes,
         f"Wrote {output}. Give it as --profile, or as profile in a [[battery]] table.",
     ):
         typer.echo(printable(line), err=True)

@@ -4,23 +4,14 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
 from cellgauge.cli.config_flag import ConfigFlag
-from cellgauge.cli.terminal import console
-from cellgauge.errors import BundleError, InputError
-from cellgauge.text import printable
-
-if TYPE_CHECKING:
-    from cellgauge.config import Config
-    from cellgauge.config.broker import BrokerConfig
-    from cellgauge.models.archive import Files
-    from cellgauge.models.installed import InstalledBundles
-
-PUSH_TIMEOUT_S = 120.0
-HEADINGS = ("profile", "version", "state", "origin", "cell", "models")
+from cellgauge.common.console import console
+from cellgauge.common.text import printable
+from cellgauge.errors import BundleError
 
 BundleArgument = Annotated[
     Path, typer.Argument(exists=True, help="A bundle's archive, or its folder.")
@@ -58,22 +49,15 @@ def list_bundles(config: ConfigFlag = None, as_json: JsonFlag = False) -> None:
 
     Example: cellgauge models list --json
     """
-    from rich.table import Column, Table
-
     from cellgauge.config.file import find_state_dir
-    from cellgauge.models.installed import InstalledBundles
+    from cellgauge.tools.models import listing
+    from cellgauge.views.terminal.bundles import bundles_view
 
-    bundles = InstalledBundles(find_state_dir(config))
-    rows = [row for profile in bundles.profiles() for row in _describe(bundles, profile)]
+    rows = listing.list_bundles(find_state_dir(config))
     if as_json:
         print(json.dumps(rows))
-        return
-    table = Table(*(Column(heading, overflow="fold") for heading in HEADINGS), box=None)
-    for row in rows:
-        contents = row["fault"] or ", ".join(row["models"])
-        texts = (row["profile"], row["version"], row["state"], row["origin"], row["cell"], contents)
-        table.add_row(*(printable(str(text or "")) for text in texts))
-    console().print(table)
+    else:
+        console().print(bundles_view(rows))
 
 
 @command.command()
@@ -88,19 +72,14 @@ def verify(
 
     Example: cellgauge models verify my-cell-2.zip --key fleet.pub
     """
-    from tempfile import TemporaryDirectory
-
     from cellgauge.config import load_config
-    from cellgauge.models.installed import open_draft
-    from cellgauge.service.updates import check_fitness
+    from cellgauge.tools.models.install import verify
 
     settings = load_config(config)
-    with _refusals(as_json), TemporaryDirectory() as scratch:
-        draft = open_draft(_authentic(bundle, settings, keys, unsigned), Path(scratch, "bundle"))
-        with console(stderr=True).status("Testing the bundle"):
-            check_fitness(draft, settings)
+    with _refusals(as_json), console(stderr=True).status("Testing the bundle"):
+        label = verify(bundle, settings, keys or (), unsigned=unsigned)
     checks = "every check but that of the signature" if unsigned else "every check"
-    _done(as_json, f"{draft.label} passed {checks}", model=draft.label, signed=not unsigned)
+    _done(as_json, f"{label} passed {checks}", model=label, signed=not unsigned)
 
 
 @command.command()
@@ -116,18 +95,14 @@ def install(
     Example: cellgauge models install my-cell-2.zip --config cellgauge.toml
     """
     from cellgauge.config import load_config
-    from cellgauge.models.installed import InstalledBundles
-    from cellgauge.service.updates import check_fitness
+    from cellgauge.tools.models.install import how_to_apply, install
 
     settings = load_config(config)
     with _refusals(as_json), console(stderr=True).status("Testing the bundle"):
-        manifest, changed = InstalledBundles(settings.state_dir).install(
-            _authentic(bundle, settings, keys, unsigned),
-            lambda draft: check_fitness(draft, settings),
-        )
+        manifest, changed = install(bundle, settings, keys or (), unsigned=unsigned)
     label = f"{manifest.profile}@{manifest.version}"
     text = f"installed {label} in {settings.state_dir}" if changed else f"{label} is already in use"
-    _done(as_json, text + _if_unused(manifest.profile, settings), model=label, changed=changed)
+    _done(as_json, text + how_to_apply(manifest.profile, settings), model=label, changed=changed)
 
 
 @command.command()
@@ -163,90 +138,15 @@ def push(
 
     Example: cellgauge models push my-cell-2.zip --broker localhost:1883 --gateway gw01
     """
-    from tempfile import TemporaryDirectory
-
     from cellgauge.config import load_config
     from cellgauge.config.broker import BrokerConfig
-    from cellgauge.models import archive, signing
-    from cellgauge.models.installed import open_draft
-    from cellgauge.service.updates import update_topic
+    from cellgauge.tools.models.push import push
 
-    if gateway is not None and (not gateway or set("/+#") & set(gateway)):
-        raise InputError(f"--gateway {gateway!r} must be one gateway's name, without / + or #")
     settings = load_config(config)
     target = BrokerConfig.at(broker) if broker else settings.results_broker or settings.broker
-    with _refusals(as_json), TemporaryDirectory() as scratch:
-        files = archive.read_bundle(bundle, settings.updates.max_bundle_mb)
-        signing.verify(files, settings.updates.trusted_keys or [signing.signer(files)])
-        draft = open_draft(files, Path(scratch, "bundle"))
-    topic = update_topic(draft.manifest.profile, gateway)
-    with console(stderr=True).status("Sending the bundle"):
-        _publish(target, topic, archive.pack(files), retain)
-    _done(as_json, f"sent {draft.label} to {topic}", model=draft.label, topic=topic)
-
-
-def _publish(broker: "BrokerConfig", topic: str, payload: bytes, retain: bool) -> None:
-    import time
-
-    from cellgauge.service.client import connect
-
-    client, answers = connect(broker), []
-    client.on_publish = lambda _client, _data, _id, reason, _properties: answers.append(reason)
-    client.publish(topic, payload, qos=1, retain=retain)
-    deadline, lost = time.monotonic() + PUSH_TIMEOUT_S, False
-    while not (answers or lost) and time.monotonic() < deadline:
-        lost = bool(client.loop(0.1))
-    client.disconnect()
-    if not answers or answers[0].is_failure:
-        raise InputError(
-            f"{broker.address} did not take the bundle ({answers[0] if answers else 'no answer'}): "
-            f"check its ACL for {topic}, and that it allows {len(payload):,} bytes"
-        )
-
-
-def _authentic(path: Path, config: "Config", keys: list[str] | None, unsigned: bool) -> "Files":
-    from cellgauge.config.updates import read_public_key
-    from cellgauge.models import archive, signing
-
-    trusted = [*config.updates.trusted_keys, *(read_public_key(k, Path()) for k in keys or ())]
-    if not trusted and not unsigned:
-        raise InputError(
-            "no key is trusted: give --key, a config with updates.trusted_keys, or --unsigned"
-        )
-    files = archive.read_bundle(path, config.updates.max_bundle_mb)
-    if not unsigned:
-        signing.verify(files, trusted)
-    return files
-
-
-def _if_unused(profile: str, config: "Config") -> str:
-    configured = [entry.profile for entry in config.battery if entry.profile]
-    if profile in configured:
-        return ""
-    if folder := next((path for path in configured if Path(path).name == profile), None):
-        return f", but the config uses the folder {folder}: move that away to use the name"
-    return f'; set profile = "{profile}" in a [[battery]] to apply it'
-
-
-def _describe(bundles: "InstalledBundles", profile: str) -> Iterator[dict[str, Any]]:
-    from cellgauge.models.installed import cell_type
-
-    state = "in use"
-    for release in bundles.releases(profile):
-        row: dict[str, Any] = {"profile": profile, "version": release.version}
-        row["origin"] = "shipped" if release.origin == "shipped" else "installed"
-        row |= {"folder": str(release.folder), "cell": None, "models": [], "fault": None}
-        try:
-            manifest = release.load().manifest
-        except BundleError as error:
-            yield row | {"state": "unusable", "fault": str(error)}
-            continue
-        row |= {"cell": cell_type(manifest), "models": list(manifest.models)}
-        if release.origin == "rolled back":
-            yield row | {"state": "rolled back"}
-        else:
-            yield row | {"state": state}
-            state = "earlier"
+    with _refusals(as_json), console(stderr=True).status("Sending the bundle"):
+        label, topic = push(bundle, settings, target, gateway, retain=retain)
+    _done(as_json, f"sent {label} to {topic}", model=label, topic=topic)
 
 
 @contextmanager

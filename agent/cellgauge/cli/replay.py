@@ -10,10 +10,10 @@ import typer
 
 from cellgauge.cli.config_flag import ConfigFlag
 from cellgauge.cli.log_flags import with_log_flags
-from cellgauge.cli.terminal import progress
+from cellgauge.common.console import progress
+from cellgauge.common.text import printable
 from cellgauge.errors import InputError
 from cellgauge.sources.logs.options import LogOptions
-from cellgauge.text import printable
 
 
 @with_log_flags
@@ -49,9 +49,9 @@ def command(
     """
     from cellgauge.config import load_config
     from cellgauge.config.broker import BrokerConfig
-    from cellgauge.service.replay import Publisher, replay
     from cellgauge.sources.logs import open_log
     from cellgauge.sources.native import check_battery_id
+    from cellgauge.tools.replay import Publisher, replay
 
     check_battery_id(battery)
     if speed is not None and not 0 < speed < math.inf:

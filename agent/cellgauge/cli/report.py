@@ -10,9 +10,9 @@ from cellgauge.cli.battery_flags import with_battery_flags
 from cellgauge.cli.config_flag import ConfigFlag
 from cellgauge.cli.log_flags import with_log_flags
 from cellgauge.cli.source_flags import refuse_without_log
-from cellgauge.cli.terminal import progress
+from cellgauge.common.console import progress
+from cellgauge.common.text import printable
 from cellgauge.errors import InputError
-from cellgauge.text import printable
 
 
 @with_log_flags
@@ -42,8 +42,8 @@ def command(
     """
     if log is not None:
         from cellgauge.analysis.run import Passes, Run, battery_id, needs_inference
-        from cellgauge.report import write_log_report
         from cellgauge.sources.logs import open_log
+        from cellgauge.tools.report import write_log_report
 
         source = open_log(log, log_options)
         with progress(f"Reading {log.name}") as advance:
@@ -54,7 +54,7 @@ def command(
         refuse_without_log(battery_config.model_dump(exclude_unset=True) | asdict(log_options))
 
         from cellgauge.config.file import find_state_dir
-        from cellgauge.report import write_stored_report
+        from cellgauge.tools.report import write_stored_report
 
         with progress(f"Reading {battery}") as advance:
             state_dir = find_state_dir(config)

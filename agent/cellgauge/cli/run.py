@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from cellgauge.cli.config_flag import ConfigFlag
-from cellgauge.text import printable
+from cellgauge.common.text import printable
 
 STOP_SIGNALS = signal.SIGTERM, signal.SIGINT
 
@@ -37,7 +37,7 @@ def command(
 
     settings = load_config(config)
 
-    from cellgauge.service.agent import Agent
+    from cellgauge.service.lifecycle import Agent
 
     handler = logging.StreamHandler()
     stamp = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s "  # journald adds its own

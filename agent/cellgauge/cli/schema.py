@@ -2,13 +2,11 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from cellgauge.errors import InputError
-
-DIALECT = "https://json-schema.org/draft/2020-12/schema"
 
 
 def command(
@@ -28,6 +26,8 @@ def command(
       cellgauge schema capacity
       cellgauge schema -o schemas
     """
+    from cellgauge.results.schema import schemas
+
     found = schemas()
     if kind is not None:
         if kind not in found:
@@ -41,13 +41,3 @@ def command(
         path = output / f"{name}.schema.json"
         path.write_text(json.dumps(schema, indent=2) + "\n", encoding="utf-8")
         print(path)
-
-
-def schemas() -> dict[str, dict[str, Any]]:
-    from cellgauge.results import KINDS
-    from cellgauge.results.status import Status
-
-    found = {kind: model.model_json_schema(mode="serialization") for kind, model in KINDS.items()}
-    found["status"] = Status.model_json_schema(mode="serialization")
-    found["status"]["required"] = ["schema", "state", "gateway", "version"]  # all that a will has
-    return {kind: {"$schema": DIALECT} | schema for kind, schema in found.items()}

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cellgauge.cli.config_flag import ConfigFlag
-from cellgauge.cli.terminal import console
+from cellgauge.common.console import console
 
 if TYPE_CHECKING:
-    from cellgauge.service.reader import StateReader
+    from cellgauge.store.reader import StateReader
 
 FEWEST_ROWS, LINES_AROUND_ROWS = 10, 12
 POINT_KEYS = ("cycles", "capacity_ah", "low_ah", "high_ah", "time_s")
@@ -39,7 +39,7 @@ def command(
       cellgauge status rack-07
     """
     from cellgauge.config.file import find_state_dir
-    from cellgauge.service.reader import StateReader
+    from cellgauge.store.reader import StateReader
 
     with StateReader(find_state_dir(config)) as reader:
         if battery is not None:
@@ -50,8 +50,8 @@ def command(
 
 
 def _all(reader: StateReader, everything: bool, as_json: bool) -> None:
-    from cellgauge.summary.fleet import as_data, worst_first
-    from cellgauge.summary.stored import read_fleet
+    from cellgauge.views.summary.ranking import as_data, worst_first
+    from cellgauge.views.summary.stored import read_fleet
 
     status, standings = reader.status(), read_fleet(reader)
     if as_json:
@@ -59,8 +59,8 @@ def _all(reader: StateReader, everything: bool, as_json: bool) -> None:
         print(json.dumps({"gateway": status, "batteries": batteries}))
         return
 
-    from cellgauge.cli.views.fleet import fleet_view, gateway_view
-    from cellgauge.cli.views.layout import show
+    from cellgauge.views.terminal.layout import show
+    from cellgauge.views.terminal.overview import fleet_view, gateway_view
 
     screen = console()
     now_s, width = time.time(), screen.width
@@ -71,8 +71,8 @@ def _all(reader: StateReader, everything: bool, as_json: bool) -> None:
 
 
 def _one(reader: StateReader, battery: str, as_json: bool) -> None:
-    from cellgauge.summary.fleet import as_data
-    from cellgauge.summary.stored import find_battery, read_battery
+    from cellgauge.views.summary.ranking import as_data
+    from cellgauge.views.summary.stored import find_battery, read_battery
 
     stored = find_battery(reader, battery)
     standing, history = read_battery(reader, stored)
@@ -83,10 +83,10 @@ def _one(reader: StateReader, battery: str, as_json: bool) -> None:
         print(json.dumps(as_data(standing) | more))
         return
 
-    from cellgauge.cli.views.battery import charge_view, evidence_view, recap, verdict_view
-    from cellgauge.cli.views.layout import section, show
-    from cellgauge.summary.quality import describe_quality, describe_ratings
-    from cellgauge.summary.words import ago
+    from cellgauge.views.summary.quality import describe_quality, describe_ratings
+    from cellgauge.views.terminal.battery import charge_view, evidence_view, recap, verdict_view
+    from cellgauge.views.terminal.layout import section, show
+    from cellgauge.views.words import ago
 
     width = console().width
     data = [

@@ -14,14 +14,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cellgauge.cli.config_flag import ConfigFlag
-from cellgauge.cli.terminal import console
+from cellgauge.common.console import console
+from cellgauge.common.text import printable
 from cellgauge.errors import InputError
-from cellgauge.text import printable
 
 if TYPE_CHECKING:
-    from cellgauge.live.board import Board
-    from cellgauge.live.tap import Tap
-    from cellgauge.summary.standing import Message
+    from cellgauge.mqtt.tap import Tap
+    from cellgauge.views.summary.board import Board
+    from cellgauge.views.summary.standing import Message
 
 FRAME_S = 0.5
 
@@ -54,8 +54,8 @@ def command(
     """
     from cellgauge.config import load_config
     from cellgauge.config.broker import BrokerConfig
-    from cellgauge.live.board import Board
-    from cellgauge.live.tap import Tap
+    from cellgauge.mqtt.tap import Tap
+    from cellgauge.views.summary.board import Board
 
     if seconds is not None and not seconds > 0:
         raise InputError("--seconds must be above 0")
@@ -90,7 +90,7 @@ def _draw(frames: Iterator[list[Message]], tap: Tap, board: Board, address: str)
     from rich.live import Live
     from rich.text import Text
 
-    from cellgauge.cli.views.board import board_view
+    from cellgauge.views.terminal.live import board_view
 
     screen = console()
     with Live(console=screen, auto_refresh=False) as live:
@@ -100,8 +100,8 @@ def _draw(frames: Iterator[list[Message]], tap: Tap, board: Board, address: str)
 
 
 def _print(frames: Iterator[list[Message]], tap: Tap, board: Board, as_json: bool) -> None:
-    from cellgauge.cli.views.board import Changes
-    from cellgauge.cli.views.layout import plain, show
+    from cellgauge.views.terminal.layout import plain, show
+    from cellgauge.views.terminal.live import Changes
 
     changes, connected = Changes(board), True
     for messages in frames:

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
 from cellgauge.config.base import Section
 from cellgauge.samples import MAX_CELLS
+from cellgauge.units import EOL_SOH
 
 HIGHEST_CELL_V = 20.0  # a 12 V block passes as a cell
 YEARS = range(1990, 2200)
@@ -37,7 +38,7 @@ class Ratings(Section):
     series: int = Field(1, ge=1, le=MAX_CELLS)
     parallel: int = Field(1, ge=1, le=10_000)
     cycles_at_start: float | None = Field(None, ge=0, le=1e6)
-    eol_soh: float = Field(0.8, gt=0, lt=1)
+    eol_soh: float = Field(EOL_SOH, gt=0, lt=1)
     temperature_min_c: float = 0.0
     temperature_max_c: float = 45.0
     in_service: Date | None = None

@@ -59,7 +59,7 @@ class _Located(Section):
         return {"path": given} if isinstance(given, str | list) else given
 
 
-class Reading(_Located):
+class Quantity(_Located):
     """Where one quantity stands, and how it becomes V, A, degC or %."""
 
     topic: Topics = ()
@@ -75,7 +75,7 @@ class Reading(_Located):
     max_age_s: float | None = Field(None, gt=0)
 
 
-class CellReading(Reading):
+class CellQuantity(Quantity):
     """A list of all cells, or one cell per topic with `{cell}` for its number."""
 
     first_cell: int = Field(1, ge=0, le=1)
@@ -140,13 +140,13 @@ class SourceConfig(Section):
     records: Paths = ()
     """A list with one sample in each item. Other paths then start at the item."""
     time: Time | None = None
-    voltage_v: Reading | None = None
-    current_a: Reading | None = None
-    temperature_c: Reading | None = None
-    soc_pct: Reading | None = None
-    cell_voltages_v: CellReading | None = None
-    cell_min_v: Reading | None = None
-    cell_max_v: Reading | None = None
+    voltage_v: Quantity | None = None
+    current_a: Quantity | None = None
+    temperature_c: Quantity | None = None
+    soc_pct: Quantity | None = None
+    cell_voltages_v: CellQuantity | None = None
+    cell_min_v: Quantity | None = None
+    cell_max_v: Quantity | None = None
     """The lowest and highest cell serve until the equipment sends `cell_voltages_v`."""
 
     max_age_s: float = Field(30, gt=0)
@@ -161,14 +161,14 @@ class SourceConfig(Section):
         return 1 if self.current_sign == "charge-positive" else -1
 
     @property
-    def readings(self) -> dict[str, Reading]:
-        return {name: value for name, value in self if isinstance(value, Reading)}
+    def readings(self) -> dict[str, Quantity]:
+        return {name: value for name, value in self if isinstance(value, Quantity)}
 
     def pattern(self, below: str | None = None) -> TopicPattern:
         pinned = {name: str(value) for name, value in self.where.items()}
         return TopicPattern(f"{self.topic}/{below}" if below else self.topic, pinned)
 
-    def patterns(self, reading: Reading) -> list[TopicPattern]:
+    def patterns(self, reading: Quantity) -> list[TopicPattern]:
         return [self.pattern(below) for below in reading.topic] or [self.pattern()]
 
     @model_validator(mode="before")

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cellgauge.config.battery import HIGHEST_CELL_V
-from cellgauge.jit import Record, part, record
+from cellgauge.features.jit import Record, part, record
 from cellgauge.results.charge import Cells
 from cellgauge.samples import ADD_UP_WITHIN, Floats
 

@@ -6,7 +6,7 @@ A discharge uses it with voltages negated.
 
 import numpy as np
 
-from cellgauge.jit import Record, part, record
+from cellgauge.features.jit import Record, part, record
 from cellgauge.samples import Floats
 
 

@@ -6,8 +6,8 @@ show. When the points run out, every other one goes and the spacing doubles.
 
 import numpy as np
 
+from cellgauge.features.jit import Record, part, record
 from cellgauge.features.phases import Curve
-from cellgauge.jit import Record, part, record
 
 POINTS = 256
 SPACING_SHARE = 0.005  # of the capacity

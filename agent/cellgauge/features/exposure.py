@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cellgauge.jit import Record, part, record
+from cellgauge.features.jit import Record, part, record
 
 ACTIVATION_K = 40_000 / 8.314
 ROOM_K, ZERO_C_K = 298.15, 273.15

@@ -6,15 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cellgauge.config.battery import Ratings
-from cellgauge.features import readout
+from cellgauge.features import cleaning, readout
 from cellgauge.features.cells import CELL
+from cellgauge.features.jit import Record
 from cellgauge.features.landmarks import Landmarks
 from cellgauge.features.phases import Phase, Totals
 from cellgauge.features.stream import BATTERY, Event, advance
 from cellgauge.features.sweep import GRID_POINTS
-from cellgauge.jit import Record
 from cellgauge.samples import MAX_CELLS, ROW, Floats, Samples
-from cellgauge.sources import cleaning
 
 UNRATED_RANGE_V = (2.0, 4.4)  # spans the lithium-ion chemistries
 WINDOWS = 11

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cellgauge.features import exposure, impedance, marks, sensor, track
-from cellgauge.jit import Record, part
+from cellgauge.features.jit import Record, part
 
 LASTING_C = 0.02  # with this much current of late, the battery has a direction
 

@@ -6,7 +6,7 @@ the relaxation in a rest the second. Each is a least-squares mean that forgets, 
 
 import numpy as np
 
-from cellgauge.jit import Record, part, record
+from cellgauge.features.jit import Record, part, record
 
 COLDEST_C, BAND_C, BANDS = -30.0, 10.0, 9
 ROOM_C = 25.0  # the band of a battery that sends no temperature: its entries follow the weather

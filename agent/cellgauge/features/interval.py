@@ -2,16 +2,12 @@
 
 import numpy as np
 
-from cellgauge.jit import Record, part, record
+from cellgauge.features.jit import Record, part, record
+from cellgauge.gaps import BRIDGED_S, LONGEST_TAPER_S, LONGEST_USUAL_S, NEVER_A_GAP_S, USUAL_FACTOR
 
 REST_C = 0.01  # less current than this is rest
-NEVER_A_GAP_S = 60.0
-BRIDGED_S = 300.0  # a dropout this short is bridged,
-BRIDGED_SHARE = 0.05  # unless more than this share of the capacity hangs on it
-USUAL_FACTOR = 5.0  # an interval within this many times the usual one is sparse logging
+BRIDGED_SHARE = 0.05  # of the capacity: the most that a bridged dropout may hold
 USUAL_DECAY = 0.7
-LONGEST_USUAL_S = 1800.0
-LONGEST_TAPER_S = 3000.0  # a cycler that logs on change of current falls silent late in CV
 TAPER_C = 0.5
 HELD_V = 0.003
 STILL_V = 0.05  # a resting cell that moved more was used unseen

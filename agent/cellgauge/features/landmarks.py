@@ -3,7 +3,7 @@
 from math import inf, nan
 from typing import NamedTuple, Self
 
-from cellgauge.jit import record
+from cellgauge.features.jit import record
 
 AT_LIMIT_V = 0.06  # a log may stop 50 mV short of a limit
 LFP_V_MAX, LAYERED_V_MAX = (3.4, 3.8), (3.9, 4.5)

@@ -3,8 +3,8 @@
 A mark holds running totals, so two marks tell all that happened between them.
 """
 
+from cellgauge.features.jit import Record, part, record
 from cellgauge.features.phases import Mark
-from cellgauge.jit import Record, part, record
 
 HELD_V = 0.015  # a cycler that holds v_min stays within this
 TAPERS = 0.995

@@ -5,7 +5,7 @@ event is a vote. Many a source reads its voltage a sample later than its current
 the jump before explains is no vote against.
 """
 
-from cellgauge.jit import Record, part, record
+from cellgauge.features.jit import Record, part, record
 
 JUMP_SHARE = 0.0006  # of the voltage, so that a pack with no `series` is judged like a cell
 DRIFT_SHARE = 0.008

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cellgauge.features import cells, crossings, curve, steps, track
+from cellgauge.features.jit import Record
 from cellgauge.features.phases import (
     Charge,
     Discharge,
@@ -17,7 +18,6 @@ from cellgauge.features.phases import (
     SocSpan,
     Totals,
 )
-from cellgauge.jit import Record
 from cellgauge.results.charge import ChargeResult, RestResult, Step
 
 _REST_FIELDS = ("start_s", "end_s", "end_v", "re_vc_v", "re_vd_v", "t_re_vd_s", "interval_s")

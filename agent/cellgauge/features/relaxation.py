@@ -4,7 +4,7 @@ tReVD depends on a lowest voltage that is known only at the end. So the lowest v
 kept at times that lie ever further apart, and tReVD is interpolated between them.
 """
 
-from cellgauge.jit import Record, part, record
+from cellgauge.features.jit import Record, part, record
 
 POINTS = 112
 SPACING_FACTOR = 1.1

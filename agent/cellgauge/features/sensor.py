@@ -7,7 +7,7 @@
 This only keeps the totals. `health/sensor` draws the conclusions.
 """
 
-from cellgauge.jit import Record, part, record
+from cellgauge.features.jit import Record, part, record
 
 SMOOTHING = 0.25  # of each new reading
 ZERO_C = 0.001

@@ -8,7 +8,7 @@ which the voltage forced, and charge that flowed while the SOC was stuck there.
 
 import numpy as np
 
-from cellgauge.jit import Record, part, record
+from cellgauge.features.jit import Record, part, record
 
 JUMP_FACTOR = 3.0  # a change is a jump beyond this many times what the charge explains,
 JUMP_FLOOR_PCT = 1.5  # plus this

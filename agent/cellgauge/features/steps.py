@@ -8,7 +8,7 @@ slow taper also looks level for a while, so a candidate that holds the voltage m
 
 import numpy as np
 
-from cellgauge.jit import Record, part, record
+from cellgauge.features.jit import Record, part, record
 
 MAX_STEPS = 64  # past this, the newest step replaces the one before it
 LEVEL_SHARE = 0.025  # above the 2% dips of a cycler, below the 3.3% of a small step

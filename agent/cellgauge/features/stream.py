@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from cellgauge.features import (
     cells,
+    cleaning,
     crossings,
     curve,
     exposure,
@@ -28,14 +29,12 @@ from cellgauge.features import (
     throughput,
     track,
 )
+from cellgauge.features.jit import Record, kernel, part, record
 from cellgauge.features.landmarks import LANDMARKS
-from cellgauge.jit import Record, kernel, part, prefetch, record
 from cellgauge.samples import Floats
-from cellgauge.sources import cleaning
+from cellgauge.units import DAY_S
 
 MAX_WINDOW_EDGES = 33
-ROWS_AHEAD = 16  # a pass of the loop is too long for the processor to fetch ahead by itself
-DAY_S = 86400.0
 JUMP_C = 0.2  # a change of current this large, within this time, shows the resistance
 JUMP_S = (0.099, 35.0)  # sooner, a cycler catches the voltage in mid-jump
 LAST_GASP_SHARE = 0.005  # in the knee, a discharge this short is worth reporting
@@ -106,7 +105,6 @@ def advance(
         if doubtful and _has_a_new_fault(state):
             return index, Event.FAULT.value
         row = rows[index]
-        prefetch(rows[min(index + ROWS_AHEAD, len(rows) - 1)])
         if cleaning.drops(state.cleaner, settings.limits, row):
             doubtful = True
             continue

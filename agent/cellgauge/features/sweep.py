@@ -9,7 +9,7 @@ import numpy as np
 
 from cellgauge.features import crossings
 from cellgauge.features.interval import is_edge
-from cellgauge.jit import Record, part, record
+from cellgauge.features.jit import Record, part, record
 from cellgauge.samples import Floats
 
 GRID_POINTS = 128

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cellgauge.jit import Record, part, record
+from cellgauge.features.jit import Record, part, record
 
 DEEP_V = 0.1  # below v_min
 KNEE_SHARE = 0.5  # of the voltage range: below it, a voltage jump is mostly not resistance

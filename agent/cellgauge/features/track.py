@@ -6,8 +6,8 @@ with the whole steady resistance, however the load was pulsed. The slots are a r
 
 import numpy as np
 
+from cellgauge.features.jit import Record, part, record
 from cellgauge.features.phases import Track
-from cellgauge.jit import Record, part, record
 
 SLOTS = 96
 SPACING_SHARE = 1 / 64  # of the capacity

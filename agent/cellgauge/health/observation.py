@@ -7,7 +7,7 @@ from cellgauge.results import RestResult
 
 
 @dataclass(frozen=True, slots=True)
-class Reading:
+class CapacityReading:
     """A capacity and its standard deviation."""
 
     capacity_ah: float
@@ -21,9 +21,9 @@ class Observation:
     """Age at the end of the sweep, `cycles_at_start` included. Near n for a lab's nth cycle."""
     whole: bool
     """Whether the sweep ran all the way between empty and full."""
-    measured: Reading | None
+    measured: CapacityReading | None
     """From this sweep alone, so that its error is not smoothed into its neighbours'."""
-    fused: Reading | None
+    fused: CapacityReading | None
     """The published capacity: this sweep and the history."""
     rest: RestResult | None = None
     """The rest after the previous charge, if it ended since the last sweep."""

@@ -8,12 +8,13 @@ from cellgauge.config.battery import Ratings
 from cellgauge.features.phases import Totals
 from cellgauge.health.state import State
 from cellgauge.results import UsageResult
+from cellgauge.units import DAY_S
 
 JUMPS_PER_READING = 20  # changes of current behind one reading of the resistance
 JUMP_SUMS = ("jumps", "jump_va", "jump_aa", "jump_aa_c", "jump_aa_with_c")
 BAND_K = 3.0
 RESISTANCE_PER_K = 0.025  # typical: it serves within a band, and after a long silence
-LATELY_S = 30 * 86400.0  # in so short a time, a change is the temperature's
+LATELY_S = 30 * DAY_S  # in so short a time, a change is the temperature's
 EFFICIENCY_NEEDS_SHARE = 0.9  # of nominal, each way
 
 

@@ -18,11 +18,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from cellgauge.common.output import sync
 from cellgauge.errors import BundleError
 from cellgauge.models.archive import SIGNATURE, Files
 from cellgauge.models.bundle import SHIPPED, Bundle, load_bundle, read_manifest
 from cellgauge.models.manifest import MANIFEST, MODEL_CARD, NAME, Manifest
-from cellgauge.output import sync
 
 log = logging.getLogger(__name__)
 

@@ -2,7 +2,7 @@
 
     link -> intake -> fleet -> store -> outbox -> link
 
-One thread does all of it (`service.py`). Two rules make it safe to kill at any moment:
+One thread does all of it (`loop.py`). Two rules make it safe to kill at any moment:
 a message is acknowledged only after the commit that holds it, and a result is published only
 after the commit that holds it together with its battery's state.
 """

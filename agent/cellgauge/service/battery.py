@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 from cellgauge.monitor import Monitor
 from cellgauge.samples import ROW
-from cellgauge.service.journal import Run
-from cellgauge.service.store import Summary
 from cellgauge.sources.delivery import Delivery
+from cellgauge.store.journal import Run
+from cellgauge.store.writer import Summary
 
 _time_at = struct.Struct("<d").unpack_from  # time is a row's first field
 

@@ -13,14 +13,14 @@ from itertools import islice
 from cellgauge.config import Config
 from cellgauge.errors import StateError
 from cellgauge.monitor import Monitor
+from cellgauge.mqtt.topics import GATEWAY_ITSELF
 from cellgauge.results import Result
-from cellgauge.service import journal
 from cellgauge.service.battery import Battery
-from cellgauge.service.journal import Run
 from cellgauge.service.profiles import Profiles
-from cellgauge.service.store import Commit, Settings, Store
-from cellgauge.service.topics import GATEWAY_ITSELF
 from cellgauge.sources.router import Delivery, PayloadError
+from cellgauge.store import journal
+from cellgauge.store.journal import Run
+from cellgauge.store.writer import Commit, Settings, Store
 
 log = logging.getLogger(__name__)
 

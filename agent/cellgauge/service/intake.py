@@ -4,16 +4,17 @@ import math
 import time
 
 from cellgauge.config import Config
+from cellgauge.gaps import USUAL_FACTOR
+from cellgauge.mqtt.client import Connection
+from cellgauge.mqtt.link import Link
+from cellgauge.mqtt.paho_internals import Message
 from cellgauge.results.status import Gap
 from cellgauge.samples import ROW
 from cellgauge.service.battery import first_time_s
-from cellgauge.service.client import Connection
-from cellgauge.service.fast_client import Message
 from cellgauge.service.fleet import Fleet
-from cellgauge.service.link import Link
 from cellgauge.service.pacing import Pacer
 from cellgauge.service.receipts import Receipts
-from cellgauge.service.tally import Tally
+from cellgauge.service.statistics import Statistics
 from cellgauge.sources.router import Delivery, PayloadError, Router
 
 # What we hold unacknowledged counts against the broker's queue if we die: 1,000 in Mosquitto.
@@ -21,20 +22,19 @@ MAX_HELD_MESSAGES = 250
 COMMIT_BYTES = 2 * 2**20
 MAX_BACKLOG_BYTES = 16 * 2**20  # reached only while commits fail
 CATCH_UP_S = 60.0  # a full broker drops the newest, so the gap shows after its backlog
-GAP_STEPS = 5  # a jump of more sample spacings than this is a gap
 
 
 class Intake:
     def __init__(
-        self, config: Config, link: Link, fleet: Fleet, tally: Tally, receipts: Receipts
+        self, config: Config, link: Link, fleet: Fleet, statistics: Statistics, receipts: Receipts
     ) -> None:
         self.router = Router(config.source)
         self.receipts = receipts
         self.sample_at = -math.inf
         """When the latest sample came, on the monotonic clock."""
         self.listening_since = math.inf
-        self._config, self._link, self._fleet, self._tally = config, link, fleet, tally
-        self._counters = tally.counters
+        self._config, self._link, self._fleet, self._statistics = config, link, fleet, statistics
+        self._counters = statistics.counters
         self._pacer = Pacer()
         self._held: list[int] = []
         self._paced = 0
@@ -79,9 +79,9 @@ class Intake:
         try:
             deliveries = self.router.route(topic, payload, retained=retained, now_s=now_s)
         except PayloadError as error:
-            self._tally.reject(topic, error.cause, error)
+            self._statistics.reject(topic, error.cause, error)
         except Exception as error:  # whatever one message does, the next is served
-            self._tally.reject(topic, "unreadable", error)
+            self._statistics.reject(topic, "unreadable", error)
         else:
             for delivery in deliveries:
                 self._deliver(topic, delivery, now_s)
@@ -130,17 +130,17 @@ class Intake:
         try:
             self._fleet.take(delivery, now_s)
         except PayloadError as error:
-            self._tally.reject(topic, error.cause, error)
+            self._statistics.reject(topic, error.cause, error)
         else:
             if delivery.rows:
                 self._counters["samples"] += len(delivery.rows) // ROW.itemsize
-                self._tally.last_sample_s, self.sample_at = now_s, time.monotonic()
+                self._statistics.last_sample_s, self.sample_at = now_s, time.monotonic()
 
     def _look_for_gap(self, delivery: Delivery) -> None:
         battery, to_s = self._fleet.batteries[delivery.battery], first_time_s(delivery)
         from_s, step_s = battery.time_s, battery.step_s
-        if from_s is not None and step_s and to_s - from_s > GAP_STEPS * step_s:
-            self._tally.gap(Gap(battery=battery.name, from_s=from_s, to_s=to_s))
+        if from_s is not None and step_s and to_s - from_s > USUAL_FACTOR * step_s:
+            self._statistics.gap(Gap(battery=battery.name, from_s=from_s, to_s=to_s))
             self._watched.remove(battery.name)
 
     def _not_heard_since_backlog(self) -> set[str]:

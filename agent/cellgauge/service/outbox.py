@@ -9,9 +9,9 @@ from functools import partial
 import msgpack
 
 from cellgauge.config import Config
-from cellgauge.service.link import Link
-from cellgauge.service.store import Outgoing, Store
-from cellgauge.service.topics import result_topic
+from cellgauge.mqtt.link import Link
+from cellgauge.mqtt.topics import result_topic
+from cellgauge.store.writer import Outgoing, Store
 
 log = logging.getLogger(__name__)
 

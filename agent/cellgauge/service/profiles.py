@@ -7,7 +7,7 @@ from cellgauge.health.trajectory.fade import ANY_CELL
 from cellgauge.models.bundle import Bundle, shipped_bundle
 from cellgauge.models.installed import load_profile
 from cellgauge.monitor import Monitor
-from cellgauge.service.store import Settings
+from cellgauge.store.writer import Settings
 
 
 class Profiles:

@@ -6,7 +6,6 @@ It shares no model with the estimator.
 """
 
 from cellgauge.simulator.bench import (
-    EOL_SOH,
     MEDIAN_LIFE_CYCLES,
     NOMINAL_AH,
     RELAXATION_S,
@@ -25,6 +24,7 @@ from cellgauge.simulator.pack import Pack
 from cellgauge.simulator.scenario import Day, Recording, Scenario
 from cellgauge.simulator.sensors import Sensors
 from cellgauge.simulator.truth import Truth
+from cellgauge.units import EOL_SOH
 
 __all__ = [
     "CHEMISTRIES",

@@ -11,10 +11,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cellgauge.samples import Samples
+from cellgauge.units import EOL_SOH
 
 NOMINAL_AH, V_MIN, V_MAX = 2.5, 3.0, 4.2
 MEDIAN_LIFE_CYCLES = 250.0
-EOL_SOH = 0.8
 RELAXATION_S = 60.0
 TAPER_ENDS_C = 0.05
 

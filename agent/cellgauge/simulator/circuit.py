@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cellgauge.jit import Record, kernel, part, record
+from cellgauge.features.jit import Record, kernel, part, record
 from cellgauge.samples import Floats
 from cellgauge.simulator.chemistry import CURVE_POINTS, HIGHEST_SOC, LOWEST_SOC
 

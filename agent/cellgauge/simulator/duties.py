@@ -7,7 +7,8 @@ import numpy as np
 
 from cellgauge.samples import Floats
 from cellgauge.simulator.chemistry import Chemistry
-from cellgauge.simulator.steps import HOUR_S, Limits, Step, charge, discharge, rest
+from cellgauge.simulator.steps import Limits, Step, charge, discharge, rest
+from cellgauge.units import HOUR_S
 
 
 @dataclass(frozen=True)

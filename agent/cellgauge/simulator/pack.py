@@ -19,7 +19,8 @@ from cellgauge.simulator.circuit import (
     Records,
     run_step,
 )
-from cellgauge.simulator.steps import HOUR_S, Limits, Step
+from cellgauge.simulator.steps import Limits, Step
+from cellgauge.units import HOUR_S
 
 RESISTANCE_PER_FADE = 2.5  # a cell at 80% has half as much again
 LEAST_HEALTH = 0.2

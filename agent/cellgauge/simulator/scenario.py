@@ -22,8 +22,9 @@ from cellgauge.simulator.events import (
 )
 from cellgauge.simulator.pack import Pack, RunningPack, Trace
 from cellgauge.simulator.sensors import Meter, Sensors
-from cellgauge.simulator.steps import DAY_S, HOUR_S, rest
+from cellgauge.simulator.steps import rest
 from cellgauge.simulator.truth import Truth, examine
+from cellgauge.units import DAY_S, HOUR_S
 
 Kind = TypeVar("Kind", bound=Spell)
 WARMEST_HOUR = 15.0

@@ -7,7 +7,7 @@ import numpy as np
 
 from cellgauge.samples import Floats, Samples
 from cellgauge.simulator.pack import Pack, Trace
-from cellgauge.simulator.steps import HOUR_S
+from cellgauge.units import HOUR_S
 
 CELL_NOISE_V = 0.0005
 SYNC_WITHIN_V, SYNC_BELOW_C = 0.01, 0.06

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from cellgauge.samples import Floats
-
-HOUR_S, DAY_S = 3600.0, 86_400.0
+from cellgauge.units import DAY_S
 
 
 class Limits(NamedTuple):

@@ -6,7 +6,8 @@ import numpy as np
 
 from cellgauge.simulator.circuit import ROOM_C
 from cellgauge.simulator.pack import RunningPack, Trace
-from cellgauge.simulator.steps import DAY_S, HOUR_S, Step, charge, discharge, rest
+from cellgauge.simulator.steps import Step, charge, discharge, rest
+from cellgauge.units import DAY_S, HOUR_S
 
 REFERENCE_C, SLOW_C, FAST_C = 1 / 3, 0.1, 1.0
 TAPER_C = 0.02

@@ -14,7 +14,6 @@ from cellgauge.samples import EXTREMES, MAX_CELLS, ROW, Floats, Samples, lowest_
 from cellgauge.sources.delivery import Delivery, pack_row
 from cellgauge.sources.payload import (
     MAX_PAYLOAD_BYTES,
-    MAX_TIME_S,
     PayloadError,
     as_number,
     check_batch,
@@ -23,6 +22,7 @@ from cellgauge.sources.payload import (
     number,
     quote,
 )
+from cellgauge.units import HIGHEST_TIME_S
 
 TOPIC_PREFIX = "cellgauge/telemetry/"
 MAX_ID_CHARACTERS = 128
@@ -94,7 +94,7 @@ class NativeReader:
                 type(voltage_v) is float
                 and type(current_a) is float
                 and (type(time_s) is float or type(time_s) is int)
-                and -MAX_TIME_S < time_s < MAX_TIME_S
+                and -HIGHEST_TIME_S < time_s < HIGHEST_TIME_S
                 and math.isfinite(voltage_v + current_a)
             ):
                 if temperature_c is not _NAN:
@@ -164,7 +164,7 @@ class NativeReader:
         if self._takes_extremes(message):
             columns = [np.full(length, self._one_or_many(message.get(key))) for key in EXTREMES]
             cells = lowest_first(np.column_stack(columns))
-        timed = np.abs(rows["time_s"]) < MAX_TIME_S
+        timed = np.abs(rows["time_s"]) < HIGHEST_TIME_S
         if not timed.all():
             if not timed.any():
                 check_time(float(rows["time_s"][0]))

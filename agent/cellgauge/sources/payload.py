@@ -11,12 +11,12 @@ from typing import Any
 import msgpack
 
 from cellgauge.errors import InputError
+from cellgauge.units import HIGHEST_TIME_S
 
 MAX_PAYLOAD_BYTES = 8 * 2**20
 MAX_DEPTH = 16
 MAX_BATCH = 100_000
 MAX_CONTAINERS = 2 * MAX_BATCH  # an empty list is one byte on the wire, and 64 in memory
-MAX_TIME_S = 1e11  # the year 5138; today's time in milliseconds is well above it
 
 MISSING_WORDS = frozenset({"", "null", "none", "unavailable", "unknown", "n/a", "na", "-"})
 
@@ -77,10 +77,10 @@ def as_number(value: Any) -> float | None:
 
 
 def check_time(time_s: float) -> float:
-    if not -MAX_TIME_S < time_s < MAX_TIME_S:
+    if not -HIGHEST_TIME_S < time_s < HIGHEST_TIME_S:
         raise PayloadError(
             "bad_time",
-            f"the time {time_s:g} is no number of seconds below the limit of {MAX_TIME_S:g}: "
+            f"the time {time_s:g} is no number of seconds below the limit of {HIGHEST_TIME_S:g}: "
             "is it in milliseconds?",
         )
     return time_s

@@ -9,10 +9,11 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from cellgauge.config.field_path import FieldPath, word
-from cellgauge.config.source import Reading, Time
+from cellgauge.config.source import Quantity, Time
 from cellgauge.config.topic_pattern import BLANK
 from cellgauge.samples import MAX_CELLS
-from cellgauge.sources.payload import MAX_TIME_S, PayloadError, as_number, check_time, number, quote
+from cellgauge.sources.payload import PayloadError, as_number, check_time, number, quote
+from cellgauge.units import HIGHEST_TIME_S
 
 _VOLTS = {"V": (1.0, 0.0), "mV": (1e-3, 0.0), "kV": (1e3, 0.0)}
 _UNITS = {  # by quantity and name: a scale, then an offset
@@ -36,7 +37,7 @@ def first_found(paths: Iterable[FieldPath], document: Any) -> Any:
 
 
 class ValueReader:
-    def __init__(self, quantity: str, reading: Reading, sign: int = 1) -> None:
+    def __init__(self, quantity: str, reading: Quantity, sign: int = 1) -> None:
         self._quantity, self._reading, self._sign = quantity, reading, sign
         self._paths = [FieldPath(path) for path in reading.path]
         self._minus, self._unit, self._exponent = (
@@ -110,7 +111,7 @@ class TimeReader:
             return number(stamp, "the time") / _PER_SECOND[self._format]
         if self._format == "auto" and (count := as_number(stamp)) is not None:
             times_s = (count / per_second for per_second in _PER_SECOND.values())
-            return next((time_s for time_s in times_s if abs(time_s) < MAX_TIME_S), count)
+            return next((time_s for time_s in times_s if abs(time_s) < HIGHEST_TIME_S), count)
         if "%" in self._format:
             moment = datetime.strptime(word(stamp), self._format)
         else:

@@ -7,12 +7,12 @@ import numpy as np
 from scipy import stats
 
 from cellgauge.health.capacity.calibration import SENSOR_BIAS, Calibration
-from cellgauge.health.capacity.evidence import Z90
 from cellgauge.health.capacity.networks import TAIL
 from cellgauge.samples import Floats
+from cellgauge.units import Z90
 from cellgauge_trainer.capacity.rules import rule_of
 from cellgauge_trainer.capacity.scoring import Answers
-from cellgauge_trainer.datasets import CellLog
+from cellgauge_trainer.data.datasets import CellLog
 
 COVERAGE = 0.9
 BIAS_WINDOW = 30  # charges: what is left of the error after averaging so many is bias

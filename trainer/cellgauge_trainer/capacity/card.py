@@ -3,12 +3,12 @@
 import textwrap
 from pathlib import Path
 
-from cellgauge_trainer.bundle_writer import write_card_section
+from cellgauge_trainer.bundle.writer import write_card_section
 from cellgauge_trainer.capacity.calibration import LONE_CELL_BIAS
 from cellgauge_trainer.capacity.evaluation import CUT_CHARGES, table
 from cellgauge_trainer.capacity.fitting import Options
 from cellgauge_trainer.capacity.profile import Profile
-from cellgauge_trainer.datasets import Dataset
+from cellgauge_trainer.data.datasets import Dataset
 
 WIDTH = 100
 

@@ -8,7 +8,7 @@ import numpy as np
 from cellgauge.features.extractor import Extractor
 from cellgauge.features.phases import Charge
 from cellgauge.samples import Floats, Samples
-from cellgauge_trainer.datasets import CellLog
+from cellgauge_trainer.data.datasets import CellLog
 
 
 @dataclass(frozen=True)

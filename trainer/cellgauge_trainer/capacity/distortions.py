@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellgauge.features.interval import NEVER_A_GAP_S
+from cellgauge.gaps import NEVER_A_GAP_S
 from cellgauge.samples import Samples
 
 

@@ -13,7 +13,7 @@ from cellgauge.models.bundle import Bundle
 from cellgauge_trainer.capacity.distortions import CLEAN, FOR_SCORING
 from cellgauge_trainer.capacity.rules import RULES
 from cellgauge_trainer.capacity.scoring import Answers, Score, answer_counted, answer_cut, score
-from cellgauge_trainer.datasets import CellLog, Dataset
+from cellgauge_trainer.data.datasets import CellLog, Dataset
 from cellgauge_trainer.parallel import Workers
 
 COLUMNS = (

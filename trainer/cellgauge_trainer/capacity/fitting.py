@@ -18,7 +18,7 @@ from cellgauge_trainer.capacity.model import Model
 from cellgauge_trainer.capacity.segments.training import fit_segments
 from cellgauge_trainer.capacity.tail.examples import Tails
 from cellgauge_trainer.capacity.tail.training import check_tails, fit_tail, with_label_share
-from cellgauge_trainer.datasets import LABELS, Dataset
+from cellgauge_trainer.data.datasets import LABELS, Dataset
 from cellgauge_trainer.parallel import Workers
 
 FEWEST_LABELS = 20

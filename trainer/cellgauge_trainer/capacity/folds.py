@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cellgauge_trainer.datasets import CellLog, Dataset
+from cellgauge_trainer.data.datasets import CellLog, Dataset
 
 FOLDS = 4
 MINOR_SHARE = 0.2  # of the best labelled cell's labels: too few to train on alone

@@ -8,7 +8,7 @@ from cellgauge_trainer.capacity.fragment.examples import Stretches, cut_stretche
 from cellgauge_trainer.capacity.segments.table import Pass, passes_over
 from cellgauge_trainer.capacity.tail.examples import Tails, tails_of
 from cellgauge_trainer.capacity.views import find_views
-from cellgauge_trainer.datasets import CellLog
+from cellgauge_trainer.data.datasets import CellLog
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from cellgauge.cli.terminal import progress
+from cellgauge.common.console import progress
 from cellgauge.errors import InputError
 from cellgauge.health.capacity.networks import FRAGMENT, TAIL
 from cellgauge.health.capacity.segments import SEGMENTS
 from cellgauge.models.bundle import read_manifest
 from cellgauge.models.manifest import FeatureSettings
-from cellgauge_trainer.bundle_writer import remove_model, start_bundle, update_manifest
+from cellgauge_trainer.bundle.writer import remove_model, start_bundle, update_manifest
 from cellgauge_trainer.capacity import folds
 from cellgauge_trainer.capacity.evaluation import Row
 from cellgauge_trainer.capacity.fitting import Fitter, Options, check_labels
@@ -28,7 +28,7 @@ from cellgauge_trainer.capacity.validation import (
     calibrated,
     joined,
 )
-from cellgauge_trainer.datasets import Dataset
+from cellgauge_trainer.data.datasets import Dataset
 
 USEFUL_SHARE = 0.5  # of the variance in the capacities, which a model must explain
 

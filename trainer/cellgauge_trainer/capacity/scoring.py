@@ -13,7 +13,7 @@ from cellgauge.samples import Floats, Samples
 from cellgauge_trainer.capacity.charges import find_charges
 from cellgauge_trainer.capacity.distortions import CLEAN, Distortion
 from cellgauge_trainer.capacity.rules import RULES, cut
-from cellgauge_trainer.datasets import CellLog
+from cellgauge_trainer.data.datasets import CellLog
 
 AFRESH_CHARGES = 100  # of each cell, spread over its life
 

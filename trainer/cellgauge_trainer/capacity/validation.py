@@ -11,14 +11,14 @@ from pathlib import Path
 
 from cellgauge.health.capacity.networks import FRAGMENT
 from cellgauge.models.manifest import Cell, FeatureSettings
-from cellgauge_trainer.bundle_writer import add_model, start_bundle, update_manifest
+from cellgauge_trainer.bundle.writer import add_model, start_bundle, update_manifest
 from cellgauge_trainer.capacity import calibration
 from cellgauge_trainer.capacity.evaluation import Row, rows_of
 from cellgauge_trainer.capacity.folds import Fold
 from cellgauge_trainer.capacity.model import Model
 from cellgauge_trainer.capacity.rules import RULES
 from cellgauge_trainer.capacity.scoring import Answers, answer_afresh, answer_cut
-from cellgauge_trainer.datasets import CellLog
+from cellgauge_trainer.data.datasets import CellLog
 from cellgauge_trainer.parallel import Workers
 
 Models = dict[str, Model]

@@ -61,7 +61,7 @@ def command(
     from cellgauge_trainer.capacity.fitting import Options
     from cellgauge_trainer.capacity.fragment.training import starting_weights
     from cellgauge_trainer.capacity.profile import train_profile, write_profile
-    from cellgauge_trainer.datasets import read_dataset
+    from cellgauge_trainer.data.datasets import read_dataset
     from cellgauge_trainer.parallel import Workers
 
     if source and only == "tail":

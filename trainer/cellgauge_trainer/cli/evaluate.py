@@ -36,10 +36,10 @@ def command(
     Example: cellgauge-train evaluate my-cell my-data --plots plots
     """
     from cellgauge.models.bundle import load_bundle
-    from cellgauge_trainer.bundle_writer import write_card_section
+    from cellgauge_trainer.bundle.writer import write_card_section
     from cellgauge_trainer.capacity import evaluation
     from cellgauge_trainer.capacity.scoring import run_agent
-    from cellgauge_trainer.datasets import read_dataset
+    from cellgauge_trainer.data.datasets import read_dataset
     from cellgauge_trainer.parallel import Workers
     from cellgauge_trainer.trajectory import evaluation as forecasts
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from cellgauge.cli.terminal import console, progress
+from cellgauge.common.console import console, progress
 from cellgauge.errors import InputError
 from cellgauge_trainer.cli import options
 from cellgauge_trainer.cli.grade.shared import show
@@ -28,11 +28,11 @@ def command(
 
     Example: cellgauge-train segment-study my-cells
     """
-    from cellgauge_trainer.capacity.segments import study
     from cellgauge_trainer.capacity.segments.learners import Learner
     from cellgauge_trainer.capacity.segments.selection import correlations
-    from cellgauge_trainer.datasets import read_dataset
+    from cellgauge_trainer.data.datasets import read_dataset
     from cellgauge_trainer.parallel import Workers
+    from cellgauge_trainer.studies import segments as study
 
     dataset, other = read_dataset(data, test_cell), tune_from and read_dataset(tune_from)
     material = study.read_material(dataset, seed, Workers(jobs))

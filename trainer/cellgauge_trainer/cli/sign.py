@@ -29,7 +29,7 @@ def command(
     from cellgauge.config.updates import CEILING_MB
     from cellgauge.models import archive, signing
     from cellgauge.models.bundle import Bundle
-    from cellgauge_trainer.bundle_writer import update_manifest
+    from cellgauge_trainer.bundle.writer import update_manifest
 
     private_key = _read_private_key(key)
     Bundle(folder).self_test()

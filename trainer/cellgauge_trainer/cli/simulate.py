@@ -20,7 +20,7 @@ def command(
 
     Example: cellgauge-train simulate simulated --cells 8
     """
-    from cellgauge_trainer.simulated import write_dataset
+    from cellgauge_trainer.data.simulated import write_dataset
 
     write_dataset(folder, cells, life_cycles=life_cycles, seed=seed)
     typer.echo(f"Wrote {cells} simulated cells to {folder}", err=True)

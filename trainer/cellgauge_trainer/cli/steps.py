@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
+from cellgauge.common.text import printable
 from cellgauge.errors import InputError
-from cellgauge.text import printable
 from cellgauge_trainer.cli.options import Data, Effort, Jobs, Json, Out, Seed
 
 TEMPERATURES_C, TEMPERATURE_LIMITS_C = (25.0, 35.0, 45.0, 55.0), (10.0, 60.0)
@@ -34,7 +34,7 @@ def simulate(
 
     Example: cellgauge-train steps simulate nine-steps
     """
-    from cellgauge_trainer.trajectory.nine_steps import write_dataset
+    from cellgauge_trainer.data.nine_steps import write_dataset
 
     coldest_c, hottest_c = TEMPERATURE_LIMITS_C
     temperatures_c = list(temperature or TEMPERATURES_C) * cells
@@ -60,9 +60,9 @@ def transfer(
 
     Example: cellgauge-train steps transfer nine-steps --source 25 --source 55 -o nine-step-cell
     """
-    from cellgauge_trainer.datasets import read_dataset
+    from cellgauge_trainer.data.datasets import read_dataset
     from cellgauge_trainer.parallel import Workers
-    from cellgauge_trainer.trajectory.step_study import study_transfer
+    from cellgauge_trainer.studies.steps import study_transfer
 
     table = study_transfer(
         read_dataset(data), source, out, seed=seed, effort=effort, workers=Workers(jobs)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from cellgauge.cli.terminal import progress
+from cellgauge.common.console import progress
 from cellgauge.errors import InputError
 from cellgauge_trainer.cli import options
 from cellgauge_trainer.cli.grade.shared import show
@@ -39,7 +39,7 @@ def fit(
 
     Example: cellgauge-train stretch fit data/curves data/logs/xjtu_ncm -o any-cell
     """
-    from cellgauge_trainer.datasets import read_dataset
+    from cellgauge_trainer.data.datasets import read_dataset
     from cellgauge_trainer.stretch.training import train, write
 
     datasets = [read_dataset(folder) for folder in data]
@@ -72,7 +72,7 @@ def score(
     """
     from cellgauge.health.capacity.stretch import STRETCH
     from cellgauge.models.bundle import load_bundle
-    from cellgauge_trainer.datasets import read_dataset
+    from cellgauge_trainer.data.datasets import read_dataset
     from cellgauge_trainer.stretch import scoring
 
     if STRETCH not in (models := load_bundle(bundle)):

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from cellgauge.cli.terminal import progress
+from cellgauge.common.console import progress
 from cellgauge_trainer.cli import options
 from cellgauge_trainer.cli.grade.shared import show
 
@@ -33,11 +33,11 @@ def command(
 
     Example: cellgauge-train tail-study my-cells --label-share 0.1 --seeds 1
     """
-    from cellgauge_trainer.capacity.tail import study
     from cellgauge_trainer.capacity.tail.learning import Recipe, Variant
     from cellgauge_trainer.capacity.tail.training import training_tails, with_label_share
-    from cellgauge_trainer.datasets import read_dataset
+    from cellgauge_trainer.data.datasets import read_dataset
     from cellgauge_trainer.parallel import Workers
+    from cellgauge_trainer.studies import tail as study
 
     dataset = read_dataset(data, test_cell).with_limits(v_min, v_max)
     held_out = study.read_held_out(dataset, Workers(jobs))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cellgauge.text import printable
+from cellgauge.common.text import printable
 from cellgauge_trainer.cli.options import Credit, Effort, Jobs, Json, Out, Seed
 
 if TYPE_CHECKING:
@@ -128,11 +128,11 @@ def cross_validate(
     Example: cellgauge-train trajectory cross-validate my-cells
     """
     from cellgauge_trainer.parallel import Workers
-    from cellgauge_trainer.trajectory import cross_validation
+    from cellgauge_trainer.studies import forecast_folds
     from cellgauge_trainer.trajectory.training import Options
 
     options = Options(seed, effort, workers=Workers(jobs))
-    _print_table(cross_validation.cross_validate(folder, folds, options, plots), as_json)
+    _print_table(forecast_folds.cross_validate(folder, folds, options, plots), as_json)
 
 
 @command.command()
@@ -149,9 +149,9 @@ def score_service(
 
     Example: cellgauge-train trajectory score-service lives.csv --profile any-cell --type 'Lfp*'
     """
-    from cellgauge_trainer.trajectory import service_runs
+    from cellgauge_trainer.studies.service_lives import score_file
 
-    _print_table(service_runs.score_file(service_lives, profile, types or ["*"], seed), as_json)
+    _print_table(score_file(service_lives, profile, types or ["*"], seed), as_json)
 
 
 @command.command()
@@ -169,8 +169,8 @@ def transfer(
 
     Example: cellgauge-train trajectory transfer my-cells --source 25 --source 55
     """
-    from cellgauge_trainer.life_data import read_life_data
-    from cellgauge_trainer.trajectory.temperatures import score_transfer
+    from cellgauge_trainer.data.life_data import read_life_data
+    from cellgauge_trainer.studies.temperatures import score_transfer
 
     data = read_life_data(folder, curves=False)
     _print_table(score_transfer(data, sorted(set(source)), seen), as_json)

@@ -6,14 +6,14 @@ from pathlib import Path
 import pandas as pd
 
 from cellgauge.errors import InputError
-from cellgauge.health.grade.history import CHECKPOINTS, Direction, History, Window
+from cellgauge.health.grade.history import CHECKPOINTS, Direction, EarlySweeps, Window
 from cellgauge.health.grade.indicators import Indicators, indicators
 from cellgauge.health.grade.settings import Envelope
 from cellgauge.models.bundle import shipped_bundle, shipped_profiles
 from cellgauge.models.manifest import Cell
+from cellgauge_trainer.data.life_data import CAPACITY, CELLS, CURVES, read_cells
 from cellgauge_trainer.grade import classes, sources
 from cellgauge_trainer.grade.options import Bounds, Relative
-from cellgauge_trainer.life_data import CAPACITY, CELLS, CURVES, read_cells
 
 UNNAMED = "unnamed"
 CAPACITY_MARGIN = 0.025  # of nominal
@@ -112,7 +112,7 @@ def _described(cells: pd.DataFrame, folder: Path, material: str | None) -> pd.Da
 def _indicators(window: Window, cycles: dict[str, list[sources.Cycle]]) -> dict[int, pd.DataFrame]:
     rows: dict[int, dict[str, Indicators]] = {checkpoint: {} for checkpoint in CHECKPOINTS}
     for name, own in cycles.items():
-        history = History(window=window)
+        history = EarlySweeps(window=window)
         for cycle in own:
             history.add(cycle.number, cycle.capacity, cycle.curve)
             for checkpoint, done in rows.items():

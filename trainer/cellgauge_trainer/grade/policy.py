@@ -7,7 +7,7 @@ from cellgauge.errors import InputError
 from cellgauge.health.grade.history import CHECKPOINTS
 from cellgauge.health.grade.settings import GraderSettings, Recheck, Risky, model_name, risky_mask
 from cellgauge.models.bundle import SHIPPED, Bundle
-from cellgauge_trainer.bundle_writer import update_manifest, write_card_section
+from cellgauge_trainer.bundle.writer import update_manifest, write_card_section
 from cellgauge_trainer.grade import cost
 from cellgauge_trainer.grade.classes import GAUSSIAN_SHARES
 from cellgauge_trainer.grade.sources import DIRECTIONS

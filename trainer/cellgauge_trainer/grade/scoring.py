@@ -11,6 +11,7 @@ from numpy.random import Generator
 
 from cellgauge.errors import InputError
 from cellgauge.samples import Floats
+from cellgauge_trainer.data.life_data import CELLS
 from cellgauge_trainer.grade.classes import CLASSES, MIN_POPULATION, UNLABELLED, Labels
 from cellgauge_trainer.grade.degradation import (
     Degradation,
@@ -21,7 +22,6 @@ from cellgauge_trainer.grade.degradation import (
 from cellgauge_trainer.grade.grader import Grader
 from cellgauge_trainer.grade.options import Hiding, LeaveOut
 from cellgauge_trainer.grade.trial import Trial
-from cellgauge_trainer.life_data import CELLS
 
 Name = TypeVar("Name")
 

@@ -19,7 +19,8 @@ from cellgauge.health.grade.settings import (
     model_name,
     risky_mask,
 )
-from cellgauge_trainer import bundle_writer
+from cellgauge_trainer.bundle import writer
+from cellgauge_trainer.data.life_data import CELLS
 from cellgauge_trainer.grade import classes, cost
 from cellgauge_trainer.grade.choice import Choice, choose
 from cellgauge_trainer.grade.classes import MIN_POPULATION, UNLABELLED
@@ -28,7 +29,6 @@ from cellgauge_trainer.grade.grader import Grader, fit_grader
 from cellgauge_trainer.grade.options import Bounds, LeaveOut, Method, Relative
 from cellgauge_trainer.grade.scoring import Protocol, batch_count, cross_validate
 from cellgauge_trainer.grade.trial import Trial
-from cellgauge_trainer.life_data import CELLS
 
 SAME_RATING = 0.05
 THRESHOLDS = np.linspace(0, 1, 51)
@@ -105,9 +105,9 @@ def write_graders(folder: Path, trained: list[Trained]) -> None:
     """They replace all of the bundle's graders for their direction."""
     direction = trained[0].settings.window.direction
     for checkpoint in set(CHECKPOINTS) - {grader.checkpoint for grader in trained}:
-        bundle_writer.remove_model(folder, model_name(direction, checkpoint))
+        writer.remove_model(folder, model_name(direction, checkpoint))
     for grader in trained:
-        bundle_writer.add_model(
+        writer.add_model(
             folder,
             model_name(direction, grader.checkpoint),
             grader.choice.grader.export(),

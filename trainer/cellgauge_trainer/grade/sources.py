@@ -26,8 +26,8 @@ from cellgauge.health.grade.history import (
 from cellgauge.health.grade.tracker import Count
 from cellgauge.health.observation import Observation
 from cellgauge.samples import Floats, Samples
-from cellgauge_trainer.datasets import read_dataset
-from cellgauge_trainer.life_data import CURVES, read_life_data
+from cellgauge_trainer.data.datasets import read_dataset
+from cellgauge_trainer.data.life_data import CURVES, read_life_data
 
 DIRECTIONS: tuple[Direction, ...] = ("discharge", "charge")  # in the agent's order of preference
 LAST_CYCLE = last_chance(CHECKPOINTS[-1])

@@ -6,9 +6,9 @@ from itertools import product
 
 import numpy as np
 
-from cellgauge.health.capacity.evidence import Z90
 from cellgauge.health.capacity.stretch import StretchSettings
 from cellgauge.samples import Floats
+from cellgauge.units import Z90
 from cellgauge_trainer.stretch.examples import SHORTEST_SHARE
 from cellgauge_trainer.stretch.simulated import RATES_C, TEMPERATURES_C
 

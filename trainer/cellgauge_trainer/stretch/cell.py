@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from cellgauge.jit import Record, record
+from cellgauge.features.jit import Record, record
 from cellgauge.samples import Floats
 from cellgauge_trainer.stretch.electrodes import STATES
 

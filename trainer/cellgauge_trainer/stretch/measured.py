@@ -14,7 +14,7 @@ from cellgauge.health.capacity.stretch_inputs import (
     stacked,
 )
 from cellgauge_trainer.capacity.charges import find_charges
-from cellgauge_trainer.datasets import Dataset
+from cellgauge_trainer.data.datasets import Dataset
 from cellgauge_trainer.stretch.examples import SHORTEST_SHARE, Examples, draw_spans, part
 
 WHOLE = (0.96, 1.04)  # a charge, over its label

@@ -7,7 +7,7 @@ import torch
 from torch import nn
 from torch.nn import functional
 
-from cellgauge_trainer import export
+from cellgauge_trainer.bundle import export
 from cellgauge_trainer.stretch.examples import Examples
 
 WIDTHS = (256, 192, 128)

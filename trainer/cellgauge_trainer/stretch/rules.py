@@ -13,7 +13,7 @@ from cellgauge.errors import InputError
 from cellgauge.features.interval import REST_C
 from cellgauge.samples import Floats, Samples
 from cellgauge_trainer.capacity.charges import find_charges
-from cellgauge_trainer.datasets import CellLog
+from cellgauge_trainer.data.datasets import CellLog
 
 START, LENGTH = (0.1, 0.35), (0.35, 0.6)
 GAP_S = 4 * 3600.0

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellgauge.health.capacity.evidence import Z90, Evidence
+from cellgauge.health.capacity.evidence import Evidence
 from cellgauge.health.capacity.stretch import WholeCharge, from_stretch
 from cellgauge.models.bundle import Bundle
+from cellgauge.units import Z90
 from cellgauge_trainer.capacity.charges import find_charges
-from cellgauge_trainer.datasets import Dataset
+from cellgauge_trainer.data.datasets import Dataset
 from cellgauge_trainer.stretch.rules import WHOLE_SHARE, long_fragments
 
 

@@ -17,8 +17,8 @@ from cellgauge.health.capacity.stretch import STRETCH, StretchSettings
 from cellgauge.models.manifest import MANIFEST
 from cellgauge.models.network import Network
 from cellgauge.samples import Floats
-from cellgauge_trainer import bundle_writer
-from cellgauge_trainer.datasets import Dataset
+from cellgauge_trainer.bundle import writer
+from cellgauge_trainer.data.datasets import Dataset
 from cellgauge_trainer.stretch.calibration import Trial, calibrate
 from cellgauge_trainer.stretch.electrodes import Electrodes
 from cellgauge_trainer.stretch.examples import Examples
@@ -109,8 +109,8 @@ def _trial(name: str, run: Network, examples: Examples) -> Trial:
 
 def write(trained: Trained, folder: Path, credit: str) -> None:
     if not (folder / MANIFEST).exists():
-        bundle_writer.start_bundle(folder, None)
-    bundle_writer.add_model(
+        writer.start_bundle(folder, None)
+    writer.add_model(
         folder,
         STRETCH,
         trained.graph,
@@ -118,7 +118,7 @@ def write(trained: Trained, folder: Path, credit: str) -> None:
         settings=trained.settings,
         probe=trained.probe,
     )
-    bundle_writer.write_card_section(folder, "Capacity from charges alone", _card(trained, credit))
+    writer.write_card_section(folder, "Capacity from charges alone", _card(trained, credit))
 
 
 def _card(trained: Trained, credit: str) -> str:

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cellgauge_trainer.trajectory.curves import EOL_SOH, FadeCurve
+from cellgauge.units import EOL_SOH
+from cellgauge_trainer.trajectory.curves import FadeCurve
 
 NEIGHBOURS = 3
 LONGEST_LINE = 10.0  # times the age: a flat line would never end

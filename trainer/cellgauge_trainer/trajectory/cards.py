@@ -5,7 +5,7 @@ from pathlib import Path
 
 from cellgauge.health.trajectory.chain import ChainSettings
 from cellgauge.health.trajectory.fade import FadeSettings
-from cellgauge_trainer.bundle_writer import write_card_section
+from cellgauge_trainer.bundle.writer import write_card_section
 from cellgauge_trainer.trajectory.tables import Table
 
 

@@ -14,7 +14,7 @@ from cellgauge.health.trajectory.drift import StepSettings
 from cellgauge.health.trajectory.transfer import BOLTZMANN_EV_PER_K, ZERO_C_K
 from cellgauge.models.network import Network
 from cellgauge.samples import Floats
-from cellgauge_trainer import bundle_writer
+from cellgauge_trainer.bundle import writer
 from cellgauge_trainer.trajectory.chain_paths import AgeingPath, layout_of
 from cellgauge_trainer.trajectory.networks import Dense, fit, spread, tensor, to_int8
 from cellgauge_trainer.trajectory.records import CellRecord, Looks
@@ -59,9 +59,7 @@ class Chain:
             (chain.FEATURES_MODEL, self.features_graph, self.features_probe),
             (chain.CAPACITY_MODEL, self.capacity_graph, self.capacity_probe),
         ):
-            bundle_writer.add_model(
-                bundle, name, graph, precision="int8", settings=settings, probe=probe
-            )
+            writer.add_model(bundle, name, graph, precision="int8", settings=settings, probe=probe)
 
 
 class Stage(nn.Module):

@@ -8,12 +8,11 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from cellgauge.errors import InputError
-from cellgauge.health.trajectory.blend import LEARNT_EOL_SOH
 from cellgauge.samples import Floats
-from cellgauge_trainer.datasets import Dataset, read_dataset
-from cellgauge_trainer.life_data import CAPACITY, LifeData, read_life_data
+from cellgauge.units import EOL_SOH
+from cellgauge_trainer.data.datasets import Dataset, read_dataset
+from cellgauge_trainer.data.life_data import CAPACITY, LifeData, read_life_data
 
-EOL_SOH = LEARNT_EOL_SOH
 NEARLY_SOH = 0.005  # a test that was stopped this close to the threshold has reached it
 LEAST_POINTS = 5
 

@@ -23,7 +23,7 @@ AGE_PRIOR, DRIFT_PRIOR, NEW_PRIOR = 1000.0, 60.0, 60.0
 
 
 @dataclass(frozen=True)
-class Reading:
+class FeatureSet:
     """Which features the model reads. One that is named twice counts double."""
 
     drifting: tuple[str, ...]
@@ -34,19 +34,19 @@ _VOLTAGES = (*CUTOFFS, *["floor"] * 6)
 _RESISTANCES = (*LUMPED, "ro")
 _FINGERPRINT = (*CUTOFFS, "floor", "q", "cv")
 READINGS = {
-    "cut-off voltages": Reading(CUTOFFS),
-    "resistances": Reading(_RESISTANCES),
-    "cut-off and floor voltages": Reading(_VOLTAGES),
-    "voltages, resistances": Reading((*_VOLTAGES, *_RESISTANCES)),
-    "voltages, new cell": Reading(_VOLTAGES, _FINGERPRINT),
-    "voltages, resistances, new cell": Reading(
+    "cut-off voltages": FeatureSet(CUTOFFS),
+    "resistances": FeatureSet(_RESISTANCES),
+    "cut-off and floor voltages": FeatureSet(_VOLTAGES),
+    "voltages, resistances": FeatureSet((*_VOLTAGES, *_RESISTANCES)),
+    "voltages, new cell": FeatureSet(_VOLTAGES, _FINGERPRINT),
+    "voltages, resistances, new cell": FeatureSet(
         (*_VOLTAGES, *_RESISTANCES), (*_FINGERPRINT, *_RESISTANCES)
     ),
 }
 
 
 class DriftModel(nn.Module):
-    def __init__(self, looks: Looks, reading: Reading) -> None:
+    def __init__(self, looks: Looks, reading: FeatureSet) -> None:
         super().__init__()
         self.example = inputs_of(looks)
         count, drifting = len(FEATURES), np.array(columns(*reading.drifting))
@@ -85,7 +85,7 @@ def inputs_of(looks: Looks) -> Floats:
     return np.array([drift_inputs(signature, cycle) for signature, cycle in pairs])
 
 
-def train_drift(looks: Looks, reading: Reading) -> tuple[DriftModel, Floats]:
+def train_drift(looks: Looks, reading: FeatureSet) -> tuple[DriftModel, Floats]:
     """The model, and each look's life as predicted with its cell left out."""
     model = DriftModel(looks, reading)
     basis = model.basis(tensor(model.example)).numpy().astype(float)

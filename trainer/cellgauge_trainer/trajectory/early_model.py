@@ -8,12 +8,12 @@ from sklearn.linear_model import RidgeCV
 from sklearn.model_selection import LeaveOneOut, cross_val_predict
 
 from cellgauge.health.trajectory import early
-from cellgauge.health.trajectory.blend import Z_90
+from cellgauge.health.trajectory.blend import Z90
 from cellgauge.health.trajectory.early import SUMMARIES, EarlySettings
 from cellgauge.models.network import Network
 from cellgauge.samples import Floats
-from cellgauge_trainer.export import to_onnx
-from cellgauge_trainer.life_data import LifeData
+from cellgauge_trainer.bundle.export import to_onnx
+from cellgauge_trainer.data.life_data import LifeData
 from cellgauge_trainer.trajectory.curves import held_out
 from cellgauge_trainer.trajectory.networks import spread, tensor
 from cellgauge_trainer.trajectory.records import widened_range
@@ -115,7 +115,7 @@ def _scores(
         rows, truth = np.array([inputs[cell] for cell in cells.index]), lives[cells.index]
         predicted = np.exp(network(rows)[:, 0])
         guesses = predicted, np.exp(np.polyval(line, rows[:, 0])), lives[trained].mean()
-        held = np.abs(np.log(predicted / truth)) <= Z_90 * settings.log_errors[0]
+        held = np.abs(np.log(predicted / truth)) <= Z90 * settings.log_errors[0]
         table.append(
             [
                 str(split),

@@ -9,7 +9,7 @@ import numpy as np
 from cellgauge.health.trajectory.tracker import KNEE
 from cellgauge.results import AlertResult, Result, TrajectoryResult
 from cellgauge.samples import Floats
-from cellgauge_trainer.datasets import Dataset
+from cellgauge_trainer.data.datasets import Dataset
 from cellgauge_trainer.trajectory.baselines import BASELINES
 from cellgauge_trainer.trajectory.curves import FadeCurve, from_labels
 from cellgauge_trainer.trajectory.plots import draw

@@ -11,10 +11,10 @@ from cellgauge.health.trajectory.curve import QUANTILES
 from cellgauge.health.trajectory.fade import FadeSettings
 from cellgauge.models.network import Network
 from cellgauge.samples import Floats
-from cellgauge_trainer.trajectory import lives, practice, service_lives
+from cellgauge_trainer.trajectory import history_examples, lives, service_lives
+from cellgauge_trainer.trajectory.history_examples import HistoryExamples
 from cellgauge_trainer.trajectory.lives import Shape, Source
 from cellgauge_trainer.trajectory.networks import Dense, fit, tensor, to_int8
-from cellgauge_trainer.trajectory.practice import Lessons
 from cellgauge_trainer.trajectory.service_lives import Modelled
 
 COVERAGE = 0.9
@@ -76,23 +76,25 @@ def train_any_cell(
     """
     random, scaled = _seeded(seed), ANY_CELL.times(effort)
 
-    def lessons(source: Source, share: float) -> Lessons:
+    def examples(source: Source, share: float) -> HistoryExamples:
         histories = max(round(share * scaled.histories), LEAST_HISTORIES)
-        return practice.lessons(source, histories, random, service=True)
+        return history_examples.draw(source, histories, random, service=True)
 
     drawn = [
-        lessons(lives.simulated, SIMULATED_CYCLING),
-        lessons(service_lives.simulated, SIMULATED_SERVICE),
+        examples(lives.simulated, SIMULATED_CYCLING),
+        examples(service_lives.simulated, SIMULATED_SERVICE),
     ]
-    types = [lessons(lives.other_types(one), MEASURED / len(measured)) for one in measured]
-    types += [lessons(service_lives.other_types(one), MODELLED / len(modelled)) for one in modelled]
+    types = [examples(lives.other_types(one), MEASURED / len(measured)) for one in measured]
+    types += [
+        examples(service_lives.other_types(one), MODELLED / len(modelled)) for one in modelled
+    ]
     misses = []
     for fold in range(min(FOLDS, len(types))):
         done((2 + fold) / (2 * FOLDS + 1))
         kept = [part for index, part in enumerate(types) if index % FOLDS != fold]
-        graph = _fit(Lessons.join([*drawn, *kept]), None, scaled.times(ANY_FOLD_SHARE))
-        misses.append(_misses(graph, Lessons.join(types[fold::FOLDS])))
-    every = Lessons.join([*drawn, *types])
+        graph = _fit(HistoryExamples.join([*drawn, *kept]), None, scaled.times(ANY_FOLD_SHARE))
+        misses.append(_misses(graph, HistoryExamples.join(types[fold::FOLDS])))
+    every = HistoryExamples.join([*drawn, *types])
     settings = FadeSettings(widen=_widen(misses), reads_service=True)
     return Trained(_fit(every, None, scaled), settings, every.questions.mean(axis=0))
 
@@ -104,18 +106,18 @@ def train_one_type(
     random, scaled, misses = _seeded(seed), ONE_TYPE.times(effort), []
     brief = scaled.times(FOLD_SHARE)
 
-    def lessons(source: Source, histories: int) -> Lessons:
-        return practice.lessons(source, histories, random, service=False)
+    def examples(source: Source, histories: int) -> HistoryExamples:
+        return history_examples.draw(source, histories, random, service=False)
 
     for fold in range(FOLDS):
         kept = [shape for index, shape in enumerate(shapes) if index % FOLDS != fold]
-        graph = _fit(lessons(lives.same_type(kept), brief.histories), None, brief)
-        unseen = lessons(lives.unchanged(shapes[fold::FOLDS]), max(brief.histories // 6, 50))
+        graph = _fit(examples(lives.same_type(kept), brief.histories), None, brief)
+        unseen = examples(lives.unchanged(shapes[fold::FOLDS]), max(brief.histories // 6, 50))
         misses.append(_misses(graph, unseen))
         done(len(misses) / (FOLDS + 1 / FOLD_SHARE))
 
-    own = lessons(lives.same_type(shapes), scaled.histories)
-    graph = _fit(own, lessons(lives.simulated, scaled.histories // 2), scaled)
+    own = examples(lives.same_type(shapes), scaled.histories)
+    graph = _fit(own, examples(lives.simulated, scaled.histories // 2), scaled)
     return Trained(graph, FadeSettings(widen=_widen(misses)), own.questions.mean(axis=0))
 
 
@@ -128,7 +130,7 @@ def _seeded(seed: int) -> np.random.Generator:
     return np.random.default_rng(seed)
 
 
-def _fit(own: Lessons, foreign: Lessons | None, effort: Effort) -> bytes:
+def _fit(own: HistoryExamples, foreign: HistoryExamples | None, effort: Effort) -> bytes:
     parts = [own, foreign] if foreign else [own]
     questions = np.concatenate([part.questions for part in parts])
     log_spans = np.concatenate([part.log_spans for part in parts])
@@ -148,8 +150,8 @@ def _fit(own: Lessons, foreign: Lessons | None, effort: Effort) -> bytes:
     return to_int8(network, questions)
 
 
-def _misses(graph: bytes, lessons: Lessons) -> Floats:
+def _misses(graph: bytes, examples: HistoryExamples) -> Floats:
     """Each error as a multiple of the band's reach on its side."""
-    median, below, above, _ = Network(graph, "fold")(lessons.questions).T
-    errors = lessons.log_spans - median
+    median, below, above, _ = Network(graph, "fold")(examples.questions).T
+    errors = examples.log_spans - median
     return np.abs(errors) / np.maximum(np.where(errors < 0, below, above), 1e-6)

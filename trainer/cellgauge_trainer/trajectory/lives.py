@@ -12,9 +12,10 @@ from typing import TypeVar
 import numpy as np
 from numpy.random import Generator
 
-from cellgauge.health.trajectory.clock import YEAR_DAYS, Age
+from cellgauge.health.trajectory.clock import Age
 from cellgauge.samples import Floats
-from cellgauge_trainer.trajectory.curves import EOL_SOH, FadeCurve
+from cellgauge.units import EOL_SOH, YEAR_DAYS
+from cellgauge_trainer.trajectory.curves import FadeCurve
 
 # A shape is soh against the share of life. It runs far enough for any threshold to be crossed.
 SHARES = np.concatenate([np.linspace(0, 1.5, 451), np.linspace(1.51, 12, 60)])

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
 from cellgauge.samples import Floats
-from cellgauge_trainer.export import quantize, to_onnx
+from cellgauge_trainer.bundle.export import quantize, to_onnx
 
 
 class Dense(nn.Module):

@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cellgauge.results import TrajectoryResult
-from cellgauge_trainer.trajectory.curves import EOL_SOH, FadeCurve
+from cellgauge.units import EOL_SOH
+from cellgauge_trainer.trajectory.curves import FadeCurve
 
 MOST_CELLS = 12
 COLUMNS = 3

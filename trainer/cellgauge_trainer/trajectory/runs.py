@@ -14,13 +14,13 @@ import numpy as np
 from cellgauge.config.battery import Ratings
 from cellgauge.errors import InputError
 from cellgauge.features.phases import Discharge
-from cellgauge.health.observation import Observation, Reading
+from cellgauge.health.observation import CapacityReading, Observation
 from cellgauge.health.trajectory import TrajectoryState, TrajectoryTracker
 from cellgauge.models.bundle import Bundle, load_bundle
 from cellgauge.monitor import Monitor
 from cellgauge.results import Result
-from cellgauge_trainer.bundle_writer import remove_model
-from cellgauge_trainer.datasets import CellLog, read_dataset
+from cellgauge_trainer.bundle.writer import remove_model
+from cellgauge_trainer.data.datasets import CellLog, read_dataset
 from cellgauge_trainer.parallel import Workers
 from cellgauge_trainer.trajectory.curves import FadeCurve, is_life_data, read_curves
 from cellgauge_trainer.trajectory.evaluation import Run, report
@@ -69,7 +69,10 @@ def run_capacities(curve: FadeCurve, profile: str | None) -> Run:
     tracker = TrajectoryTracker(ratings, _bundle(profile), TrajectoryState())
     results: list[Result] = []
     for cycle, soh in zip(curve.cycles.tolist(), curve.soh.tolist(), strict=True):
-        reading, sweep = Reading(soh * curve.nominal_ah, sd_ah), replace(NO_SWEEP, end_s=cycle)
+        reading, sweep = (
+            CapacityReading(soh * curve.nominal_ah, sd_ah),
+            replace(NO_SWEEP, end_s=cycle),
+        )
         results += tracker.update(Observation(sweep, cycle, False, reading, reading))
     return Run.of(curve, curve.cycles, results)
 

@@ -13,9 +13,9 @@ import pandas as pd
 from numpy.random import Generator
 
 from cellgauge.errors import InputError
-from cellgauge.health.trajectory.clock import YEAR_DAYS, stress
+from cellgauge.health.trajectory.clock import stress
 from cellgauge.samples import Floats
-from cellgauge_trainer.trajectory.curves import EOL_SOH
+from cellgauge.units import EOL_SOH, YEAR_DAYS
 from cellgauge_trainer.trajectory.lives import Life, Source, knee, log_uniform, pick
 
 COLUMNS = ("cell_type", "life", "day", "cycles", "temperature_c", "full_share", "soh", "habit")

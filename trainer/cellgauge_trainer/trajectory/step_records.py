@@ -10,7 +10,7 @@ from cellgauge.health.observation import Observation
 from cellgauge.health.trajectory.duty import Duty
 from cellgauge.health.trajectory.signature import Signature
 from cellgauge.results import RestResult
-from cellgauge_trainer.datasets import CellLog
+from cellgauge_trainer.data.datasets import CellLog
 from cellgauge_trainer.trajectory.curves import FadeCurve
 from cellgauge_trainer.trajectory.records import LOOKS, CellRecord, Look
 

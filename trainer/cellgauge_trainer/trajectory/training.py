@@ -8,16 +8,16 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from cellgauge.cli.terminal import progress
+from cellgauge.common.console import progress
 from cellgauge.errors import InputError
 from cellgauge.health.trajectory import chain, drift, early, fade
 from cellgauge.health.trajectory.duty import DutyRange
 from cellgauge.models.bundle import read_manifest
 from cellgauge.models.manifest import MANIFEST, Cell
-from cellgauge_trainer import bundle_writer
-from cellgauge_trainer.datasets import Dataset, read_dataset
-from cellgauge_trainer.export import to_onnx
-from cellgauge_trainer.life_data import CELLS, LifeData, read_life_data
+from cellgauge_trainer.bundle import writer
+from cellgauge_trainer.bundle.export import to_onnx
+from cellgauge_trainer.data.datasets import Dataset, read_dataset
+from cellgauge_trainer.data.life_data import CELLS, LifeData, read_life_data
 from cellgauge_trainer.parallel import Workers
 from cellgauge_trainer.trajectory import cards, history_model
 from cellgauge_trainer.trajectory.baselines import nearest_curves
@@ -91,7 +91,7 @@ def train_any_cell(
         trained = history_model.train_any_cell(
             list(families.values()), modelled, options.seed, options.effort, done
         )
-    bundle_writer.start_bundle(bundle, None)
+    writer.start_bundle(bundle, None)
     _add_history(bundle, trained, DutyRange())
     counts = {name: len(shapes) for name, shapes in families.items()}
     cards.any_cell(bundle, counts, len(modelled), trained.settings, options.seed, options.credit)
@@ -194,7 +194,7 @@ class _Target:
         self._begin(*STEP_MODELS)
 
         model, drift_lives = fits[best]
-        bundle_writer.add_model(
+        writer.add_model(
             self.bundle, drift.MODEL, to_onnx(model, model.example), precision="float32",
             settings=looks.settings(drift_lives), probe=model.example.mean(axis=0),
         )  # fmt: skip
@@ -227,7 +227,7 @@ class _Target:
             )
             return
         self._begin(early.MODEL)
-        bundle_writer.add_model(
+        writer.add_model(
             self.bundle, early.MODEL, trained.graph, precision="float32",
             settings=trained.settings, probe=trained.probe,
         )  # fmt: skip
@@ -236,7 +236,7 @@ class _Target:
 
     def _begin(self, *models: str) -> None:
         if not (self.bundle / MANIFEST).exists():
-            bundle_writer.start_bundle(self.bundle, self.cell, simulated=self.simulated)
+            writer.start_bundle(self.bundle, self.cell, simulated=self.simulated)
         self.outcome.models += models
 
 
@@ -252,6 +252,6 @@ def _cell_of(bundle: Path, nominal_ah: float) -> Cell | None:
 
 def _add_history(bundle: Path, trained: history_model.Trained, duty: DutyRange) -> None:
     settings = trained.settings.model_copy(update={"duty": duty})
-    bundle_writer.add_model(
+    writer.add_model(
         bundle, fade.MODEL, trained.graph, precision="int8", settings=settings, probe=trained.probe
     )

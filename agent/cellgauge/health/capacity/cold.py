@@ -11,6 +11,7 @@ import numpy as np
 
 from cellgauge.features.phases import Gauge
 from cellgauge.health.state import State
+from cellgauge.health.typical import RESISTANCE_PER_K
 
 ROOM_C = (18.0, 38.0)  # of the cell, which warms itself
 LOSS_FROM_C, LOSS_PER_K = 20.0, 0.0066
@@ -20,7 +21,6 @@ GAIN_SD_PER_K = 0.001  # above room temperature
 
 USUAL_C, COLDEST_C = 23.0, -20.0
 JUMP_SCATTER = 1.25
-RESISTANCE_PER_K = 0.03
 RISEN = 1.3  # a resistance this many times the usual one is taken for cold
 RISEN_SHARE, RISEN_SD = 0.7, 0.5  # of that loss: it may be ageing, and the band reaches both
 AGEING_PER_CYCLE = 0.004  # the fastest that the usual resistance follows upwards

@@ -13,6 +13,7 @@ import numpy as np
 from cellgauge.features.landmarks import AT_LIMIT_V, Landmarks
 from cellgauge.features.phases import Charge, Discharge, Mark
 from cellgauge.health.capacity.cold import Chill
+from cellgauge.health.typical import RESTED_S
 
 HEADING_V = 0.35  # a sparse log may stop this far short, if its next sample would have passed
 FAR_ABOVE_V = 0.25  # of v_max: the ratings are of another cell
@@ -42,7 +43,6 @@ LOADED_C, LOADED_V = 0.8, 0.16  # under this much charging current, an empty cel
 LFP_KNEE_V, LFP_LEFT = (2.7, 2.9, 3.0, 3.1, 3.15, 3.21), (0.005, 0.017, 0.03, 0.055, 0.08, 0.12)
 WARM_LFP_V_PER_C = 0.13
 LIGHT_C = 0.15
-RESTED_S = 600.0
 
 FURTHEST = 0.125  # of the capacity: a longer guess is not made
 GENTLE_C, FURTHEST_UNDER_LOAD = 0.35, 0.035  # polarisation blunts the knee

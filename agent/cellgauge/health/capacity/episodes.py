@@ -11,10 +11,11 @@ from enum import Enum, auto
 from pydantic import Field
 
 from cellgauge.health.capacity.counting import COUNTED_CHARGE, COUNTED_DISCHARGE
-from cellgauge.health.capacity.evidence import Z90, Evidence
+from cellgauge.health.capacity.evidence import Evidence
 from cellgauge.health.capacity.own_curve import OWN_CURVE
-from cellgauge.health.observation import Reading
+from cellgauge.health.observation import CapacityReading
 from cellgauge.health.state import State
+from cellgauge.units import Z90
 
 # Shares of nominal.
 SUDDEN, SUDDEN_SD = 0.06, 3.5
@@ -56,8 +57,8 @@ class Episode(State):
     replaced: bool = False
 
     @property
-    def former(self) -> Reading:
-        return Reading(self.former_ah, self.former_sd_ah)
+    def former(self) -> CapacityReading:
+        return CapacityReading(self.former_ah, self.former_sd_ah)
 
     @property
     def may_pass(self) -> bool:
@@ -72,7 +73,9 @@ class Episode(State):
     def is_over(self) -> bool:
         return self.cycles > REMEMBERED_CYCLES["rise" if self.rose else "loss"] and self.confirmed
 
-    def is_ended_by(self, reading: Reading, present: Reading, nominal_ah: float) -> bool:
+    def is_ended_by(
+        self, reading: CapacityReading, present: CapacityReading, nominal_ah: float
+    ) -> bool:
         apart_ah = abs(reading.capacity_ah - self.former_ah)
         near_ah = max(SAME * nominal_ah, SAME_SD * math.hypot(reading.sd_ah, self.former_sd_ah))
         if apart_ah > abs(reading.capacity_ah - present.capacity_ah):
@@ -82,7 +85,7 @@ class Episode(State):
         mostly_back = not self.rose and reading.capacity_ah < self.former_ah
         return (apart_ah <= near_ah or mostly_back) and is_sudden(reading, present, nominal_ah)
 
-    def agree(self, evidence: Evidence, present: Reading, nominal_ah: float) -> bool:
+    def agree(self, evidence: Evidence, present: CapacityReading, nominal_ah: float) -> bool:
         """Take one more reading of the new capacity. Returns whether that shows a replacement."""
         method = evidence.method
         self.readings[method] = self.readings.get(method, 0) + 1
@@ -97,6 +100,6 @@ class Episode(State):
         return self.replaced
 
 
-def is_sudden(reading: Reading, expected: Reading, nominal_ah: float) -> bool:
+def is_sudden(reading: CapacityReading, expected: CapacityReading, nominal_ah: float) -> bool:
     least_ah = max(SUDDEN * nominal_ah, SUDDEN_SD * math.hypot(reading.sd_ah, expected.sd_ah))
     return abs(reading.capacity_ah - expected.capacity_ah) > least_ah

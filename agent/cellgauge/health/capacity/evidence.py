@@ -4,8 +4,7 @@ import math
 from dataclasses import dataclass
 
 from cellgauge.results import MethodEstimate
-
-Z90 = 1.6449  # a 90% band reaches this many standard deviations to each side
+from cellgauge.units import Z90
 
 
 @dataclass(frozen=True, slots=True)

@@ -15,7 +15,7 @@ from cellgauge.health.capacity.evidence import Evidence
 from cellgauge.health.capacity.fusion import DIRECT_SD, Fusion
 from cellgauge.health.capacity.learnt import Learnt
 from cellgauge.health.capacity.state import CapacityState, Life
-from cellgauge.health.observation import Reading
+from cellgauge.health.observation import CapacityReading
 
 DRIFT_WEIGHT = 0.25
 CHANCE_MISFITS, MISFIT_SD = 3, 0.015  # each further one adds this share of nominal
@@ -25,9 +25,9 @@ SLOWEST_FADE = 1e-4  # per cycle
 
 class Taken(NamedTuple):
     turn: Turn
-    measured: Reading | None
+    measured: CapacityReading | None
     """This sweep's own word on the capacity, without the history."""
-    fused: Reading | None
+    fused: CapacityReading | None
 
 
 class CapacityHistory:
@@ -36,11 +36,11 @@ class CapacityHistory:
         self._fusion = self._saved_fusion()
 
     @property
-    def present(self) -> Reading | None:
+    def present(self) -> CapacityReading | None:
         if not self._fusion.started:
             return None
         capacity_ah, sd_ah = self._fusion.estimate_ah()
-        return Reading(capacity_ah, math.hypot(sd_ah, self._state.drift_ah))
+        return CapacityReading(capacity_ah, math.hypot(sd_ah, self._state.drift_ah))
 
     def take(self, evidence: list[Evidence], cycles: float, swing_ah: float) -> Taken:
         """`cycles` have passed since the last sweep."""
@@ -110,7 +110,7 @@ class CapacityHistory:
         state, episode, present = self._state, self._state.episode, self.present
         if present is None:
             return Turn.NONE
-        reading = Reading(self._fusion.debiased_ah(best), best.sd_ah)
+        reading = CapacityReading(self._fusion.debiased_ah(best), best.sd_ah)
         if episode and episode.is_ended_by(reading, present, self._nominal_ah):
             self._return(episode)
             return Turn.UNDONE if episode.replaced else Turn.RETURNED
@@ -166,10 +166,10 @@ class CapacityHistory:
             )
         )
 
-    def _measured(self, evidence: list[Evidence]) -> Reading | None:
+    def _measured(self, evidence: list[Evidence]) -> CapacityReading | None:
         if not (evidence and self._fusion.started):
             return None
         weights = [piece.sd_ah**-2 for piece in evidence]
         values_ah = map(self._fusion.debiased_ah, evidence)
         total = sum(weight * value_ah for weight, value_ah in zip(weights, values_ah, strict=True))
-        return Reading(total / sum(weights), sum(weights) ** -0.5)
+        return CapacityReading(total / sum(weights), sum(weights) ** -0.5)

@@ -12,7 +12,7 @@ from cellgauge.health.capacity.own_curve.cycle import Cycle
 from cellgauge.health.capacity.own_curve.learning import learn
 from cellgauge.health.capacity.own_curve.reading import Reader
 from cellgauge.health.capacity.stretch import OWN_CHARGE, WholeCharge, from_stretch
-from cellgauge.health.observation import Reading
+from cellgauge.health.observation import CapacityReading
 from cellgauge.health.state import State
 from cellgauge.models.bundle import Bundle, shipped_bundle
 
@@ -100,7 +100,7 @@ class LearntMethods:
         sweep: Charge | Discharge,
         cycle: Cycle,
         count: Count,
-        best: Reading | None,
+        best: CapacityReading | None,
         cycles: float,
     ) -> list[str]:
         """`best` is the fused capacity. Returns the methods that have learnt anew."""

@@ -9,7 +9,7 @@ from cellgauge.health.capacity.episodes import SECOND_CYCLE, Episode
 from cellgauge.health.capacity.evidence import Evidence, Refusal, band
 from cellgauge.health.capacity.methods import Findings, Methods
 from cellgauge.health.capacity.state import CapacityState
-from cellgauge.health.observation import Reading
+from cellgauge.health.observation import CapacityReading
 from cellgauge.health.sensor import Sensor
 from cellgauge.results import CapacityResult
 
@@ -51,7 +51,7 @@ class Statement:
     def of(
         self,
         findings: Findings,
-        fused: Reading | None,
+        fused: CapacityReading | None,
         swing_ah: float,
         sensor: Sensor,
         methods: Methods,
@@ -96,7 +96,7 @@ class Statement:
             result.energy_wh = result.capacity_ah * mean_v * self._ratings.series
         return result
 
-    def _set(self, reading: Reading) -> None:
+    def _set(self, reading: CapacityReading) -> None:
         result, capacity_ah = self._result, reading.capacity_ah
         gain_ah = 0.0 if TRAINED.intersection(self._state.methods) else GAIN_SD * capacity_ah
         assert result.nominal_ah
@@ -111,7 +111,9 @@ class Statement:
             max(result.high_ah, *values_ah),
         )
 
-    def _wait_for_a_second(self, episode: Episode, present: Reading, swing_ah: float) -> None:
+    def _wait_for_a_second(
+        self, episode: Episode, present: CapacityReading, swing_ah: float
+    ) -> None:
         """The old capacity stands, unless more than that has flowed."""
         result, former = self._result, episode.former
         self._set(former if episode.established and swing_ah < former.capacity_ah else present)

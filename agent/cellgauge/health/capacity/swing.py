@@ -11,6 +11,7 @@ import numpy as np
 from cellgauge.features.phases import Mark, Sweep
 from cellgauge.health.sensor import Sensor, may_heat
 from cellgauge.health.state import State
+from cellgauge.units import DAY_S
 
 KEPT = {1: 0.98, -1: 0.99}  # after the sensor's gain, and what a charge loses to side reactions
 HEATER_C, HEATER_SHARES = 0.08, (0.15, 0.5)  # may go elsewhere, of a charge in the cold
@@ -23,7 +24,7 @@ REGAIN_SLOTS = 3
 REGAINED_V, BEYOND_V = 0.003, 0.002
 SAME_CURRENT = 0.15
 RELAXES_FACTOR, RELAXES_V = 4.0, 0.04
-LONGEST_PAUSE_S = 3 * 86400.0
+LONGEST_PAUSE_S = 3 * DAY_S
 
 
 class Swing(State):

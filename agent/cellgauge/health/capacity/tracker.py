@@ -17,10 +17,11 @@ from cellgauge.health.capacity.methods import Findings, Methods
 from cellgauge.health.capacity.state import CapacityState
 from cellgauge.health.capacity.statement import Statement
 from cellgauge.health.capacity.swing import Swing
-from cellgauge.health.observation import Observation, Reading
+from cellgauge.health.observation import CapacityReading, Observation
 from cellgauge.health.sensor import Sensor
 from cellgauge.models.bundle import Bundle
 from cellgauge.results import CapacityResult
+from cellgauge.units import DAY_S
 
 __all__ = ["CapacityState", "CapacityTracker", "CapacityUpdate"]
 
@@ -147,50 +148,58 @@ class CapacityTracker:
 
     def _fuse(
         self, sweep: Charge | Discharge, findings: Findings, swing_ah: float
-    ) -> tuple[Turn, Observation, Reading | None]:
-        state, methods, count = self._state, self._methods, findings.count
+    ) -> tuple[Turn, Observation, CapacityReading | None]:
+        state, methods = self._state, self._methods
         assert methods
         history = CapacityHistory(state, self._nominal_ah, methods.landmarks.lfp)
-        known = min(findings.evidence, key=lambda piece: piece.sd_ah, default=history.present)
-        if known and known.sd_ah > VAGUE_SD * self._nominal_ah:
-            known = history.present or known
-        cycles = self._grow_older(sweep, known.capacity_ah if known else self._nominal_ah)
+        cycles = self._grow_older(sweep, self._best_capacity_ah(findings, history))
         if swing_ah < state.swing.widest_ah:
             state.swing.age(cycles)
         if findings.misfits and not state.cycle.down.chill.loss:
             history.doubt()
         turn, measured, fused = history.take(findings.pooled, cycles, swing_ah)
-        if (
-            fused
-            and not measured
-            and (fused.sd_ah > WIDEST_SD * self._nominal_ah or fused.capacity_ah <= 0)
-        ):
+        if fused and not measured and self._says_nothing(fused):
             fused = None
         if turn is Turn.REPLACED:
             methods.trained.forget_battery()
 
-        exposure = sweep.gauge.exposure
+        age, exposure = self._age(), sweep.gauge.exposure
         if state.episode and state.episode.may_pass:
-            return (
-                turn,
-                Observation(sweep, self._age(), False, None, None, exposure=exposure),
-                fused,
-            )
+            return turn, Observation(sweep, age, False, None, None, exposure=exposure), fused
+        self._learn(sweep, findings.count, fused, history)
+        if state.warm_ah and state.cycle.down.chill.loss > COLD_LOSS:
+            measured = None  # the forecast waits for the thaw, which shows what was ageing
+        whole = is_whole(sweep, findings.count.answer)
+        return turn, Observation(sweep, age, whole, measured, fused, exposure=exposure), fused
+
+    def _best_capacity_ah(self, findings: Findings, history: CapacityHistory) -> float:
+        """What a sweep is a share of: its own evidence if that is sharp, or else the history."""
+        sharpest = min(findings.evidence, key=lambda piece: piece.sd_ah, default=None)
+        if sharpest and sharpest.sd_ah <= VAGUE_SD * self._nominal_ah:
+            return sharpest.capacity_ah
+        best = history.present or sharpest
+        return best.capacity_ah if best else self._nominal_ah
+
+    def _says_nothing(self, reading: CapacityReading) -> bool:
+        return reading.sd_ah > WIDEST_SD * self._nominal_ah or reading.capacity_ah <= 0
+
+    def _learn(
+        self,
+        sweep: Charge | Discharge,
+        count: Count,
+        fused: CapacityReading | None,
+        history: CapacityHistory,
+    ) -> None:
+        """What later sweeps are read against: the networks' memory, the curve, the mean voltage."""
+        state, methods, sensor = self._state, self._methods, self._sensor()
+        assert methods
         methods.trained.learn(sweep, fused, self._age())
-        if self._sensor().fault is None or self._sensor().offset_a:
+        if sensor.fault is None or sensor.offset_a:
             history.forget_bias(methods.learnt.learn(sweep, state.cycle, count, fused, self._age()))
         voltages_v = sweep.gauge.down.voltage_v
         counted = count.evidence if isinstance(sweep, Discharge) else None
         if counted and len(voltages_v) and not (counted.doubtful and state.mean_v):
             state.mean_v = float(np.mean(voltages_v))
-        if measured and state.warm_ah and state.cycle.down.chill.loss > COLD_LOSS:
-            measured = None  # the forecast waits for the thaw, which shows what was ageing
-        whole = is_whole(sweep, count.answer)
-        return (
-            turn,
-            Observation(sweep, self._age(), whole, measured, fused, exposure=exposure),
-            fused,
-        )
 
     def _age(self) -> float:
         """Discharges stand in where the charges were not logged."""
@@ -209,6 +218,6 @@ class CapacityTracker:
             state.charge_cycles += share
         else:
             state.discharge_cycles += share
-        days = 0.0 if state.time_s is None else (sweep.end_s - state.time_s) / 86400
+        days = 0.0 if state.time_s is None else (sweep.end_s - state.time_s) / DAY_S
         state.time_s = sweep.end_s
         return min(max(self._age() - before, CYCLES_PER_DAY * days), LONGEST_STEP_CYCLES)

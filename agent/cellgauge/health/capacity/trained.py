@@ -12,7 +12,7 @@ from cellgauge.health.capacity.calibration import Calibration
 from cellgauge.health.capacity.evidence import Evidence, Refusal
 from cellgauge.health.capacity.networks import FRAGMENT, TAIL, Wiring
 from cellgauge.health.capacity.segments import SEGMENTS, SeenSegment, from_segments
-from cellgauge.health.observation import Reading
+from cellgauge.health.observation import CapacityReading
 from cellgauge.health.state import State
 from cellgauge.models.bundle import Bundle
 
@@ -99,7 +99,7 @@ class TrainedMethods:
         """The evidence, with that of all trained methods as one piece."""
         return pool_models(evidence, self._correlation)
 
-    def learn(self, sweep: Charge | Discharge, best: Reading | None, cycles: float) -> None:
+    def learn(self, sweep: Charge | Discharge, best: CapacityReading | None, cycles: float) -> None:
         """Take note of the fused capacity and the battery's age after a sweep."""
         recall = self._state.recall
         if best and recall.capacity_ah is None:

@@ -1,6 +1,6 @@
 """What is kept of a battery's early charges, or of its early discharges.
 
-Charge is in shares of nominal capacity throughout. The trainer fills the same History.
+Charge is in shares of nominal capacity throughout. The trainer fills the same EarlySweeps.
 """
 
 from collections.abc import Sequence
@@ -104,7 +104,7 @@ class Window(BaseModel):
         return float(np.interp(share * curve[-1], np.maximum.accumulate(curve), self.voltages_v))
 
 
-class History(State):
+class EarlySweeps(State):
     window: Window
     reference: list[float] = Field(default_factory=list)
     """The first curve, which later ones are compared with."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from cellgauge.health.grade.history import EARLY_CURVES, History, outline
+from cellgauge.health.grade.history import EARLY_CURVES, EarlySweeps, outline
 from cellgauge.samples import Floats
 
 RESOLUTION = 1e-7  # of nominal: differences under it are rounding
@@ -45,7 +45,7 @@ class Indicators(NamedTuple):
     recent_log_variance: float
 
 
-def indicators(history: History, curve: Floats) -> Indicators:
+def indicators(history: EarlySweeps, curve: Floats) -> Indicators:
     """The indicators at the history's last cycle, whose Q(V) is `curve`."""
     window, reference = history.window, np.array(history.reference)
     cycles, capacities = np.array(history.cycles, float), _despiked(np.array(history.capacities))

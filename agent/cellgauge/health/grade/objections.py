@@ -1,7 +1,7 @@
 """Why a sweep cannot be graded, in words that a technician can act on."""
 
 from cellgauge.features.phases import Sweep
-from cellgauge.health.grade.history import Direction, History, Window
+from cellgauge.health.grade.history import Direction, EarlySweeps, Window
 from cellgauge.health.grade.settings import Envelope, Range
 from cellgauge.samples import Floats
 
@@ -73,7 +73,7 @@ def to_new_cell(window: Window, curve: Floats, capacity: float, envelope: Envelo
     return None
 
 
-def to_next_cycle(history: History, cycle: int, capacity: float) -> str | None:
+def to_next_cycle(history: EarlySweeps, cycle: int, capacity: float) -> str | None:
     """A sweep that did not start quite full must not pass for ageing."""
     jump = abs(capacity - history.capacities[-1])
     if jump <= CAPACITY_SCATTER + FASTEST_FADE * (cycle - history.cycles[-1]):

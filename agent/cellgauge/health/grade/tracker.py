@@ -18,7 +18,7 @@ from cellgauge.health.grade.history import (
     CHECKPOINTS,
     REFERENCE_CYCLE,
     Direction,
-    History,
+    EarlySweeps,
     last_chance,
     stands_for,
 )
@@ -30,11 +30,11 @@ from cellgauge.models.bundle import Bundle
 from cellgauge.results import GradeResult, Result
 from cellgauge.results.grade import GRADES
 from cellgauge.samples import Floats
+from cellgauge.units import EOL_SOH
 
 FIRST = CHECKPOINTS[0]
 TOP_UP = 0.1  # of nominal: a first sweep of more is cycle 1, though it starts from storage
 DISCHARGE_LAG_CYCLES = 2  # how far behind the charges the discharges are still waited for
-END_OF_LIFE_SOH = 0.8  # the graders' lives are to this share of nominal
 
 
 class Count(State):
@@ -54,7 +54,7 @@ class Count(State):
 class Track(Count):
     """One direction of one battery."""
 
-    history: History | None = None
+    history: EarlySweeps | None = None
     rate_c: float | None = None
     """Of the last usable sweep: a new protocol comes at once, a longer taper by degrees."""
     swept_ah: float | None = None
@@ -131,7 +131,7 @@ class GradeTracker:
         if objection:
             track.objection = objection
             return None
-        track.history, track.rate_c = track.history or History(window=window), rate_c
+        track.history, track.rate_c = track.history or EarlySweeps(window=window), rate_c
         track.swept_ah = sweep.charge_ah
         track.history.add(cycle, capacity, curve)
         return curve
@@ -213,7 +213,7 @@ class GradeTracker:
 
     def _is_worn_out(self, seen: Observation) -> bool:
         """Graders have never seen a cell cycled past its end, and need not: its life is known."""
-        limit_ah = END_OF_LIFE_SOH * (self._ratings.nominal_ah or 0)
+        limit_ah = EOL_SOH * (self._ratings.nominal_ah or 0)
         readings = (seen.measured, seen.fused)
         return seen.whole and all(r and r.capacity_ah + 2 * r.sd_ah < limit_ah for r in readings)
 

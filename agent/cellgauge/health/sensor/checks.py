@@ -10,8 +10,6 @@ import math
 from statistics import median
 
 from cellgauge.features.phases import Mark, Sweep
-from cellgauge.health.capacity.cold import RESISTANCE_PER_K
-from cellgauge.health.capacity.ends import RESTED_S
 from cellgauge.health.sensor.alerts import describe, describe_fault
 from cellgauge.health.sensor.state import (
     DEAD_BAND,
@@ -22,12 +20,14 @@ from cellgauge.health.sensor.state import (
     Loop,
     SensorState,
 )
+from cellgauge.health.typical import RESISTANCE_PER_K, RESTED_S
+from cellgauge.units import DAY_S
 
 # Standard deviations of the offset, in C.
 UNTRIED_C, TRIED_C = 0.002, 0.0004
 HIDDEN_C, HIDDEN_FLAT_C = 0.001, 0.005  # in a dead band, until a loop has ruled one out
 OFFSET_SD, MATCHED_OFFSET_SD = 0.12, 0.02  # of an offset that is taken out
-NEVER_ZERO_S, NEVER_ZERO_C = 86400.0, 0.008  # a day with no zero is odd in itself
+NEVER_ZERO_S, NEVER_ZERO_C = DAY_S, 0.008  # a day with no zero is odd in itself
 UNTRIED_H = 4.0  # a shorter count cannot be far off
 BRIDGED_SD = 0.007  # of nominal, for each gap across which the voltage only relaxed
 UNUSABLE_SD = 0.06

@@ -4,10 +4,11 @@ import numpy as np
 
 from cellgauge.config.battery import Ratings
 from cellgauge.health.trajectory.blend import SIDES
-from cellgauge.health.trajectory.clock import YEAR_DAYS, Age, date_after, days_until
+from cellgauge.health.trajectory.clock import Age, date_after, days_until
 from cellgauge.health.trajectory.forecast import Forecast
 from cellgauge.health.trajectory.state import Ending
 from cellgauge.results.trajectory import CurvePoint, TrajectoryResult
+from cellgauge.units import YEAR_DAYS
 
 COUNT_ERROR = 1.0  # the age moves a charge at a time, so no band is narrower than that wear
 CURVE_SHARES = np.arange(19) / 16  # of the life left: one point is the end, and two lie beyond

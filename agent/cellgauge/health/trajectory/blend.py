@@ -7,8 +7,7 @@ from pydantic import BaseModel, Field
 
 from cellgauge.samples import Floats
 
-LEARNT_EOL_SOH = 0.8  # models of life learn this threshold; the history's curve leads to any other
-Z_90 = 1.645
+Z90 = 1.645
 SIDES = np.array([-1.0, 0.0, 1.0])
 WEIGHT_POWER = 4  # 2 would suit independent errors; with shared ones a vague opinion adds less
 LEAST_LEFT = 1.001  # of the age: a battery that is above the threshold has some life left
@@ -41,7 +40,7 @@ class LifeSettings(BaseModel, frozen=True, allow_inf_nan=False):
             return None
         steps = len(self.log_errors)
         error = np.interp(steps * cycle / life_cycles - 0.5, np.arange(steps), self.log_errors)
-        cycles = life_cycles * np.exp(Z_90 * error * SIDES)
+        cycles = life_cycles * np.exp(Z90 * error * SIDES)
         return Opinion(method, cycles)
 
 
@@ -54,6 +53,6 @@ def blend(opinions: list[Opinion], cycle: float) -> Floats:
     weights = 1 / np.maximum(logs[:, 2] - logs[:, 0], 1e-6) ** WEIGHT_POWER
     weights /= weights.sum()
     mean = weights @ logs
-    disagreement = Z_90 * np.sqrt(weights @ (logs[:, 1] - mean[1]) ** 2)
+    disagreement = Z90 * np.sqrt(weights @ (logs[:, 1] - mean[1]) ** 2)
     cycles = np.exp(mean[1] + SIDES * np.hypot(mean - mean[1], disagreement))
     return np.maximum(cycles, cycle * LEAST_LEFT)

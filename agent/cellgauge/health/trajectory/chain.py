@@ -10,12 +10,13 @@ from dataclasses import replace
 import numpy as np
 
 from cellgauge.health.trajectory import transfer
-from cellgauge.health.trajectory.blend import LEARNT_EOL_SOH, SIDES, Z_90, Opinion
+from cellgauge.health.trajectory.blend import SIDES, Z90, Opinion
 from cellgauge.health.trajectory.chain_settings import SCATTER_SHARES, ChainSettings
 from cellgauge.health.trajectory.drift import circumstances
 from cellgauge.health.trajectory.signature import CUTOFFS, FEATURES, NOW_POWER, columns
 from cellgauge.models.bundle import Bundle
 from cellgauge.samples import Floats
+from cellgauge.units import EOL_SOH
 
 FEATURES_MODEL, CAPACITY_MODEL = "trajectory-chain-features", "trajectory-chain-capacity"
 METHOD = "step_chain"
@@ -91,7 +92,7 @@ def opinion(
     # The band was measured at the sources. Away from them, the life that is left is less sure.
     _, median, late = said.cycles
     error = transfer.arrhenius_errors(settings.expected_scores(at_c)).min() * (1 - cycle / median)
-    half_width = np.hypot(np.log(late / median), Z_90 * error)
+    half_width = np.hypot(np.log(late / median), Z90 * error)
     return replace(said, cycles=median * np.exp(half_width * SIDES))
 
 
@@ -126,6 +127,6 @@ def _life_by_fixed_points(
 
 def _end(cycles: Floats, soh: Floats) -> float | None:
     lowest = np.minimum.accumulate(soh[:, 0])
-    if lowest[-1] > LEARNT_EOL_SOH:
+    if lowest[-1] > EOL_SOH:
         return None
-    return float(np.interp(-LEARNT_EOL_SOH, -lowest, cycles))
+    return float(np.interp(-EOL_SOH, -lowest, cycles))

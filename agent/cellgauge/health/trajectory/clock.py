@@ -15,10 +15,9 @@ from cellgauge.features.phases import Exposure
 from cellgauge.health.observation import Observation
 from cellgauge.health.state import State
 from cellgauge.samples import Floats
+from cellgauge.units import DAY_S, YEAR_DAYS, is_unix
 
-DAY_S, YEAR_DAYS = 86_400.0, 365.25
 LONGEST_PAUSE_S = 5 * YEAR_DAYS * DAY_S  # a longer one is a clock being set
-UNIX_TIMES_S = (946_684_800.0, 4_102_444_800.0)  # 2000 to 2100: other times count from any start
 LAST_DATE_S = 253_402_214_400.0  # the end of year 9999
 
 FULL_STRESS = 2.0  # a day spent full counts as this many
@@ -110,10 +109,6 @@ def _stress(before: Exposure, now: Exposure, elapsed_s: float) -> float:
 
     heat = min(max(mean("arrhenius_s", "temperature_s", 1.0), HEAT_LIMITS[0]), HEAT_LIMITS[1])
     return stress(heat, min(max(mean("full_s", "observed_s", 0.0), 0.0), 1.0))
-
-
-def is_unix(time_s: float) -> bool:
-    return UNIX_TIMES_S[0] <= time_s <= UNIX_TIMES_S[1]
 
 
 def date_after(time_s: float, days: float | None) -> date | None:

@@ -8,7 +8,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from cellgauge.health.trajectory.blend import Z_90
+from cellgauge.health.trajectory.blend import Z90
 from cellgauge.samples import Floats
 
 SHARES_OF_LOSS = np.array([0.03, 0.1, 0.2, 0.35, 0.5, 0.7, 0.85, 1.0])
@@ -39,7 +39,7 @@ class Fade:
         early, median, late = np.log(self.reaches(soh))
         ahead = math.log(max(wear, 1e-9))
         reach = late - median if ahead > median else median - early
-        lasts_sd = Z_90 * (median - ahead) / max(reach, 1e-6)
+        lasts_sd = Z90 * (median - ahead) / max(reach, 1e-6)
         above_sd = (self.level_soh - soh) / max(self.level_sd_soh, LEAST_ERROR_SOH)
         return NormalDist().cdf(min(lasts_sd, above_sd))
 
@@ -59,7 +59,7 @@ class Fade:
             rows.append(np.interp(wear, left, losses) + rate * np.maximum(wear - left[-1], 0))
         soh = np.sort(self.level_soh - np.array(rows), axis=0)
         # The band holds the error of the present level, but starts from a point.
-        margin = Z_90 * self.level_sd_soh
+        margin = Z90 * self.level_sd_soh
         soh[0], soh[2] = np.minimum(soh[0], soh[1] - margin), np.maximum(soh[2], soh[1] + margin)
         return np.maximum(soh, 0.0)
 

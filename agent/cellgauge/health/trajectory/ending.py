@@ -1,10 +1,10 @@
 """Whether a battery is past its end of life, and since when."""
 
-from cellgauge.health.observation import Reading
-from cellgauge.health.trajectory.blend import Z_90
+from cellgauge.health.observation import CapacityReading
+from cellgauge.health.trajectory.blend import Z90
 from cellgauge.health.trajectory.clock import Age
 from cellgauge.health.trajectory.curve import LEAST_ERROR_SOH
-from cellgauge.health.trajectory.history import History
+from cellgauge.health.trajectory.history import FadeHistory
 from cellgauge.health.trajectory.state import Ending
 from cellgauge.health.trajectory.trend import LASTING_BINS, Trend
 
@@ -13,7 +13,11 @@ LAG_SOH = 0.01  # down a steep knee, the trend trails the published capacity by 
 
 
 def from_trend(
-    known: Ending | None, trend: Trend, fused: Reading | None, eol_soh: float, nominal_ah: float
+    known: Ending | None,
+    trend: Trend,
+    fused: CapacityReading | None,
+    eol_soh: float,
+    nominal_ah: float,
 ) -> Ending | None:
     eol_ah = eol_soh * nominal_ah
     if known and known.eol_ah == eol_ah:
@@ -21,11 +25,11 @@ def from_trend(
     lag_soh = LAG_SOH if fused and fused.capacity_ah <= eol_ah else 0.0
     if trend.level_soh > eol_soh + lag_soh:
         return None
-    if fused and fused.capacity_ah - Z_90 * fused.sd_ah > eol_ah + LAG_SOH * nominal_ah:
+    if fused and fused.capacity_ah - Z90 * fused.sd_ah > eol_ah + LAG_SOH * nominal_ah:
         return None  # a few low readings, which the published capacity does not believe
     if (age := trend.crossing(eol_soh)) is None:
         return _unseen(eol_ah, trend.first)
-    margin_soh = Z_90 * max(trend.level_sd_soh, LEAST_ERROR_SOH)
+    margin_soh = Z90 * max(trend.level_sd_soh, LEAST_ERROR_SOH)
     reach = abs(age.cycles - (trend.crossing(eol_soh + margin_soh) or trend.first).cycles)
     return Ending(
         eol_ah=eol_ah,
@@ -36,9 +40,11 @@ def from_trend(
     )
 
 
-def from_reading(history: History, fused: Reading | None, eol_ah: float) -> Ending | None:
+def from_reading(
+    history: FadeHistory, fused: CapacityReading | None, eol_ah: float
+) -> Ending | None:
     """With too few capacities for a trend, only one that is clearly below the threshold counts."""
-    if fused is None or not history or fused.capacity_ah + Z_90 * fused.sd_ah > eol_ah:
+    if fused is None or not history or fused.capacity_ah + Z90 * fused.sd_ah > eol_ah:
         return None
     bins, first, last = history.bins(), history.first, history.last
     above = bins.only(bins.capacities_ah > eol_ah)

@@ -10,13 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import BaseModel, Field
 
-from cellgauge.health.trajectory.clock import YEAR_DAYS, Age
+from cellgauge.health.trajectory.clock import Age
 from cellgauge.health.trajectory.curve import Fade
 from cellgauge.health.trajectory.duty import Duty, DutyRange
 from cellgauge.health.trajectory.trend import Trend
 from cellgauge.health.trajectory.wear import Pace, warmth_k
 from cellgauge.models.bundle import Bundle
 from cellgauge.samples import Floats
+from cellgauge.units import YEAR_DAYS
 
 MODEL = "trajectory-history"
 ANY_CELL = "any-cell"

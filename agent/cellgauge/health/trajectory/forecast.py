@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from cellgauge.config.battery import Ratings
 from cellgauge.health.trajectory import chain, drift, early, fade, taper
-from cellgauge.health.trajectory.blend import LEARNT_EOL_SOH, Opinion, blend
+from cellgauge.health.trajectory.blend import Opinion, blend
 from cellgauge.health.trajectory.clock import Age
 from cellgauge.health.trajectory.curve import Fade, ladder
 from cellgauge.health.trajectory.fade import Service
@@ -14,6 +14,7 @@ from cellgauge.health.trajectory.trend import Trend, read_trend
 from cellgauge.health.trajectory.wear import Pace
 from cellgauge.models.bundle import Bundle, shipped_bundle
 from cellgauge.samples import Floats
+from cellgauge.units import EOL_SOH
 
 # Chances that a history is of its profile's kind: from which that model counts, and counts alone.
 DOUBTFUL, CONVINCING = 0.1, 0.6
@@ -62,8 +63,8 @@ def from_history(
     service = Service(use, before)
     curve, methods = _ask_networks(state, trend, service, any_cell, bundle, losses_soh)
 
-    if trend.level_soh > LEARNT_EOL_SOH:
-        left, cycle = curve.reaches(LEARNT_EOL_SOH), trend.last.cycles
+    if trend.level_soh > EOL_SOH:
+        left, cycle = curve.reaches(EOL_SOH), trend.last.cycles
         if methods == ["history"] and state.taper.covers(trend.first, trend.last):
             by_taper = _by_taper(state, trend, service, any_cell)
             if (by_taper < left).any():
@@ -76,7 +77,7 @@ def from_history(
             shown = datasheet.wear_shown(trend.soh[0], pace)
             worn = trend.span_wear + (before.wear(pace.day_cycles) if before else shown)
             left, methods = datasheet.weigh_in(left, pace, worn), [*methods, "datasheet"]
-        curve = curve.through(LEARNT_EOL_SOH, left)
+        curve = curve.through(EOL_SOH, left)
     if bundle is None or set(methods) <= ANY_CELL_METHODS:
         bundle = any_cell
     since = now.since(trend.last).wear(pace.day_cycles)
@@ -121,7 +122,7 @@ def _assumed_use(datasheet: Datasheet, timed: bool) -> Age:
 def _losses(level_soh: float, ratings: Ratings) -> tuple[float, Floats]:
     eol_soh = ratings.eol_soh
     target_soh = eol_soh if level_soh > eol_soh else level_soh - PAST_END_LOOKS_SOH
-    levels_soh = [target_soh, LEARNT_EOL_SOH, ratings.warranty_soh or eol_soh]
+    levels_soh = [target_soh, EOL_SOH, ratings.warranty_soh or eol_soh]
     return target_soh, ladder(level_soh, levels_soh)
 
 
@@ -168,10 +169,10 @@ def _ask_networks(
 def _by_taper(state: TrajectoryState, trend: Trend, service: Service, any_cell: Bundle) -> Floats:
     """The wear left, as `trend` counts it, if R_t alone decided."""
     own = read_trend(state.taper.history, 1.0, trend.day_cycles)
-    losses_soh = ladder(own.level_soh, [LEARNT_EOL_SOH])
+    losses_soh = ladder(own.level_soh, [EOL_SOH])
     curve, _ = fade.ask(any_cell, own, service, losses_soh)
     scale = Pace(trend.day_cycles, service.use).wear / Pace(own.day_cycles, service.use).wear
-    return scale * curve.reaches(LEARNT_EOL_SOH)
+    return scale * curve.reaches(EOL_SOH)
 
 
 def _opinions(

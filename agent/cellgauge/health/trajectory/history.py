@@ -42,7 +42,7 @@ def position(age: Age) -> float:
     return age.cycles + DAY_WIDTH * age.days
 
 
-class History(State):
+class FadeHistory(State):
     """Weighted means over bins of equal width. The width doubles when the bins run out."""
 
     width: float = FIRST_WIDTH

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cellgauge.health.trajectory.clock import YEAR_DAYS
 from cellgauge.health.trajectory.trend import Trend
 from cellgauge.health.trajectory.wear import Pace
 from cellgauge.samples import Floats
+from cellgauge.units import YEAR_DAYS
 
 LEAST_WEAR = 20.0  # a new cell can settle by several per cent in its first few cycles
 LEAST_BINS = 10

@@ -13,11 +13,12 @@ from statistics import NormalDist
 import numpy as np
 
 from cellgauge.config.battery import Ratings
-from cellgauge.health.trajectory.blend import LEARNT_EOL_SOH, Z_90
-from cellgauge.health.trajectory.clock import YEAR_DAYS, Age
+from cellgauge.health.trajectory.blend import Z90
+from cellgauge.health.trajectory.clock import Age
 from cellgauge.health.trajectory.curve import LEAST_ERROR_SOH, Fade, band_of
 from cellgauge.health.trajectory.wear import TYPICAL_CYCLES, TYPICAL_YEARS, Pace
 from cellgauge.samples import Floats
+from cellgauge.units import EOL_SOH, YEAR_DAYS
 
 # Standard deviations of log life: about a datasheet's, and about the typical one. Both are assumed.
 DATASHEET_LOG_SD, TYPICAL_LOG_SD = 0.4, 0.8
@@ -70,7 +71,7 @@ class Datasheet:
         life, rated = self.life(pace)
         early, median, late = np.log(band)
         z = np.linspace(-3.5, 3.5, 141)
-        left = np.exp(median + z * np.where(z < 0, median - early, late - median) / Z_90)
+        left = np.exp(median + z * np.where(z < 0, median - early, late - median) / Z90)
         error_sd = np.log((worn + left) / life) * rated / DATASHEET_LOG_SD
         return band_of(left, np.exp(-(z**2) / 2) * _student(error_sd))
 
@@ -78,7 +79,7 @@ class Datasheet:
         """For a battery of unknown age: new, unless its first capacity says otherwise."""
         if soh > EVIDENTLY_AGED_SOH:
             return 0.0
-        return self.life(pace)[0] * ((NEW_SOH - soh) / (NEW_SOH - LEARNT_EOL_SOH)) ** (1 / POWER)
+        return self.life(pace)[0] * ((NEW_SOH - soh) / (NEW_SOH - EOL_SOH)) ** (1 / POWER)
 
     def first_fade(
         self, soh: float, sd_soh: float, worn: float | None, pace: Pace, losses_soh: Floats
@@ -94,7 +95,7 @@ class Datasheet:
         lost = shares**powers  # of all that it loses in a life
 
         sd_soh = max(sd_soh, LEAST_ERROR_SOH)
-        usual_soh = NEW_SOH - lost * (NEW_SOH - LEARNT_EOL_SOH)
+        usual_soh = NEW_SOH - lost * (NEW_SOH - EOL_SOH)
         usual_sd_soh = np.hypot(NEW_SD_SOH * (1 - lost), sd_soh)
         weights = np.abs(2 * spread - 1) * _student(log_life / log_sd)  # draws crowd in the middle
         rare_days = max(RARE_YEARS * YEAR_DAYS, 2 * self.lives.days)
@@ -106,7 +107,7 @@ class Datasheet:
         new_soh = (
             NEW_SOH + blame * (soh - usual_soh) + error_sd * NEW_SD_SOH * sd_soh / usual_sd_soh
         )
-        whole_soh = np.maximum(new_soh - LEARNT_EOL_SOH, LEAST_ERROR_SOH)
+        whole_soh = np.maximum(new_soh - EOL_SOH, LEAST_ERROR_SOH)
         left = []
         for loss_soh in losses_soh:
             lost_then = np.maximum((new_soh - soh + loss_soh) / whole_soh, lost)

@@ -6,12 +6,13 @@ from pydantic import Field, model_validator
 
 from cellgauge.health.alerts import AlertState
 from cellgauge.health.state import State
-from cellgauge.health.trajectory.clock import DAY_S, Age, Clock
+from cellgauge.health.trajectory.clock import Age, Clock
 from cellgauge.health.trajectory.duty import Duty
 from cellgauge.health.trajectory.early import EarlyLife
-from cellgauge.health.trajectory.history import History, position
+from cellgauge.health.trajectory.history import FadeHistory, position
 from cellgauge.health.trajectory.signature import Signature
 from cellgauge.health.trajectory.taper import Taper
+from cellgauge.units import DAY_S
 
 OLDER_SD_SOH = 0.005  # a history without days did not keep its readings' errors either
 
@@ -31,7 +32,7 @@ class Ending(State):
 
 class TrajectoryState(State):
     clock: Clock = Field(default_factory=Clock)
-    history: History = Field(default_factory=History)
+    history: FadeHistory = Field(default_factory=FadeHistory)
     taper: Taper = Field(default_factory=Taper)
     signature: Signature = Field(default_factory=Signature)
     early: EarlyLife = Field(default_factory=EarlyLife)
@@ -81,7 +82,7 @@ def _dated(older: dict[str, Any], duty: dict[str, Any]) -> dict[str, State]:
         days = (cycle - start) * cycle_days
         return Age(cycle, days, days)
 
-    history = History(width=0.0)  # so that each bin stays one
+    history = FadeHistory(width=0.0)  # so that each bin stays one
     for cycle, capacity_ah, weight in zip(
         older["cycles"], older["capacities_ah"], older["weights"], strict=True
     ):

@@ -13,10 +13,10 @@ from pydantic import Field
 from cellgauge.features.phases import Charge
 from cellgauge.health.observation import Observation
 from cellgauge.health.state import State
-from cellgauge.health.trajectory.blend import LEARNT_EOL_SOH
 from cellgauge.health.trajectory.clock import Age
-from cellgauge.health.trajectory.history import LEAST_BINS, History, position
+from cellgauge.health.trajectory.history import LEAST_BINS, FadeHistory, position
 from cellgauge.samples import Floats
+from cellgauge.units import EOL_SOH
 
 FALL_IN_A_LIFE = 0.3  # of the new cell's R_t: about what NCA and NCM cells had lost at 80%
 SD_SOH = 0.003
@@ -33,7 +33,7 @@ class Taper(State):
     first: list[float] = Field(default_factory=list)
     current_a: float = 0.0
     temperature_c: float | None = None
-    history: History = Field(default_factory=History)
+    history: FadeHistory = Field(default_factory=FadeHistory)
 
     def observe(self, observation: Observation, age: Age) -> None:
         charge, fused = observation.sweep, observation.fused
@@ -51,7 +51,7 @@ class Taper(State):
             self.first.append(r_t)
         if len(self.first) == REFERENCE_CHARGES:
             fallen = (1 - r_t / median(self.first)) / FALL_IN_A_LIFE
-            self.history.add(age, 1 - fallen * (1 - LEARNT_EOL_SOH), 1.0, SD_SOH)
+            self.history.add(age, 1 - fallen * (1 - EOL_SOH), 1.0, SD_SOH)
 
     def covers(self, first: Age, last: Age) -> bool:
         """Whether R_t was followed through half of that time, and up to its end."""

@@ -6,9 +6,9 @@ import numpy as np
 
 from cellgauge.config.battery import Ratings
 from cellgauge.features.phases import Discharge
-from cellgauge.health.observation import Observation, Reading
+from cellgauge.health.observation import CapacityReading, Observation
 from cellgauge.health.trajectory import answer, ending, forecast
-from cellgauge.health.trajectory.clock import YEAR_DAYS, Age, days_until, is_unix
+from cellgauge.health.trajectory.clock import Age, days_until
 from cellgauge.health.trajectory.forecast import Forecast
 from cellgauge.health.trajectory.history import LEAST_BINS, position
 from cellgauge.health.trajectory.knee import describe_knee
@@ -17,6 +17,7 @@ from cellgauge.health.trajectory.state import TrajectoryState
 from cellgauge.health.trajectory.trend import Trend, read_trend
 from cellgauge.models.bundle import Bundle
 from cellgauge.results import Result, TrajectoryResult
+from cellgauge.units import YEAR_DAYS, is_unix
 
 KNEE = "capacity_knee"
 
@@ -103,7 +104,7 @@ class TrajectoryTracker:
         state.published_capacity = state.history.last if state.history else None
 
     def _assess(
-        self, result: TrajectoryResult, fused: Reading | None, nominal_ah: float
+        self, result: TrajectoryResult, fused: CapacityReading | None, nominal_ah: float
     ) -> list[Result]:
         """Fills in the result, and returns the alerts."""
         state, history, ratings = self._state, self._state.history, self._ratings
@@ -130,7 +131,7 @@ class TrajectoryTracker:
         self,
         result: TrajectoryResult,
         trend: Trend | None,
-        fused: Reading | None,
+        fused: CapacityReading | None,
         nominal: float,
         spent: bool,
     ) -> Forecast | None:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from cellgauge.health.trajectory.clock import Age
-from cellgauge.health.trajectory.history import LEAST_BINS, MOST_BINS, Bins, History
+from cellgauge.health.trajectory.history import LEAST_BINS, MOST_BINS, Bins, FadeHistory
 from cellgauge.health.trajectory.wear import TYPICAL_DAY_CYCLES, fit_clocks
 from cellgauge.samples import Floats
 
@@ -66,7 +66,7 @@ class Trend:
 
 
 def read_trend(
-    history: History, nominal_ah: float, expected_day_cycles: float = TYPICAL_DAY_CYCLES
+    history: FadeHistory, nominal_ah: float, expected_day_cycles: float = TYPICAL_DAY_CYCLES
 ) -> Trend:
     """Needs `LEAST_BINS` bins."""
     bins, span = history.bins(), history.span

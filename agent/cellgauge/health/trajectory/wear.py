@@ -10,9 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellgauge.health.trajectory.clock import YEAR_DAYS, Age
+from cellgauge.health.trajectory.clock import Age
 from cellgauge.health.trajectory.history import Bins
 from cellgauge.samples import Floats
+from cellgauge.units import YEAR_DAYS
 
 TYPICAL_CYCLES, TYPICAL_YEARS = 3000.0, 15.0  # to 80% of nominal, by one clock alone
 TYPICAL_DAY_CYCLES = TYPICAL_CYCLES / (TYPICAL_YEARS * YEAR_DAYS)

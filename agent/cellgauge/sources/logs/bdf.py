@@ -7,10 +7,10 @@ from typing import TextIO
 import numpy as np
 
 from cellgauge.samples import Floats, Samples
+from cellgauge.units import UNIX_TIMES_S
 
 HEADER = "Test Time / s,Voltage / V,Current / A,Unix Time / s,Surface Temperature T1 / degC\n"
 EXTREME_HEADINGS = ["Cell Min Voltage / V", "Cell Max Voltage / V"]
-EARLIEST_UNIX_S = 1e9  # September 2001: a smaller time counts from some other start
 
 
 def write_bdf(chunks: Iterable[Samples], file: TextIO) -> int:
@@ -27,7 +27,7 @@ def write_bdf(chunks: Iterable[Samples], file: TextIO) -> int:
         whole = chunk[np.isfinite(chunk.time_s + chunk.voltage_v + chunk.current_a)]
         if not written and len(whole):
             start_s = whole.time_s[0]
-        unix_s = np.where(whole.time_s >= EARLIEST_UNIX_S, whole.time_s, np.nan)
+        unix_s = np.where(whole.time_s >= UNIX_TIMES_S[0], whole.time_s, np.nan)
         test_s = np.round(whole.time_s - start_s, 6)
         table = np.c_[test_s, whole.voltage_v, whole.current_a, unix_s, whole.temperature_c]
         table = np.c_[table, _cell_columns(whole, cells)]

@@ -5,6 +5,8 @@ import unicodedata
 from enum import StrEnum
 from functools import lru_cache
 
+from cellgauge.units import DAY_S
+
 
 class Role(StrEnum):
     """What a column is for."""
@@ -69,7 +71,7 @@ UNITS: dict[Role, dict[str, str]] = {
 
 # Factors to seconds, volts, amperes and ampere-hours.
 SCALES = {
-    "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0,
+    "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "s": 1.0, "min": 60.0, "h": 3600.0, "d": DAY_S,
     "mV": 1e-3, "uV": 1e-6, "mA": 1e-3, "uA": 1e-6, "mAh": 1e-3, "uAh": 1e-6,
 }  # fmt: skip
 

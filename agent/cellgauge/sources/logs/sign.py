@@ -112,8 +112,8 @@ def _hear_witnesses(columns: Columns) -> tuple[Floats, Floats]:
             break
         current_a = np.nan_to_num(current_a)
         current_a[abs(current_a) < IDLE_SHARE * np.quantile(abs(current_a), 0.99)] = 0
-        said += _tally(directions.stated(block, len(current_a)), current_a)
-        seen += _tally(_voltage_trend(voltage_v, current_a), current_a)
+        said += _agreement(directions.stated(block, len(current_a)), current_a)
+        seen += _agreement(_voltage_trend(voltage_v, current_a), current_a)
         rows += len(current_a)
         is_signed = said[:, 1].max() >= ENOUGH_ROWS
         if is_signed or said[:, 0].min() >= ENOUGH_ROWS:
@@ -125,7 +125,7 @@ def _hear_witnesses(columns: Columns) -> tuple[Floats, Floats]:
     return said, seen
 
 
-def _tally(directions: Floats, current_a: Floats) -> Floats:
+def _agreement(directions: Floats, current_a: Floats) -> Floats:
     signs = np.sign(current_a)
     return np.array([[np.sum((directions == d) & (signs == s)) for s in (1, -1)] for d in (1, -1)])
 

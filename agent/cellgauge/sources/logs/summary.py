@@ -7,16 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cellgauge.errors import InputError
+from cellgauge.gaps import BRIDGED_S, LENIENT_FACTOR, LONGEST_TAPER_S, LONGEST_USUAL_S
 from cellgauge.samples import FULL_BYTE, FULL_WORD, Floats, Samples
 from cellgauge.sources.logs.log import Log
 from cellgauge.sources.logs.notes import Notes
 
 LARGEST_READING = 1e7
 HIGHEST_PACK_V = 1500.0
-GAP_INTERVALS = 30
-SHORTEST_GAP_S = 300.0
-SURE_GAP_S = 1800.0
-SHORTEST_CYCLER_GAP_S = 3000.0  # a cycler may log only when the voltage has moved
 
 
 @dataclass(frozen=True)
@@ -101,11 +98,11 @@ def _moved_ah(samples: Samples, is_from_cycler: bool, notes: Notes) -> Floats:
     if not len(intervals_s):
         return intervals_s
     median_s = np.median(intervals_s)
-    limit_s = GAP_INTERVALS * np.maximum(median_s, np.r_[0, intervals_s[:-1]])
+    limit_s = LENIENT_FACTOR * np.maximum(median_s, np.r_[0, intervals_s[:-1]])
     if is_from_cycler:
-        limit_s = limit_s.clip(min=SHORTEST_CYCLER_GAP_S)
+        limit_s = limit_s.clip(min=LONGEST_TAPER_S)
     else:
-        limit_s = limit_s.clip(SHORTEST_GAP_S, max(SURE_GAP_S, 2 * median_s))
+        limit_s = limit_s.clip(BRIDGED_S, max(LONGEST_USUAL_S, 2 * median_s))
     moved_ah = (samples.current_a[1:] + samples.current_a[:-1]) / 2 * intervals_s / 3600
     is_gap = (intervals_s > limit_s) & (moved_ah != 0)
     notes.count("gaps, across which no charge was counted", is_gap.sum())

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from cellgauge.samples import Floats
 from cellgauge.sources.logs.options import DateOrder
+from cellgauge.units import DAY_S
 
-DAY_S = 86400.0
 MAX_TIME_CHARACTERS = 64
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 

@@ -14,16 +14,11 @@ from cellgauge.sources.logs.notes import Notes
 from cellgauge.sources.logs.numbers import is_number
 from cellgauge.sources.logs.options import DateOrder
 from cellgauge.sources.logs.table import Block
-from cellgauge.sources.logs.times import (
-    DAY_S,
-    date_s,
-    dates_s,
-    duration_s,
-    durations_s,
-    leaves_order_open,
-)
+from cellgauge.sources.logs.times import date_s, dates_s, duration_s, durations_s, leaves_order_open
+from cellgauge.units import DAY_S, HIGHEST_TIME_S
 
-UNIX_UNITS = {"ns": 1e17, "us": 1e14, "ms": 1e11}  # above these, a time cannot be in a larger unit
+# Above these, a time cannot be in a larger unit.
+UNIX_UNITS = {"ns": 1e17, "us": 1e14, "ms": HIGHEST_TIME_S}
 SERIAL_DAYS = (25569.0, 73051.0)  # 1970 to 2100, as a spreadsheet counts
 LONGEST_SERIAL_STEP_DAYS = 0.01
 UNIT_TOLERANCE = 1.25

@@ -12,7 +12,7 @@ from cellgauge.health.capacity.networks import changes_of_rate
 from cellgauge.samples import Floats
 from cellgauge_trainer.capacity.charges import middles_s
 from cellgauge_trainer.capacity.views import VIEWS
-from cellgauge_trainer.datasets import Labels
+from cellgauge_trainer.data.datasets import Labels
 
 INPUTS = 2 * FRAGMENT_BINS + 1
 SHORTEST_SHARE = 0.14  # of nominal

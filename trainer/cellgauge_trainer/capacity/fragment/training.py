@@ -10,14 +10,14 @@ from cellgauge.errors import InputError
 from cellgauge.health.capacity.inputs import FRAGMENT_BINS
 from cellgauge.health.capacity.networks import FRAGMENT, NetworkSettings, is_among
 from cellgauge.models.bundle import Bundle
-from cellgauge_trainer import export
+from cellgauge_trainer.bundle import export
 from cellgauge_trainer.capacity.calibration import temperature_range, trained_range
 from cellgauge_trainer.capacity.fragment.batteries import HIGHEST_CABLE_V, Batteries
 from cellgauge_trainer.capacity.fragment.examples import INPUTS, SHORTEST_SHARE, Stretches
 from cellgauge_trainer.capacity.fragment.learning import STATISTICS_BATTERIES, Weights, fit
 from cellgauge_trainer.capacity.fragment.network import KEPT_IN_FLOAT, MEMORY, FragmentNetwork
 from cellgauge_trainer.capacity.model import UNCALIBRATED, Model, run_singly, some_rows
-from cellgauge_trainer.datasets import CellLog
+from cellgauge_trainer.data.datasets import CellLog
 
 STEPS_PER_ROOT_LABEL, STEPS = 32, (1000, 3000)
 FEWEST_STEPS = 30

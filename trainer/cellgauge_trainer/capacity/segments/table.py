@@ -13,7 +13,7 @@ from cellgauge.health.capacity.inputs import segment_shares
 from cellgauge.samples import Floats, Samples
 from cellgauge_trainer.capacity.charges import CellCharges, find_charges, middles_s
 from cellgauge_trainer.capacity.rules import Rule, cut, fragment_rule, mixed_rule
-from cellgauge_trainer.datasets import CellLog, Labels
+from cellgauge_trainer.data.datasets import CellLog, Labels
 from cellgauge_trainer.parallel import Workers
 
 COLUMNS = ("shares", "soh", "cell")

@@ -18,7 +18,7 @@ from cellgauge.health.capacity.segments import (
     within,
 )
 from cellgauge.samples import Floats
-from cellgauge_trainer import export
+from cellgauge_trainer.bundle import export
 from cellgauge_trainer.capacity.calibration import trained_range
 from cellgauge_trainer.capacity.model import UNCALIBRATED, Model, run_singly, some_rows
 from cellgauge_trainer.capacity.segments import learners
@@ -145,14 +145,14 @@ def _distil(
     teachers: list[Teacher], known: Segments, seed: int, steps: int
 ) -> tuple[bytes, Floats]:
     """The int8 graph, and a typical input."""
-    lessons, answers = [], []
+    questions, answers = [], []
     for teacher in teachers:
         windows = teacher.choice.windows
         shares = known.shares[np.isfinite(known.shares[:, windows]).all(axis=1)]
         shares = shares[some_rows(len(shares))]
-        lessons.append(segment_input(shares, windows))
+        questions.append(segment_input(shares, windows))
         answers.append(teacher(shares))
-    inputs = torch.from_numpy(np.concatenate(lessons)).float()
+    inputs = torch.from_numpy(np.concatenate(questions)).float()
     soh = torch.from_numpy(np.concatenate(answers)).float()[:, None]
     torch.manual_seed(seed)
     student = Student(inputs, soh)
@@ -164,7 +164,7 @@ def _distil(
         optimizer.param_groups[0]["lr"] = LEARNING_RATE * (1 - step / steps)
         optimizer.step()
     graph = export.quantize(export.to_onnx(student, inputs), keep_float=KEPT_IN_FLOAT)
-    return graph, lessons[0].mean(axis=0)
+    return graph, questions[0].mean(axis=0)
 
 
 def _errors(

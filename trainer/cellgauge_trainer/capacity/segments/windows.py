@@ -10,7 +10,7 @@ from cellgauge.features.extractor import WINDOWS
 from cellgauge.features.phases import Charge
 from cellgauge.samples import Floats
 from cellgauge_trainer.capacity.charges import find_charges
-from cellgauge_trainer.datasets import Dataset
+from cellgauge_trainer.data.datasets import Dataset
 
 MOST_CELLS, MOST_CHARGES = 8, 100  # spread evenly over the training cells, and over each life
 SHORTEST_SHARE = 0.1  # of nominal

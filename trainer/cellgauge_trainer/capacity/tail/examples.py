@@ -17,7 +17,7 @@ from cellgauge.models.manifest import Cell
 from cellgauge.samples import Floats
 from cellgauge_trainer.capacity.charges import CellCharges, find_charges, middles_s
 from cellgauge_trainer.capacity.views import VIEWS, find_views
-from cellgauge_trainer.datasets import CellLog, Labels
+from cellgauge_trainer.data.datasets import CellLog, Labels
 from cellgauge_trainer.parallel import Workers
 
 GAIN_SD = 0.007  # of the current sensor, in the distorted views

@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 from cellgauge.errors import InputError
 from cellgauge.health.capacity.inputs import TAIL_SHARE
 from cellgauge.health.capacity.networks import NetworkSettings
-from cellgauge_trainer import export
+from cellgauge_trainer.bundle import export
 from cellgauge_trainer.capacity.calibration import temperature_range, trained_range
 from cellgauge_trainer.capacity.model import UNCALIBRATED, Model, run_singly, some_rows
 from cellgauge_trainer.capacity.tail.examples import Tails, read_tails
 from cellgauge_trainer.capacity.tail.learning import Recipe, distorted, in_batches, learn
 from cellgauge_trainer.capacity.tail.network import Estimator
 from cellgauge_trainer.capacity.tail.scope import Scope
-from cellgauge_trainer.datasets import LABELS, CellLog, Dataset
+from cellgauge_trainer.data.datasets import LABELS, CellLog, Dataset
 from cellgauge_trainer.parallel import Workers
 
 FEWEST_LABELS = 12

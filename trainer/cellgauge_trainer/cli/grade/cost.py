@@ -4,9 +4,9 @@ from typing import Annotated, Any
 
 import typer
 
-from cellgauge.cli.terminal import console
+from cellgauge.common.console import console
+from cellgauge.common.text import printable
 from cellgauge.errors import InputError, explain
-from cellgauge.text import printable
 from cellgauge_trainer.cli.grade import shared
 from cellgauge_trainer.grade.options import RiskyGrades
 

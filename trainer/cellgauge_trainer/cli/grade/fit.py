@@ -3,9 +3,9 @@ from typing import Annotated
 
 import typer
 
-from cellgauge.cli.terminal import console, progress
+from cellgauge.common.console import console, progress
+from cellgauge.common.text import printable
 from cellgauge.errors import InputError
-from cellgauge.text import printable
 from cellgauge_trainer.cli.grade import shared
 from cellgauge_trainer.grade.options import Bounds, Curves, Method, Relative
 
@@ -32,7 +32,7 @@ def fit(
     """
     from cellgauge.models.bundle import read_manifest
     from cellgauge.models.manifest import MANIFEST
-    from cellgauge_trainer import bundle_writer
+    from cellgauge_trainer.bundle import writer
     from cellgauge_trainer.grade import card, policy, shipping
     from cellgauge_trainer.grade.cohort import read_cohort
     from cellgauge_trainer.grade.scoring import Protocol
@@ -52,10 +52,10 @@ def fit(
         methods = method or list(Method)
         trained = shipping.train_graders(cohort, classes, bounds, methods, protocol, report)
     if manifest is None:
-        bundle_writer.start_bundle(bundle, cohort.cell, simulated=cohort.simulated)
+        writer.start_bundle(bundle, cohort.cell, simulated=cohort.simulated)
     shipping.write_graders(bundle, trained)
     section = card.section(trained, protocol, credit)
-    bundle_writer.write_card_section(bundle, card.title(trained), section)
+    writer.write_card_section(bundle, card.title(trained), section)
     policy.describe_rechecks(bundle)
     rows = [
         {"cycle": grader.checkpoint, "method": name, "won": name is grader.choice.grader.method}

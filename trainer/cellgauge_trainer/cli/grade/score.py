@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from cellgauge.cli.terminal import progress
+from cellgauge.common.console import progress
 from cellgauge.errors import InputError
 from cellgauge_trainer.cli.grade import shared
 from cellgauge_trainer.grade.options import Bounds, Hiding, LeaveOut, Method, Relative, Selection
@@ -50,7 +50,7 @@ def score(
     from cellgauge_trainer.grade.degradation import Degradation
     from cellgauge_trainer.grade.grader import Preparation
     from cellgauge_trainer.grade.scoring import Protocol
-    from cellgauge_trainer.grade.study import score_choice, score_methods
+    from cellgauge_trainer.studies.graders import score_choice, score_methods
 
     checkpoints = _parse("--cycles", cycles, CHECKPOINTS[-1])
     if not set(checkpoints) <= set(CHECKPOINTS):

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from cellgauge.cli.terminal import console
-from cellgauge.text import printable
+from cellgauge.common.console import console
+from cellgauge.common.text import printable
 from cellgauge_trainer.grade.options import Bounds, Method, Relative
 
 AsJson = Annotated[bool, typer.Option("--json", help="One object a line.")]

@@ -11,8 +11,9 @@ from cellgauge.health.capacity.counting import Anchor
 from cellgauge.health.capacity.own_curve.curve import Pass
 from cellgauge.health.capacity.own_curve.reshaping import Reshaping
 from cellgauge.health.state import State
+from cellgauge.units import DAY_S
 
-RECENT_S = 7 * 86400.0
+RECENT_S = 7 * DAY_S
 RESTED_S, RESTS_KEPT = 900.0, 4
 MILESTONES = 3  # with no full to measure from, older passes have drifted
 # Of nominal, in charge moved.

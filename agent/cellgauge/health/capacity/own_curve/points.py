@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cellgauge.features.phases import Sweep
-from cellgauge.health.capacity.cold import RESISTANCE_PER_K, Chill
+from cellgauge.health.capacity.cold import Chill
 from cellgauge.health.capacity.own_curve.curve import Pass, RestingCurve
 from cellgauge.health.capacity.own_curve.cycle import RESTED_S, Cycle, Side
 from cellgauge.health.capacity.own_curve.fit import Points
+from cellgauge.health.typical import RESISTANCE_PER_K
 
 COLDEST_LOSS = 0.06  # in a colder pass, diffusion bends the curve: only its rests are read
 TRANSIENT_SLOTS = 2

@@ -1,0 +1,66 @@
+"""How a command line of this project is put together and how it ends."""
+
+import io
+import sys
+from collections.abc import Iterable
+from importlib import import_module
+
+import typer
+
+from cellgauge.common.text import printable
+from cellgauge.errors import InputError
+from cellgauge.version import __version__
+
+
+def build(package: str, commands: Iterable[str], summary: str) -> typer.Typer:
+    """Each command is the attribute `command` of its module: a function, or a group."""
+    app = typer.Typer(
+        help=summary,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+
+    @app.callback()
+    def options(
+        version: bool = typer.Option(
+            False, "--version", callback=_print_version, help="Print the version."
+        ),
+    ) -> None:
+        pass
+
+    for name in commands:
+        command = import_module(f"{package}.{name.replace('-', '_')}").command
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
+
+
+def execute(app: typer.Typer) -> None:
+    """Exit with 0 when done, 1 when a check failed, 2 on bad input or usage."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may know only ASCII
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app()
+    except InputError as error:
+        _fail(str(error))
+    except SystemExit as ending:
+        if not isinstance(ending.__context__, BrokenPipeError):  # as after `| head`: no failure
+            raise
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+
+
+def _fail(message: str) -> None:
+    print("error:", "\n".join(map(printable, message.split("\n"))), file=sys.stderr)
+    sys.exit(2)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"cellgauge {__version__}")
+        raise typer.Exit

@@ -1,1 +1,0 @@
-"""Listening to a broker, for `watch` and `doctor`. `tap` brings messages; `board` reads results."""

@@ -1,0 +1,1 @@
+"""Talking to brokers, for the service and the tools alike."""

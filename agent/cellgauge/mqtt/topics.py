@@ -1,0 +1,20 @@
+"""The topic grammar."""
+
+GATEWAY_ITSELF = "@gateway"  # stands for the battery in the gateway's own alerts
+
+
+def telemetry_topic(battery: str) -> str:
+    return f"cellgauge/telemetry/{battery}"
+
+
+def result_topic(gateway: str, battery: str, kind: str) -> str:
+    return f"cellgauge/v1/{gateway}/{battery}/{kind}"
+
+
+def status_topic(gateway: str) -> str:
+    return f"cellgauge/v1/{gateway}/status"
+
+
+def update_topic(profile: str, gateway: str | None = None) -> str:
+    """Where a bundle is pushed: to the whole fleet, or to one gateway."""
+    return f"cellgauge/models/{f'gateways/{gateway}' if gateway else 'fleet'}/{profile}"

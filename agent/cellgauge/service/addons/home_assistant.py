@@ -1,0 +1,123 @@
+"""Home Assistant's MQTT discovery: a device per battery, with sensors that read our results."""
+
+import hashlib
+import json
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from cellgauge.config import Config
+from cellgauge.errors import InputError
+from cellgauge.mqtt.topics import GATEWAY_ITSELF, result_topic, status_topic
+from cellgauge.results import Result
+from cellgauge.service.hooks import Addon, Host
+from cellgauge.version import __version__
+
+
+class Sensor(NamedTuple):
+    kind: str
+    field: str
+    name: str
+    unit: str | None = None
+    """None for text."""
+    scale: float = 1
+    decimals: int = 0
+    state_class: str = "measurement"
+    device_class: str | None = None
+
+
+SENSORS = (
+    Sensor("capacity", "capacity_ah", "Capacity", "Ah", decimals=2),
+    Sensor("capacity", "low_ah", "Capacity, low end", "Ah", decimals=2),
+    Sensor("capacity", "high_ah", "Capacity, high end", "Ah", decimals=2),
+    Sensor("capacity", "soh", "State of health", "%", scale=100, decimals=1),
+    Sensor("capacity", "cycles", "Age", "cycles"),
+    Sensor("grade", "grade", "Life grade"),
+    Sensor("trajectory", "remaining_years", "Years left", "y", decimals=1),
+    Sensor("trajectory", "eol_date", "End of life date", device_class="date"),
+    Sensor("trajectory", "eol_date_low", "End of life date, early end", device_class="date"),
+    Sensor("trajectory", "eol_date_high", "End of life date, late end", device_class="date"),
+    Sensor("trajectory", "warranty_probability", "Chance to outlast warranty", "%", scale=100),
+    Sensor("trajectory", "eol_cycle", "End of life", "cycles"),
+    Sensor("trajectory", "remaining_cycles", "Remaining life", "cycles"),
+    Sensor("usage", "resistance_growth", "Resistance growth", "%", scale=100),
+    Sensor("usage", "discharge_wh", "Energy delivered", "kWh", 0.001, 1, "total_increasing"),
+    Sensor("alert", "code", "Latest alert"),
+)
+
+
+def discovery_messages(
+    prefix: str, gateway: str, battery: str, kind: str
+) -> Iterator[tuple[str, bytes]]:
+    """Topic and payload for each sensor that reads one kind of a battery's results."""
+    device = _device_id(gateway, battery)
+    for sensor in (sensor for sensor in SENSORS if sensor.kind == kind):
+        config: dict[str, object] = {
+            "name": sensor.name,
+            "unique_id": f"{device}_{sensor.field}",
+            "state_topic": result_topic(gateway, battery, kind),
+            "value_template": _template(sensor),
+            "availability_topic": status_topic(gateway),
+            "availability_template": "{{ value_json.state }}",
+            "device": {"identifiers": [device], "name": battery, "model": f"Battery at {gateway}"},
+            "origin": {"name": "cellgauge", "sw_version": __version__},
+        }
+        if sensor.device_class:
+            config["device_class"] = sensor.device_class
+        if sensor.unit:
+            config["unit_of_measurement"] = sensor.unit
+            config["state_class"] = sensor.state_class
+            config["suggested_display_precision"] = sensor.decimals
+        yield f"{prefix}/sensor/{device}/{sensor.field}/config", json.dumps(config).encode()
+
+
+class Discovery(Addon):
+    """A sensor is announced with its first result, so none stands empty for want of a model."""
+
+    def __init__(self, config: Config) -> None:
+        if config.service.format != "json":
+            raise InputError('home_assistant: it reads only JSON, so set service.format = "json"')
+        assert config.home_assistant is not None
+        self._prefix, self._gateway = config.home_assistant.prefix, config.gateway
+        self._announced: set[tuple[str, str]] = set()
+        self.subscriptions = [f"{self._prefix}/status"]
+
+    def start(self, service: Host) -> None:
+        self._service = service
+
+    def on_result(self, result: Result) -> None:
+        if (
+            result.battery != GATEWAY_ITSELF
+            and (result.battery, result.kind) not in self._announced
+        ):
+            self._announced.add((result.battery, result.kind))
+            self._announce(result.battery, result.kind)
+
+    def on_connect(self) -> None:
+        """The broker may have lost what was retained."""
+        for battery, kind in sorted(self._announced):
+            self._announce(battery, kind)
+
+    def on_message(self, topic: str, payload: bytes, retained: bool) -> None:
+        if payload == b"online" and not retained:  # Home Assistant has restarted
+            self.on_connect()
+
+    def _announce(self, battery: str, kind: str) -> None:
+        for topic, payload in discovery_messages(self._prefix, self._gateway, battery, kind):
+            self._service.publish(topic, payload, retain=True)
+
+
+def _template(sensor: Sensor) -> str:
+    """Home Assistant reads the word None as unknown, and so a null renders."""
+    value = f"value_json.{sensor.field}"
+    if sensor.kind == "alert":
+        value += " if value_json.active else 'cleared'"
+    elif sensor.scale != 1:
+        value = f"({value} * {sensor.scale}) | round(4) if {value} is number else None"
+    return f"{{{{ {value} }}}}"
+
+
+def _device_id(gateway: str, battery: str) -> str:
+    """Home Assistant allows few characters. The hash keeps `a.b` and `a_b` apart."""
+    digest = hashlib.sha256(f"{gateway}/{battery}".encode()).hexdigest()[:8]
+    return re.sub(r"[^A-Za-z0-9_-]", "_", f"cellgauge_{gateway}_{battery}_{digest}")

@@ -1,0 +1,261 @@
+"""The service's loop: read, feed, commit, acknowledge, publish."""
+
+import json
+import logging
+import math
+import sqlite3
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from functools import partial
+from typing import Literal
+
+from cellgauge.config import Config
+from cellgauge.config.broker import BrokerConfig
+from cellgauge.models.bundle import Bundle
+from cellgauge.mqtt.client import Connection, Session
+from cellgauge.mqtt.link import Link
+from cellgauge.mqtt.paho_internals import Message
+from cellgauge.mqtt.topics import status_topic
+from cellgauge.mqtt.waker import Waker
+from cellgauge.results.base import SCHEMA
+from cellgauge.results.status import Status
+from cellgauge.service import systemd
+from cellgauge.service.fleet import Fleet
+from cellgauge.service.hooks import Addon, Addons
+from cellgauge.service.intake import Intake
+from cellgauge.service.outbox import Outbox
+from cellgauge.service.profiles import Profiles
+from cellgauge.service.receipts import Receipts
+from cellgauge.service.statistics import Statistics
+from cellgauge.service.status import StatusBuilder
+from cellgauge.store import journal
+from cellgauge.store.database import is_damage
+from cellgauge.store.writer import Store
+from cellgauge.version import __version__
+
+log = logging.getLogger(__name__)
+
+TICK_S = 1.0
+RECONNECT_POLL_S = 0.05
+GATHER_S = 0.01  # waking for each message of a busy stream would cost more than handling it
+RETRY_COMMIT_S = 2.0
+FLUSH_S = 5.0
+RECEIPT_JOURNAL_BYTES = 2**20  # reaches back well past what a broker can have in flight
+
+
+class Service:
+    """Made and run by `Agent`. To add-ons it is the `Host`."""
+
+    def __init__(
+        self,
+        config: Config,
+        store: Store,
+        profiles: Profiles,
+        waker: Waker,
+        addons: Sequence[Addon],
+    ) -> None:
+        self.config = config
+        self._store, self._waker = store, waker
+        self._statistics = statistics = Statistics(store.meta("status"))
+        self._profiles = profiles
+        self._addons = Addons(addons, statistics.counters)
+        self._fleet = fleet = Fleet(config, store, self._profiles, statistics.counters)
+        self._source = self._sink = self._new_link(config.broker, "")
+        self._links = {"broker": self._source}
+        if config.results_broker:
+            self._sink = self._new_link(config.results_broker, "-results")
+            self._links["results_broker"] = self._sink
+        receipts = Receipts(journal.receipts_of(store.last_entries(RECEIPT_JOURNAL_BYTES)))
+        self._intake = Intake(config, self._source, fleet, statistics, receipts)
+        self._outbox = Outbox(config, store, self._sink)
+        self._status = StatusBuilder(
+            config, store, statistics, fleet, self._intake, self._outbox, self._links
+        )
+        self._meta: dict[str, str | int] = {}
+        """For the next commit."""
+        self._meta_due_at = self._retry_at = -math.inf
+        self._tick_at = 0.0
+        self._status_wanted = False
+
+    @property
+    def bundles(self) -> Mapping[str, Bundle]:
+        return self._profiles.bundles
+
+    def use_bundle(self, profile: str, bundle: Bundle) -> None:
+        self._profiles.use(profile, bundle)
+        self._fleet.switch_bundle(profile)
+        self.refresh_status()
+
+    def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
+        self._sink.publish(topic, payload, retain=retain)
+
+    def refresh_status(self) -> None:
+        self._status_wanted = True
+
+    def run(self, stop: threading.Event, online: threading.Event) -> None:
+        with ExitStack() as stack:
+            stack.callback(self._addons.stop)
+            self._addons.start(self)
+            self._fleet.recover()
+            # Last of all, since what it gets before we have subscribed is lost.
+            if (broker := self.config.broker).embedded:
+                from cellgauge.mqtt.embedded import embedded_broker
+
+                stack.enter_context(embedded_broker(broker.port, broker.host))
+                log.info("embedded broker listening on %s", broker.address)
+            for link in self._links.values():
+                stack.callback(link.close)
+            self._wire_links(online)
+            if change := self._status.set_aside_alert():
+                self._fleet.results.append(change[0])
+                self._meta |= change[1]
+            systemd.notify("READY=1")
+            while not stop.is_set():
+                self._turn()
+            systemd.notify("STOPPING=1")
+            self._shut_down()
+
+    def _turn(self) -> None:
+        links = self._links.values()
+        drained = all([link.read() for link in links])  # noqa: C419 (each must read)
+        now = time.monotonic()
+        self._intake.after_reading(now)
+        for link in links:
+            link.maintain(now)
+        if (now >= self._tick_at and drained) or now >= self._tick_at + TICK_S:
+            self._tick(now)
+        if self._status_wanted:
+            self._report(now, "online")
+        if now >= self._commit_due_at(drained):
+            self._commit()
+        self._outbox.send(now)
+        for link in links:
+            link.write()
+        if drained:
+            if self._intake.has_wide_window and self._outbox.is_empty:
+                time.sleep(GATHER_S)
+            wake_at = min(self._tick_at, self._commit_due_at(drained))
+            if not all(link.ready for link in links):
+                wake_at = min(wake_at, now + RECONNECT_POLL_S)
+            self._waker.wait(links, wake_at - time.monotonic())
+
+    def _tick(self, now: float) -> None:
+        self._tick_at = now + TICK_S
+        systemd.pet_watchdog()
+        self._intake.tick(now)
+        self._status_wanted |= self._status.is_due(now)
+
+    def _commit_due_at(self, drained: bool) -> float:
+        if self._fleet.must_commit:
+            return self._retry_at
+        due_at = self._intake.commit_due_at(drained=drained)
+        if self._meta and due_at == math.inf:  # otherwise it rides along with the samples
+            due_at = self._meta_due_at
+        return max(due_at, self._retry_at)
+
+    def _commit(self) -> None:
+        commit = self._fleet.prepare(bytes(self._intake.receipts.pending))
+        commit.meta = self._meta
+        try:
+            self._store.commit(commit)
+        except sqlite3.OperationalError as error:
+            if is_damage(error):
+                raise
+            self._statistics.counters["failed_commits"] += 1
+            self._status.storage_failure = str(error)
+            if error.sqlite_errorcode == sqlite3.SQLITE_FULL:
+                self._store.make_room()
+            self._retry_at = time.monotonic() + RETRY_COMMIT_S
+            return
+        self._meta, self._status.storage_failure = {}, None
+        self._meta_due_at = time.monotonic() + TICK_S
+        self._statistics.counters["results"] += len(commit.results)
+        self._fleet.committed()
+        for result in commit.results:
+            self._addons.on_result(result)
+        self._outbox.send(time.monotonic())
+        self._intake.committed()
+
+    def _report(self, now: float, state: Literal["online", "offline"]) -> None:
+        self._status_wanted = False
+        status = self._status.build(now)
+        status.state, status.addons = state, self._addons.status()
+        status.models = {profile: bundle.label for profile, bundle in self.bundles.items()}
+        self._addons.on_status(status)
+        self._meta["status"] = text = status.model_dump_json()
+        # With two brokers, `online` waits until the source has answered, or has failed to.
+        if self._source.ready or self._source.failure or state == "offline":
+            for link in self._links.values():
+                link.publish(status_topic(self.config.gateway), text.encode(), retain=True)
+
+    def _shut_down(self) -> None:
+        """Messages that arrive from here on are not acknowledged, so the broker keeps them."""
+        self._source.on_message = self._sink.on_message = lambda _: None
+        self._fleet.save_everything()
+        self._commit()
+        self._flush(lambda: self._outbox.is_empty or self._outbox.refusal or not self._sink.socket)
+        self._report(time.monotonic(), "offline")
+        self._commit()
+        self._flush(lambda: all(link.is_flushed for link in self._links.values()))
+        for link in self._links.values():
+            if link.ready and link.is_flushed:
+                link.say_goodbye()
+
+    def _flush(self, is_done: Callable[[], object]) -> None:
+        until = time.monotonic() + FLUSH_S
+        while not is_done() and (now := time.monotonic()) < until:
+            self._outbox.send(now)
+            self._waker.wait(self._links.values(), RECONNECT_POLL_S)
+            for link in self._links.values():
+                link.read()
+                link.write()
+
+    def _new_link(self, broker: BrokerConfig, suffix: str) -> Link:
+        gateway = self.config.gateway
+        will = Status(state="offline", gateway=gateway, version=__version__, schema=SCHEMA)
+        session = Session(
+            broker.client_id or f"cellgauge-{gateway}{suffix}",
+            status_topic(gateway),
+            will.model_dump_json(exclude_unset=True).encode(),
+        )
+        return Link(broker, session, self._waker.wake)
+
+    def _wire_links(self, online: threading.Event) -> None:
+        source, sink, intake = self._source, self._sink, self._intake
+
+        def connected(link: Link, connection: Connection) -> None:
+            if link is source:
+                intake.connected(connection)
+            if link is sink:
+                self._outbox.connected(session_present=connection.session_present)
+
+        def ready(link: Link) -> None:
+            if link is source:
+                intake.router.reconnected()
+                online.set()
+            self._report(time.monotonic(), "online")
+            if link is sink:
+                self._addons.on_connect()
+
+        def for_addons(message: Message) -> None:
+            taken = self._addons.offer(message)
+            if sink is not source:
+                sink.acknowledge([message.packet_id] if message.packet_id else [])
+            elif taken:
+                intake.hold(message)
+            else:
+                intake.receive(message)
+
+        source.subscriptions += intake.router.subscriptions
+        source.on_message = intake.receive
+        if self._addons.subscriptions or sink is not source:
+            sink.subscriptions += self._addons.subscriptions
+            sink.on_message = for_addons
+        for link in self._links.values():
+            link.on_connect, link.on_ready = partial(connected, link), partial(ready, link)
+        # A persistent session keeps what an earlier config subscribed to.
+        earlier = json.loads(self._store.meta("subscriptions", "[]"))
+        source.stale_subscriptions = [old for old in earlier if old not in source.subscriptions]
+        self._meta["subscriptions"] = json.dumps(sorted({*earlier, *source.subscriptions}))

@@ -1,0 +1,1 @@
+"""The SQLite state: `writer` for the service, `reader` for everyone, `database` to migrate."""

@@ -1,0 +1,184 @@
+"""Read a state folder, whether its agent is running or not. Imports nothing heavy.
+
+Results and the status come as the dictionaries that were published.
+"""
+
+from __future__ import annotations
+
+import json
+import sqlite3
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from cellgauge.errors import InputError, StateError
+from cellgauge.store.database import check_format
+from cellgauge.store.folder import DATABASE, is_locked
+
+if TYPE_CHECKING:
+    from cellgauge.samples import Samples
+
+Message = dict[str, Any]
+PAGE_ROWS = 256  # each page is a query of its own: a long read would let the agent's log grow
+
+
+@dataclass(frozen=True)
+class StoredBattery:
+    battery: str
+    profile: str | None
+    model: str | None
+    ratings: dict[str, Any]
+    """The fields of `Ratings`, completed from the profile."""
+    seq: int
+    last_seen_s: float | None
+    """When its latest sample arrived, by the gateway's clock."""
+    time_s: float | None
+    """That sample's own time."""
+    counters: dict[str, int]
+
+
+class StateReader:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._path = folder / DATABASE
+        if not self._path.is_file():
+            raise InputError(
+                f"no state in {folder}: start `cellgauge run` first, or give its --config"
+            )
+        try:
+            self._db = self._connect()
+        except sqlite3.Error as error:
+            raise self._unreadable(error) from error
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._db.close()
+
+    @property
+    def running(self) -> bool:
+        return is_locked(self.folder)
+
+    def status(self) -> Message | None:
+        """The last status that the agent stored. `state` is `offline` unless it runs now."""
+        rows = self._rows("SELECT value FROM meta WHERE key = 'status'")
+        if not rows:
+            return None
+        return json.loads(rows[0][0]) | {"state": "online" if self.running else "offline"}
+
+    def batteries(self) -> list[StoredBattery]:
+        rows = self._rows(
+            "SELECT battery, profile, model, ratings, seq, last_seen_s, time_s, counters "
+            "FROM batteries JOIN settings USING (battery) ORDER BY battery"
+        )
+        return [
+            StoredBattery(
+                battery,
+                profile,
+                model,
+                json.loads(ratings),
+                seq,
+                seen_s,
+                time_s,
+                json.loads(counts),
+            )
+            for battery, profile, model, ratings, seq, seen_s, time_s, counts in rows
+        ]
+
+    def latest(
+        self, battery: str | None = None, kinds: Collection[str] = ()
+    ) -> dict[str, dict[str, Message]]:
+        """The latest result by battery and kind. These outlive the history's size limit."""
+        where, parameters = _where(battery, kinds)
+        latest: dict[str, dict[str, Message]] = {}
+        query = f"SELECT battery, kind, json FROM latest WHERE {where}"
+        for name, kind, text in self._rows(query, *parameters):
+            latest.setdefault(name, {})[kind] = json.loads(text)
+        return latest
+
+    def alerts(self, battery: str | None = None) -> list[Message]:
+        """The alerts that have begun and not cleared."""
+        where, parameters = _where(battery)
+        query = f"SELECT json FROM alerts WHERE {where} ORDER BY battery, code"
+        return [json.loads(text) for (text,) in self._rows(query, *parameters)]
+
+    def results(
+        self,
+        battery: str | None = None,
+        kinds: Collection[str] = (),
+        since_s: float | None = None,
+    ) -> Iterator[Message]:
+        """The history, oldest first."""
+        where, parameters = _where(battery, kinds, since_s)
+        return map(json.loads, self._paged("json", "results", where, parameters))
+
+    def samples(self, battery: str) -> Iterator[Samples]:
+        """The raw samples still kept, uncleaned and in order of arrival."""
+        from cellgauge.store.journal import unpack
+
+        for entry in self._paged("entry", "journal", "1", []):
+            for run in unpack(entry, battery):
+                yield run.samples()
+
+    def snapshot(self, battery: str) -> bytes | None:
+        """Its monitor's memory as last saved, which may lag the samples."""
+        rows = self._rows("SELECT state FROM snapshots WHERE battery = ?", battery)
+        return rows[0][0] if rows else None
+
+    def _paged(self, column: str, table: str, where: str, parameters: list[Any]) -> Iterator[Any]:
+        query = (
+            f"SELECT position, {column} FROM {table} WHERE {where} AND position > ? "
+            f"AND position <= ? ORDER BY position LIMIT {PAGE_ROWS}"
+        )
+        position, last = 0, self._rows(f"SELECT max(position) FROM {table}")[0][0]
+        while rows := self._rows(query, *parameters, position, last):
+            position = rows[-1][0]
+            yield from (content for _, content in rows)
+
+    def _rows(self, query: str, *parameters: object) -> list[Any]:
+        try:
+            return self._db.execute(query, parameters).fetchall()
+        except sqlite3.Error as error:
+            raise self._unreadable(error) from error
+
+    def _connect(self) -> sqlite3.Connection:
+        try:
+            return self._connect_as("mode=ro")
+        except sqlite3.OperationalError:
+            if Path(f"{self._path}-wal").exists():
+                raise
+            # No agent has the file open, and we may not create SQLite's side files.
+            return self._connect_as("immutable=1")
+
+    def _connect_as(self, mode: str) -> sqlite3.Connection:
+        db = sqlite3.connect(f"{self._path.absolute().as_uri()}?{mode}", uri=True)
+        try:
+            check_format(db, self._path)
+        except BaseException:
+            db.close()
+            raise
+        return db
+
+    def _unreadable(self, error: sqlite3.Error) -> StateError:
+        return StateError(
+            f"cannot read {self._path} ({error}): check its permissions; "
+            "if it is damaged, `cellgauge run` sets it aside"
+        )
+
+
+def _where(
+    battery: str | None, kinds: Collection[str] = (), since_s: float | None = None
+) -> tuple[str, list[Any]]:
+    clauses: dict[str, Collection[Any]] = {"1": ()}
+    if battery is not None:
+        clauses["battery = ?"] = [battery]
+    if kinds:
+        clauses[f"kind IN ({', '.join('?' * len(kinds))})"] = kinds
+    if since_s is not None:
+        clauses["time_s >= ?"] = [since_s]
+    return " AND ".join(clauses), [value for values in clauses.values() for value in values]

@@ -1,0 +1,198 @@
+"""The one writer of the state database. A commit is one transaction and one sync."""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from cellgauge.config.service import StorageConfig
+from cellgauge.results import AlertResult, Result
+from cellgauge.store.database import PAGE_BYTES, DamagedDatabase, open_for_writing
+
+ROW_OVERHEAD_BYTES = 64
+PRUNE_TO = 0.95  # of the limit: deleting in steps writes less than deleting at each commit
+FREE_WHEN_FULL_BYTES = 2**20
+
+
+class Summary(NamedTuple):
+    """A row of `batteries`. It may lag behind the journal."""
+
+    battery: str
+    seq: int
+    last_seen_s: float | None
+    time_s: float | None
+    step_s: float | None
+    ended: bool
+    counters: str
+
+
+class Settings(NamedTuple):
+    """A row of `settings`."""
+
+    battery: str
+    profile: str | None
+    model: str | None
+    ratings: str
+
+
+class Outgoing(NamedTuple):
+    position: int
+    battery: str
+    kind: str
+    json: str
+
+
+@dataclass
+class Commit:
+    """What becomes durable together."""
+
+    entry: bytes | None = None
+    results: list[Result] = field(default_factory=list)
+    snapshots: dict[str, bytes] = field(default_factory=dict)
+    damaged_snapshots: dict[str, bytes] = field(default_factory=dict)
+    summaries: list[Summary] = field(default_factory=list)
+    settings: list[Settings] = field(default_factory=list)
+    replay_after: int | None = None
+    """The journal beyond this position is needed after a crash. None if no entry is."""
+    meta: dict[str, str | int] = field(default_factory=dict)
+
+
+class Store:
+    def __init__(self, folder: Path, config: StorageConfig) -> None:
+        self._db = open_for_writing(folder)
+        self._journal_limit = int(config.samples_mb * 1e6)
+        self._results_limit = int(config.results_mb * 1e6)
+        self._meta: dict[str, Any] = dict(self._db.execute("SELECT key, value FROM meta"))
+        self.journal_head = self._one("SELECT max(position) FROM journal") or 0
+        self.results_head = self._one("SELECT max(position) FROM results") or 0
+        self.confirmed: int = self._meta.get("confirmed", 0)
+        """Position of the last result that the broker confirmed. Saved with the next commit."""
+
+    def close(self) -> None:
+        self._db.close()
+
+    def meta(self, key: str, default: Any = None) -> Any:
+        return self._meta.get(key, default)
+
+    def commit(self, commit: Commit) -> None:
+        """All or nothing. Raises sqlite3.Error when the disk cannot take it."""
+        meta = commit.meta | {"confirmed": self.confirmed}
+        journal_head = self.journal_head + (_size(commit.entry) if commit.entry else 0)
+        replay_after = journal_head if commit.replay_after is None else commit.replay_after
+        meta["replay_after"] = replay_after
+        with self._db as db:
+            if commit.entry:
+                self._prune_journal(journal_head, replay_after)
+                db.execute("INSERT INTO journal VALUES (?, ?)", (journal_head, commit.entry))
+            db.executemany(
+                "REPLACE INTO snapshots VALUES (?, ?, ?)",
+                [(battery, journal_head, state) for battery, state in commit.snapshots.items()],
+            )
+            db.executemany(
+                "INSERT INTO damaged_snapshots VALUES (?, ?)", commit.damaged_snapshots.items()
+            )
+            db.executemany("REPLACE INTO batteries VALUES (?, ?, ?, ?, ?, ?, ?)", commit.summaries)
+            db.executemany("REPLACE INTO settings VALUES (?, ?, ?, ?)", commit.settings)
+            results_head = self._add_results(commit.results)
+            if commit.results and (dropped := self._prune_results(results_head)):
+                meta["results_dropped"] = self.meta("results_dropped", 0) + dropped
+            changed = {key: value for key, value in meta.items() if self.meta(key) != value}
+            db.executemany("REPLACE INTO meta VALUES (?, ?)", changed.items())
+        self._meta |= changed
+        self.journal_head, self.results_head = journal_head, results_head
+
+    def make_room(self) -> None:
+        """On a full disk, reuse the log's space and give up the oldest raw samples."""
+        with suppress(sqlite3.OperationalError):
+            self._db.execute("PRAGMA wal_checkpoint(PASSIVE)")
+        with suppress(sqlite3.OperationalError), self._db:
+            oldest = self._one("SELECT min(position) FROM journal") or 0
+            self._delete_journal(oldest + FREE_WHEN_FULL_BYTES, self.meta("replay_after", 0))
+
+    def summaries(self) -> Iterator[tuple[Summary, dict[str, int]]]:
+        """Each with its counters parsed."""
+        for summary in map(Summary._make, self._db.execute("SELECT * FROM batteries")):
+            try:
+                yield summary, json.loads(summary.counters)
+            except ValueError as error:
+                raise DamagedDatabase(f"the row of {summary.battery} is garbled") from error
+
+    def snapshot(self, battery: str) -> bytes | None:
+        return self._one("SELECT state FROM snapshots WHERE battery = ?", battery)
+
+    def snapshot_position(self, battery: str) -> int:
+        """The last journal entry that the battery's snapshot has taken in."""
+        return self._one("SELECT position FROM snapshots WHERE battery = ?", battery) or 0
+
+    def entries_to_replay(self) -> Iterator[tuple[int, bytes]]:
+        query = "SELECT position, entry FROM journal WHERE position > ? ORDER BY position"
+        return self._db.execute(query, (self.meta("replay_after", 0),))
+
+    def last_entries(self, size_bytes: int) -> list[bytes]:
+        """At least one, if there is any."""
+        query = "SELECT entry FROM journal WHERE position > ? ORDER BY position"
+        return [entry for (entry,) in self._db.execute(query, (self.journal_head - size_bytes,))]
+
+    def results_after(self, position: int, most: int) -> list[Outgoing]:
+        return self._outgoing("results", position, self.results_head, most)
+
+    def confirmed_latest_after(self, position: int, most: int) -> list[Outgoing]:
+        """What the broker should be retaining."""
+        return self._outgoing("latest", position, self.confirmed, most)
+
+    def count_unconfirmed(self) -> int:
+        return self._one("SELECT count(*) FROM results WHERE position > ?", self.confirmed)
+
+    def _outgoing(self, table: str, after: int, last: int, most: int) -> list[Outgoing]:
+        query = (
+            f"SELECT position, battery, kind, json FROM {table} "
+            "WHERE position > ? AND position <= ? ORDER BY position LIMIT ?"
+        )
+        return [Outgoing(*row) for row in self._db.execute(query, (after, last, most))]
+
+    def _add_results(self, results: list[Result]) -> int:
+        db, position = self._db, self.results_head
+        for result in results:
+            text = result.model_dump_json()
+            position += _size(text.encode()) + len(result.battery.encode()) * 2
+            key = position, result.battery, result.kind
+            db.execute("INSERT INTO results VALUES (?, ?, ?, ?, ?)", (*key, result.time_s, text))
+            db.execute("REPLACE INTO latest VALUES (?, ?, ?, ?)", (*key, text))
+            if isinstance(result, AlertResult):
+                alert = result.battery, result.code
+                db.execute("DELETE FROM alerts WHERE battery = ? AND code = ?", alert)
+                if result.active:
+                    db.execute("INSERT INTO alerts VALUES (?, ?, ?)", (*alert, text))
+        return position
+
+    def _prune_journal(self, head: int, replay_after: int) -> None:
+        if head - (self._one("SELECT min(position) FROM journal") or head) > self._journal_limit:
+            self._delete_journal(head - int(self._journal_limit * PRUNE_TO), replay_after)
+
+    def _delete_journal(self, up_to: int, replay_after: int) -> None:
+        last = min(up_to, replay_after, self.journal_head - 1)  # the newest row holds the head
+        self._db.execute("DELETE FROM journal WHERE position <= ?", (last,))
+
+    def _prune_results(self, head: int) -> int:
+        """Delete the oldest results, and count those that the broker never confirmed."""
+        if head - self._one("SELECT min(position) FROM results") <= self._results_limit:
+            return 0
+        # This commit's own results stay, or a burst would be dropped before it had its turn.
+        last = min(head - int(self._results_limit * PRUNE_TO), self.results_head)
+        query = "SELECT count(*) FROM results WHERE position > ? AND position <= ?"
+        dropped = self._one(query, self.confirmed, last)
+        self._db.execute("DELETE FROM results WHERE position <= ?", (last,))
+        return dropped
+
+    def _one(self, query: str, *parameters: object) -> Any:
+        row = self._db.execute(query, parameters).fetchone()
+        return row[0] if row else None
+
+
+def _size(content: bytes) -> int:
+    """The most that a row takes on disk, with the unused rest of its page."""
+    size = len(content) + ROW_OVERHEAD_BYTES
+    return size + min(size, PAGE_BYTES + size // 100)

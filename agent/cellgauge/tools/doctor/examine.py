@@ -1,0 +1,46 @@
+"""All checks, in order. One that fails stops only those that depend on it."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from cellgauge.config import Config, load_config
+from cellgauge.errors import InputError
+from cellgauge.tools.doctor import machine
+from cellgauge.tools.doctor.brokers import check_broker
+from cellgauge.tools.doctor.finding import Finding
+from cellgauge.tools.doctor.listening import listen
+from cellgauge.views.words import count
+
+
+def examine(
+    path: Path | None, listen_s: float, show_progress: Callable[[float], None] = lambda share: None
+) -> Iterator[Finding]:
+    try:
+        config = load_config(path)
+    except InputError as error:
+        yield Finding("config", "fail", str(error))
+        yield Finding("the rest", "skip", "correct the config, and run this again")
+        return
+    yield _describe(path, config)
+    yield from machine.check_clock(config)
+    yield from machine.check_disk(config)
+    yield from machine.check_store(config)
+    bundles = yield from machine.check_bundles(config)
+    reached = yield from check_broker(config, "broker")
+    if config.results_broker:
+        yield from check_broker(config, "results_broker")
+    if reached and listen_s:
+        yield from listen(config, bundles, listen_s, show_progress)
+    else:
+        yield Finding("telemetry", "skip", "--listen is 0" if reached else "it needs the broker")
+
+
+def _describe(path: Path | None, config: Config) -> Finding:
+    if path is None:
+        message = "none was given, so the defaults are checked: give --config, or CELLGAUGE_CONFIG"
+        return Finding("config", "warn", message)
+    if not config.battery:
+        message = f"{path} rates no battery, so there is no capacity: add a table such as this"
+        return Finding("config", "warn", message, machine.RATINGS_EXAMPLE)
+    tables = count(len(config.battery), "[[battery]] table")
+    return Finding("config", "ok", f"{path}: gateway {config.gateway}, {tables}")

@@ -1,0 +1,1 @@
+"""Model bundles by hand: list, verify, install and push."""

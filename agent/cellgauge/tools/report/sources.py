@@ -1,0 +1,67 @@
+"""Gathers a page's material, from a recording or from the store."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from cellgauge.analysis.run import Run
+from cellgauge.analysis.stored import stored_samples
+from cellgauge.common.output import new_file
+from cellgauge.config.battery import Ratings
+from cellgauge.sources.logs import Log
+from cellgauge.store.folder import DATABASE
+from cellgauge.store.reader import StateReader
+from cellgauge.tools.report.curves import pick_charges
+from cellgauge.views.html.page import Material, render
+from cellgauge.views.summary.quality import describe_quality
+from cellgauge.views.summary.stored import find_battery, read_battery
+from cellgauge.views.summary.verdict import Verdict, judge
+
+
+def write_log_report(run: Run, log: Log, path: Path) -> Verdict:
+    """`run` reads `log`, and has not been iterated. The curves take one more pass."""
+    with new_file(path, [log.path]) as draft:
+        standing, history = run.summarise(run)
+        bundle = run.monitor.bundle
+        material = Material(
+            standing,
+            history,
+            pick_charges(run.chunks, run.monitor.ratings),
+            source=f"the log {log.path.name}, read as {log.format}",
+            quality=describe_quality(run.monitor.counters, standing.latest.get("usage"))
+            + log.notes,
+            model=bundle.label if bundle else None,
+            inferred=run.inference.notes,
+            note="Its models were trained on simulated cells, and say nothing of a real one."
+            if bundle and bundle.manifest.simulated
+            else None,
+        )
+        draft.write_text(render(material), encoding="utf-8")
+    return judge(standing)
+
+
+def write_stored_report(
+    state_dir: Path,
+    battery: str,
+    path: Path,
+    *,
+    note: str | None = None,
+    show_progress: Callable[[float], None] = lambda share: None,
+) -> Verdict:
+    """`note` is set above the verdict, such as that the battery is simulated."""
+    with StateReader(state_dir) as reader, new_file(path, [state_dir / DATABASE]) as draft:
+        stored = find_battery(reader, battery)
+        standing, history = read_battery(reader, stored)
+        show_progress(1 / 3)
+        charges = pick_charges(stored_samples(reader, battery), Ratings(**stored.ratings))
+        show_progress(2 / 3)
+        material = Material(
+            standing,
+            history,
+            charges,
+            source=f"the store of gateway {standing.gateway}",
+            quality=describe_quality(stored.counters, standing.latest.get("usage")),
+            model=stored.model,
+            note=note,
+        )
+        draft.write_text(render(material), encoding="utf-8")
+    return judge(standing)

@@ -1,0 +1,1 @@
+"""Results for people. `summary` puts them into words; `terminal` and `html` lay those out."""

@@ -1,0 +1,216 @@
+"""The forecast of end of life, in words. Where the clock is real, years and a date come first.
+
+Results stored by an earlier release lack some fields, so those are read with `get`.
+"""
+
+from datetime import date
+from typing import NamedTuple
+
+from cellgauge.units import DAY_S, YEAR_DAYS, is_unix
+from cellgauge.views.summary.fact import Fact, by_model
+from cellgauge.views.summary.history import PlottedHistory
+from cellgauge.views.summary.standing import Message, Standing
+from cellgauge.views.words import count, sentence
+
+HEADING = "Life left"
+NEAR_END_SHARE = 0.1  # of the whole life, still left
+LEAST_YEARS, LEAST_MONTHS = 1.5, 3.0  # less than that is given in the next smaller unit
+SUREST = 0.99
+PAPERS = {"in_service", "datasheet"}
+
+Band = tuple[float, float, float]
+"""Low, best, high."""
+
+
+class Ahead(NamedTuple):
+    place: float
+    capacity_ah: float
+    low_ah: float
+    high_ah: float
+
+
+class Timeline(NamedTuple):
+    """A battery's past and forecast along one axis, to be drawn."""
+
+    in_years: bool
+    """Then the axis holds years such as 2031.5, and otherwise cycles."""
+    past: list[float]
+    """For each of the history's capacities."""
+    ahead: list[Ahead]
+    end: Band | None
+
+
+def cycles_left(forecast: Message) -> Band | None:
+    if forecast["eol_cycle"] is None:
+        return None
+    ends = (forecast[key] for key in ("eol_low", "eol_cycle", "eol_high"))
+    low, best, high = (max(end - forecast["cycles"], 0.0) for end in ends)
+    return low, best, high
+
+
+def days_left(forecast: Message) -> Band | None:
+    """Only where time is the better measure: on a real clock, or for want of cycles."""
+    if forecast.get("remaining_days_low") is None:
+        return None
+    low, best, high = (forecast[f"remaining_days{end}"] for end in ("_low", "", "_high"))
+    if forecast["eol_date"] or forecast["eol_cycle"] is None or best >= LEAST_YEARS * YEAR_DAYS:
+        return low, best, high
+    return None
+
+
+def is_nearly_spent(standing: Standing) -> bool:
+    if not (forecast := standing.known("trajectory")):
+        return False
+    if (age := forecast.get("age_years")) and (years := forecast["remaining_years"]) is not None:
+        return years < NEAR_END_SHARE * (age + years)
+    end = forecast["eol_cycle"]
+    return end is not None and forecast["cycles"] > (1 - NEAR_END_SHARE) * end
+
+
+def sentences(standing: Standing) -> list[str]:
+    forecast, health = standing.known("trajectory"), standing.health
+    if not forecast or not health:
+        return []
+    if forecast["past_eol"]:
+        reached = "reached" if health[2] < standing.eol_soh else "may have reached"
+        return [f"It {reached} its end of life {_when_spent(forecast)}."]
+    if health[2] < standing.eol_soh:
+        return []  # the forecast is older than this capacity
+    said = [_expectation(forecast)]
+    if _rests_on_papers(forecast):
+        said.append(sentence(f"that {forecast['reason']}"))
+    if forecast.get("warranty_probability") is not None:
+        said.append(f"The chance is {_warranty(forecast)}.")
+    return said
+
+
+def left(standing: Standing) -> str | None:
+    """For a row of the fleet's table, under HEADING."""
+    if not (forecast := standing.known("trajectory")):
+        return None
+    if days := days_left(forecast):
+        (low, best, high), unit = _in_unit(days)
+        return f"{best} {unit} ({low}-{high})"
+    if (cycles := cycles_left(forecast)) and cycles[2] >= 0.5 and not forecast["past_eol"]:
+        return f"{count(cycles[1], 'cycle')} ({cycles[0]:.0f}-{cycles[2]:.0f})"
+    return "none"
+
+
+def facts(standing: Standing) -> list[Fact]:
+    found, latest = [_forecast(standing)], standing.estimate("trajectory") or {}
+    if latest.get("warranty_probability") is not None:
+        basis = "From the forecast's band. It is an estimate, and no test for a claim."
+        found.append(Fact("Warranty", _warranty(latest), basis))
+    elif latest.get("warranty_reason"):
+        found.append(Fact("Warranty", "unknown", sentence(latest["warranty_reason"])))
+    return found
+
+
+def timeline(standing: Standing, history: PlottedHistory) -> Timeline:
+    forecast = standing.known("trajectory")
+    curve = (forecast["curve"] or []) if forecast and not forecast["past_eol"] else []
+    times_s = [point.time_s for point in history.capacities]
+    dated = bool(times_s) and all(map(is_unix, times_s))
+    days = days_left(forecast) if forecast else None
+    watched_days = (times_s[-1] - times_s[0]) / DAY_S if dated else 0.0
+    # An older result's curve has no days, and a test of some weeks reads better in cycles.
+    long = watched_days + (days[1] if days else 0.0) >= YEAR_DAYS
+    timed = all(point.get("days") is not None for point in curve)
+    in_years = dated and timed and (long or any(point["cycle"] is None for point in curve))
+
+    end: Band | None = None
+    if in_years:
+        past = [_year(time_s) for time_s in times_s]
+        now = _year(forecast["time_s"]) if forecast else past[-1]
+        places = [now + point["days"] / YEAR_DAYS for point in curve]
+        if days:
+            end = now + days[0] / YEAR_DAYS, now + days[1] / YEAR_DAYS, now + days[2] / YEAR_DAYS
+    else:
+        past = [point.age for point in history.capacities]
+        places = [point["cycle"] for point in curve if point["cycle"] is not None]
+        if forecast and forecast["eol_cycle"] is not None:
+            end = forecast["eol_low"], forecast["eol_cycle"], forecast["eol_high"]
+    points = zip(places, curve, strict=False)
+    ahead = [Ahead(at, each["capacity_ah"], each["low_ah"], each["high_ah"]) for at, each in points]
+    return Timeline(in_years, past, ahead, end)
+
+
+def _forecast(standing: Standing) -> Fact:
+    if not (forecast := standing.known("trajectory")):
+        return Fact("End of life", "unknown", sentence(standing.why_unknown("trajectory")))
+    parts = []
+    if forecast["eol_date"]:
+        low, best, high = (_month(forecast[f"eol_date{end}"]) for end in ("_low", "", "_high"))
+        parts.append(f"{best} (90% band {low} to {high})")
+    elif days := days_left(forecast):
+        (low, best, high), unit = _in_unit(days)
+        parts.append(f"in {best} {unit} (90% band {low} to {high})")
+    if forecast["eol_cycle"] is not None:
+        band = f"90% band {forecast['eol_low']:,.0f} to {forecast['eol_high']:,.0f}"
+        parts.append(f"cycle {forecast['eol_cycle']:,.0f} ({band})")
+    value = ", at ".join(parts)
+    if forecast["past_eol"]:
+        basis = forecast["reason"] or "already passed: read from its capacity history"
+        return Fact("End of life", value, sentence(basis))
+    method = (forecast["method"] or "").replace("+", " and ")
+    basis = (
+        f"Forecast at cycle {forecast['cycles']:,.0f} by the method {method}{by_model(forecast)}."
+    )
+    return Fact("End of life", value, f"{basis} It holds only if the use stays as it has been.")
+
+
+def _expectation(forecast: Message) -> str:
+    cycles = cycles_left(forecast)
+    if days := days_left(forecast):
+        (low, best, high), unit = _in_unit(days)
+        text = f"Expect about {best} more {unit} (likely {low} to {high})"
+        if forecast["eol_date"]:
+            text += f", until {_month(forecast['eol_date'])}"
+        return (
+            f"{text}, or {count(cycles[1], 'cycle')} at its recent use." if cycles else f"{text}."
+        )
+    assert cycles
+    text = f"Expect about {count(cycles[1], 'more cycle')}"
+    text += f" (likely {cycles[0]:,.0f} to {cycles[2]:,.0f})"
+    if remaining := forecast["remaining_days"]:
+        (_, best, _), unit = _in_unit((remaining, remaining, remaining))
+        text += f", or {best} {unit} at its recent use"
+    return f"{text}."
+
+
+def _rests_on_papers(forecast: Message) -> bool:
+    return bool(forecast["reason"]) and set((forecast["method"] or "").split("+")) <= PAPERS
+
+
+def _when_spent(forecast: Message) -> str:
+    cycle = f"cycle {forecast['eol_cycle']:,.0f}"
+    if day := forecast.get("past_eol_date"):
+        return f"by {_month(day)}" if forecast["reason"] else f"in about {_month(day)}, at {cycle}"
+    return f"by {cycle}" if forecast["reason"] else f"at about {cycle}"
+
+
+def _warranty(forecast: Message) -> str:
+    chance = forecast["warranty_probability"]
+    limit = " or more" if chance >= SUREST else " or less" if chance <= 1 - SUREST else ""
+    return (
+        f"{chance:.0%}{limit} that it is above {100 * forecast['warranty_soh']:.4g}% on "
+        f"{forecast['warranty_until']}"
+    )
+
+
+def _in_unit(days: Band) -> tuple[list[str], str]:
+    """All three in the unit that suits the middle one."""
+    years = [value / YEAR_DAYS for value in days]
+    if years[1] >= LEAST_YEARS:
+        return [f"{value:.1f}" if value < 10 else f"{value:.0f}" for value in years], "years"
+    if 12 * years[1] >= LEAST_MONTHS:
+        return [f"{12 * value:.0f}" for value in years], "months"
+    return [f"{value:.1f}" if value < 2 else f"{value:.0f}" for value in days], "days"
+
+
+def _month(day: str) -> str:
+    return date.fromisoformat(day).strftime("%B %Y")
+
+
+def _year(time_s: float) -> float:
+    return 1970 + time_s / DAY_S / YEAR_DAYS

@@ -1,0 +1,118 @@
+"""Capacity from partial cycles, against a curve that the battery taught. Simulated."""
+
+from dataclasses import replace
+
+import msgpack
+import numpy as np
+import pytest
+
+from cellgauge.monitor import Monitor
+from cellgauge.samples import Samples
+from cellgauge.simulator import (
+    LFP,
+    NMC,
+    SODIUM,
+    Drive,
+    Lab,
+    Pack,
+    Partial,
+    Scenario,
+    Sensors,
+    SimulatedCell,
+)
+from cellgauge_trainer.data.duty import cut_to_duty
+from tests.support.bench import RATINGS, changed, joined, life
+from tests.support.field import Told, half_band, holds
+
+STEADY, PLAIN = Lab(charge_c=0.33, discharge_c=0.33), Sensors(cells="none")
+
+
+def taught_then(chemistry, health, duty, days=6):
+    """Two whole cycles when new. Three months later, it is only ever used in part."""
+    new = Pack(chemistry, series=4, spread=0.0)
+    first = Scenario(new, STEADY, PLAIN).run(2)
+    later = Scenario(replace(new, health=health), duty, PLAIN, start_s=90 * 86400).run(days)
+    return Told.of(Samples.join([first.samples, later.samples]), first.ratings), later.truth
+
+
+@pytest.mark.parametrize("chemistry", [NMC, SODIUM], ids=lambda each: each.name)
+@pytest.mark.parametrize("duty", [Partial(0.3), Partial(0.2, 0.85), Drive(depth=(0.5, 0.65))])
+def test_a_loss_since_it_was_last_seen_is_found(chemistry, duty):
+    told, truth = taught_then(chemistry, 0.9, duty)
+    assert "own_curve" in {result.method for result in told.known[-4:]}
+    assert told.last.soh == pytest.approx(truth.soh, abs=0.06)
+    assert told.last.high_ah < 95 and told.verdicts[-1] != "worn out"
+
+
+def test_on_the_plateau_the_band_is_wide():
+    told, truth = taught_then(LFP, 0.92, Partial(0.45))
+    readings = [e for e in told.last.estimates if e.method == "own_curve" and e.status == "ok"]
+    assert readings and readings[0].high_ah - readings[0].low_ah > 20
+    assert holds(told.last, truth.capacity_ah)
+
+
+def test_a_worn_lfp_is_caught_by_its_early_slope():
+    told, truth = taught_then(LFP, 0.7, Partial(0.17))
+    assert holds(told.last, truth.capacity_ah)
+    assert told.verdicts[-1] == "worn out"
+
+
+def test_it_follows_a_knee():
+    cycles = life(120, life_cycles=110, interval_s=60)
+    duty = cut_to_duty(joined(cycles), 2.5, lambda number: number <= 2, np.random.default_rng(0))
+    told = Told.of(duty.samples, RATINGS)
+    assert told.last.method == "own_curve"
+    assert holds(told.last, cycles[-1].capacity_ah) and half_band(told.last) < 5
+    assert "capacity_knee" in told.alerts
+
+
+def test_partial_cycles_that_together_span_it_teach_the_curve():
+    cell = SimulatedCell(soc=0.6, interval_s=30)
+    cell.full_charge(1.0)
+    for current_a, to_soc in ((-1, 0.5), (1, 0.7), (-1, None), (1, 0.5), (-1, 0.35)):
+        cell.constant_current(current_a, to_soc)
+    cell.full_charge(1.0)
+    cell.capacity_ah *= 0.96
+    for _ in range(4):
+        cell.constant_current(-1, 0.35)
+        cell.full_charge(1.0)
+    last = Told.of(cell.take(), RATINGS).last
+    assert last.method == "own_curve"
+    assert last.capacity_ah == pytest.approx(0.96 * 2.48, rel=0.025)
+
+
+def test_it_adds_under_10_kb_to_the_state():
+    monitor = Monitor("cell", RATINGS)
+    log = joined(life(8, full_cycles=4))
+    monitor.feed(changed(log, temperature_c=25.0))
+    state, kernels = monitor.capacity, monitor._extractor.state
+    learnt = msgpack.packb([state.learnt.model_dump(), state.cycle.model_dump()])
+    assert state.learnt.resting and state.learnt.charge
+    assert len(learnt) + kernels["up"].nbytes + kernels["down"].nbytes < 10_000
+
+
+def test_a_new_lfp_is_not_read_as_the_worn_one_that_taught_the_curve():
+    worn = Pack(LFP, series=4, spread=0.0, health=0.65)
+    first = Scenario(worn, STEADY, PLAIN).run(3)
+    later = Scenario(replace(worn, health=1.0), Partial(0.3), PLAIN, start_s=4 * 86400).run(6)
+    told = Told.of(Samples.join([first.samples, later.samples]), first.ratings)
+    assert "worn out" in told.verdicts and told.verdicts[-1] != "worn out"
+
+
+def test_no_count_runs_from_a_full_that_the_voltage_belies():
+    cell = SimulatedCell(soc=0.6, interval_s=30)
+    cell.full_charge(1.0)
+    cell.constant_current(-1, 0.5)
+    cell.soc -= 0.15  # a load that bypasses the sensor
+    cell.constant_current(1, 0.85)
+    cell.constant_current(-1)
+    told = Told.of(cell.take(), RATINGS)
+    assert not told.known and told.last.at_least_ah > 0.8 * cell.capacity_ah
+
+
+def test_a_battery_that_no_longer_follows_its_curve_loses_its_capacity():
+    first = Scenario(Pack(NMC, series=4), STEADY, PLAIN).run(3)
+    other = Scenario(Pack(SODIUM, series=4), Partial(0.2, 0.9), PLAIN, start_s=4 * 86400).run(8)
+    told = Told.of(Samples.join([first.samples, other.samples]), first.ratings)
+    assert told.known and told.last.status == "unknown"
+    assert "does not follow the learnt curve" in told.last.reason

@@ -1,1 +1,0 @@
-from tests.support.fleet import site  # noqa: F401

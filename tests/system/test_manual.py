@@ -1,0 +1,133 @@
+"""The manual's examples run, its links lead somewhere, and it names every field."""
+
+import os
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+import typer
+
+import cellgauge_trainer.cli
+from cellgauge import cli
+from cellgauge.common.program import build
+from cellgauge.config import load_config
+from cellgauge.results import KINDS
+from cellgauge.service.lifecycle import running
+from cellgauge.sources.router import Router
+from tests.support.broker import Peer, any_broker
+from tests.support.commands import run
+from tests.support.paths import ROOT
+from tests.support.site import life, write_log
+from tests.support.telemetry import send, service_toml
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PROGRAMS = {"cellgauge": cli, "cellgauge-train": cellgauge_trainer.cli}
+# The others train, install or never end. They are parsed here, and run by their own tests.
+RUN_HERE = {
+    "analyze",
+    "doctor",
+    "export",
+    "inspect",
+    "replay",
+    "report",
+    "schema",
+    "status",
+    "watch",
+}
+
+
+def blocks(language):
+    pattern = re.compile(rf"```{language}\n(.*?)```", re.DOTALL)
+    return [block for page in PAGES for block in pattern.findall(page.read_text("utf-8"))]
+
+
+def commands():
+    lines = "".join(blocks("sh")).replace("\\\n", " ").splitlines()
+    found = [re.sub(r"^\.venv/bin/| +(#|>|\|).*", "", line) for line in lines]
+    return sorted({line for line in found if line.startswith("cellgauge")})
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    """A folder with all that the examples name, and the address of its broker."""
+    folder = tmp_path_factory.mktemp("manual")
+    samples = life(4)
+    for name in ("cell.csv", "bench.csv", "logs/a.csv", "field/b.csv"):
+        (folder / name).parent.mkdir(exist_ok=True)
+        write_log(folder / name, samples)
+    (folder / "bms.csv").write_text("Time,Ub,Ib\n0,3.3,500\n10,3.31,500\n")
+    with any_broker(folder / "broker") as broker:
+        (folder / "cellgauge.toml").write_text(service_toml(broker.port))
+        config = load_config(folder / "cellgauge.toml")
+        with running(config), Peer(broker.port, "cellgauge/v1/+/+/capacity") as peer:
+            send(peer, samples, "rack-07", size=2000)
+            peer.wait_for_results(8, battery="rack-07")
+        yield folder, f"127.0.0.1:{broker.port}"
+
+
+@pytest.mark.parametrize("line", commands())
+def test_a_command_is_spelt_as_the_program_takes_it(line):
+    program, *words = shlex.split(line)
+    module = PROGRAMS[program]
+    command = typer.main.get_command(build(module.__name__, module.COMMANDS, ""))
+    while words and words[0] in getattr(command, "commands", ()):
+        command = command.commands[words.pop(0)]
+    assert command.name
+    flags = {flag for option in command.params for flag in option.opts + option.secondary_opts}
+    assert {word for word in words if re.match("--?[a-z]", word)} <= flags | {"--help"}
+
+
+@pytest.mark.parametrize(
+    "line", [c for c in commands() if c.startswith("cellgauge ") and c.split()[1] in RUN_HERE]
+)
+def test_a_command_runs(line, site, monkeypatch, request, tmp_path):
+    folder, broker = site
+    if "CELLGAUGE_DATA" in line:
+        request.getfixturevalue("data")
+    monkeypatch.chdir(folder)
+    line = re.sub(r"(localhost|127\.0\.0\.1):1883", broker, os.path.expandvars(line))
+    line = re.sub(r"(--seconds|--listen) [1-9]\d*", r"\1 0.2", line)
+    line += " --seconds 0.2" * line.startswith("cellgauge watch")
+    line = line.replace("-o ", f"-o {tmp_path}/")
+    words = []
+    for word in shlex.split(line)[1:]:
+        matches = sorted(Path(word).parent.glob(Path(word).name)) if "/*" in word else [word]
+        words += matches[:1]
+    outcome = run(*words)
+    assert outcome.status in ((0, 1) if words[0] == "doctor" else (0,)), outcome.err
+
+
+@pytest.mark.parametrize("example", blocks("toml"), ids=lambda text: text.split("\n")[0])
+def test_a_config_loads(example, tmp_path):
+    run("keygen", tmp_path / "fleet", main=cellgauge_trainer.cli.main)
+    (tmp_path / "example.toml").write_text(example)
+    assert load_config(tmp_path / "example.toml").model_fields_set
+
+
+def test_the_sample_payload_is_taken():
+    payload = re.search(
+        r"```json\n(.*?)```", (ROOT / "docs/topics.md").read_text("utf-8"), re.DOTALL
+    )[1]
+    [delivery] = Router([]).route(
+        "cellgauge/telemetry/b", payload.encode(), retained=False, now_s=0
+    )
+    assert delivery.samples.voltage_v.tolist() == [3.41]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_field_of_a_result_is_in_the_manual(kind):
+    schema = KINDS[kind].model_json_schema(mode="serialization")
+    parts = [schema, *schema.get("$defs", {}).values()]
+    fields = {name for part in parts for name in part.get("properties", ())}
+    assert fields <= set(re.findall(r"`(\w+)`", (ROOT / "docs/topics.md").read_text("utf-8")))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]

@@ -1,0 +1,1 @@
+"""Comparisons and ablations. Nothing that ships is built by them."""
