@@ -8,10 +8,10 @@ from sklearn.linear_model import RidgeCV
 from sklearn.model_selection import LeaveOneOut, cross_val_predict
 
 from cellgauge.health.trajectory import early
-from cellgauge.health.trajectory.blend import Z90
 from cellgauge.health.trajectory.early import SUMMARIES, EarlySettings
 from cellgauge.models.network import Network
 from cellgauge.samples import Floats
+from cellgauge.units import Z90
 from cellgauge_trainer.bundle.export import to_onnx
 from cellgauge_trainer.data.life_data import LifeData
 from cellgauge_trainer.trajectory.curves import held_out

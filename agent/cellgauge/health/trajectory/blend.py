@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from cellgauge.samples import Floats
+from cellgauge.units import Z90
 
-Z90 = 1.645
 SIDES = np.array([-1.0, 0.0, 1.0])
 WEIGHT_POWER = 4  # 2 would suit independent errors; with shared ones a vague opinion adds less
 LEAST_LEFT = 1.001  # of the age: a battery that is above the threshold has some life left

@@ -10,13 +10,13 @@ from dataclasses import replace
 import numpy as np
 
 from cellgauge.health.trajectory import transfer
-from cellgauge.health.trajectory.blend import SIDES, Z90, Opinion
+from cellgauge.health.trajectory.blend import SIDES, Opinion
 from cellgauge.health.trajectory.chain_settings import SCATTER_SHARES, ChainSettings
 from cellgauge.health.trajectory.drift import circumstances
 from cellgauge.health.trajectory.signature import CUTOFFS, FEATURES, NOW_POWER, columns
 from cellgauge.models.bundle import Bundle
 from cellgauge.samples import Floats
-from cellgauge.units import EOL_SOH
+from cellgauge.units import EOL_SOH, Z90
 
 FEATURES_MODEL, CAPACITY_MODEL = "trajectory-chain-features", "trajectory-chain-capacity"
 METHOD = "step_chain"

@@ -8,8 +8,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from cellgauge.health.trajectory.blend import Z90
 from cellgauge.samples import Floats
+from cellgauge.units import Z90
 
 SHARES_OF_LOSS = np.array([0.03, 0.1, 0.2, 0.35, 0.5, 0.7, 0.85, 1.0])
 LOSSES_BEYOND_SOH = np.array([0.01, 0.03, 0.06, 0.12])  # the band's lower edge runs past the end

@@ -1,12 +1,12 @@
 """Whether a battery is past its end of life, and since when."""
 
 from cellgauge.health.observation import CapacityReading
-from cellgauge.health.trajectory.blend import Z90
 from cellgauge.health.trajectory.clock import Age
 from cellgauge.health.trajectory.curve import LEAST_ERROR_SOH
 from cellgauge.health.trajectory.history import FadeHistory
 from cellgauge.health.trajectory.state import Ending
 from cellgauge.health.trajectory.trend import LASTING_BINS, Trend
+from cellgauge.units import Z90
 
 RECOVERY_SOH = 0.03  # more than a rest gives back: the earlier readings were wrong, or it was cold
 LAG_SOH = 0.01  # down a steep knee, the trend trails the published capacity by this much

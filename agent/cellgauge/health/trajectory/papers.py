@@ -13,12 +13,11 @@ from statistics import NormalDist
 import numpy as np
 
 from cellgauge.config.battery import Ratings
-from cellgauge.health.trajectory.blend import Z90
 from cellgauge.health.trajectory.clock import Age
 from cellgauge.health.trajectory.curve import LEAST_ERROR_SOH, Fade, band_of
 from cellgauge.health.trajectory.wear import TYPICAL_CYCLES, TYPICAL_YEARS, Pace
 from cellgauge.samples import Floats
-from cellgauge.units import EOL_SOH, YEAR_DAYS
+from cellgauge.units import EOL_SOH, YEAR_DAYS, Z90
 
 # Standard deviations of log life: about a datasheet's, and about the typical one. Both are assumed.
 DATASHEET_LOG_SD, TYPICAL_LOG_SD = 0.4, 0.8
