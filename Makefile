@@ -30,4 +30,4 @@ $(BIN)/python:
 	$(INSTALL) --no-compile --editable '.[dev]'
 	@touch $@ .venv/.base
 
-include trainer/bundles.mk
+include deploy/checks.mk trainer/bundles.mk

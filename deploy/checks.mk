@@ -1,0 +1,1 @@
+# Checks of an installation that are too slow for the tests.
