@@ -3,6 +3,10 @@
 Kernels call each other across files, and numba checks only the file of the outermost one for
 changes. So the cache folder is named after a hash of all kernel sources.
 
+numba neither syncs nor checks its cache, and would run machine code that a power cut has filled
+with zeros. So each file that it writes is synced, and gets an empty marker named after its hash.
+A file without its marker is never loaded.
+
 This is the only place that uses a private part of numba: the option `_nrt`. Kernels allocate
 nothing, and counting references to their arrays would cost time at each sample. `pyproject.toml`
 bounds numba to the versions on which that was tested.
@@ -13,8 +17,10 @@ import logging
 import os
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
+from functools import wraps
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -41,15 +47,59 @@ def part(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it with all its parts."""
-    folder = _cache_folder()
-    if folder is None:
+    if numba.config.DISABLE_JIT:
+        return function
+    if (root := _cache_folder()) is None:
         log.warning("no folder to cache the kernels in, so each start is slow: set CELLGAUGE_CACHE")
         return numba.njit(**_OPTIONS)(function)
+    folder = root / f"{function.__module__}.{function.__name__}"
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = theirs
+    versions = 0
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal versions
+        if not versions:
+            _discard_if_damaged(folder)
+        answer = compiled(*arguments)
+        if versions != len(compiled.signatures):
+            versions = len(compiled.signatures)
+            _mark_as_sound(folder)
+        return answer
+
+    return cast(Function, call)
+
+
+def _discard_if_damaged(folder: Path) -> None:
+    files = _cached_files(folder)
+    with suppress(OSError):  # what cannot be read is no better
+        if all(_marker(file).exists() for file in files):
+            return
+    log.warning("the kernel cache in %s is damaged, as after a power cut: compiling again", folder)
+    for file in files:
+        file.unlink(missing_ok=True)
+
+
+def _mark_as_sound(folder: Path) -> None:
+    for file in _cached_files(folder):
+        with suppress(OSError):  # then the next start compiles again
+            if not (marker := _marker(file)).exists():
+                with file.open("r+b") as written:
+                    os.fsync(written)
+                marker.touch()
+
+
+def _cached_files(folder: Path) -> list[Path]:
+    """numba's index files and data files."""
+    return list(folder.rglob("*.nb[ic]"))
+
+
+def _marker(file: Path) -> Path:
+    return file.with_name(f"{hashlib.sha256(file.read_bytes()).hexdigest()}.sound")
 
 
 def _cache_folder() -> Path | None:
