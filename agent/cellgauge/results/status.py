@@ -12,7 +12,8 @@ class Problem(Part):
 
     code: str
     """`no_data`, `broker_unreachable`, `results_broker_unreachable`, `subscription_refused`,
-    `results_refused`, `storage_failing`, `state_set_aside` or `too_many_batteries`."""
+    `results_refused`, `result_too_large`, `publish_refused`, `status_shortened`, `no_retain`,
+    `no_qos_1`, `short_session`, `storage_failing`, `state_set_aside` or `too_many_batteries`."""
     message: str
 
 
@@ -22,6 +23,20 @@ class Gap(Part):
     battery: str
     from_s: float
     to_s: float
+
+
+class BrokerTerms(Part):
+    """What a broker granted when the agent last connected."""
+
+    protocol: Literal["5", "3.1.1"]
+    qos: int = 1
+    """The highest that the agent may use: 1 or 0."""
+    retain: bool = True
+    keepalive_s: int
+    max_packet_bytes: int | None = None
+    """Null if the broker names no limit."""
+    session_expiry_s: int | None = None
+    """How long it keeps messages while the agent is away. Null in MQTT 3.1.1, which cannot say."""
 
 
 class Status(Part):
@@ -49,6 +64,8 @@ class Status(Part):
     """Samples that were dropped or repaired, by cause, over all batteries."""
     last_gap: Gap | None = None
     problems: list[Problem] = Field(default_factory=list)
+    brokers: dict[str, BrokerTerms] = Field(default_factory=dict)
+    """By their table in the config."""
     models: dict[str, str] = Field(default_factory=dict)
     """The bundle in use for each configured profile."""
     addons: dict[str, JsonValue] = Field(default_factory=dict)
