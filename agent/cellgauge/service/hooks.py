@@ -31,7 +31,10 @@ class Host(Protocol):
         """Swap between two samples. Raises BundleError, and changes nothing, if it is unfit."""
 
     def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
-        """At QoS 1, where the results go. Not kept over a lost connection: see `on_connect`."""
+        """At QoS 1, where the results go. Not kept over a lost connection: see `on_connect`.
+
+        If the broker refuses it, the status says so.
+        """
 
     def refresh_status(self) -> None:
         """Publish a new status soon. Safe in any thread."""
@@ -44,13 +47,16 @@ class Addon:
     """
 
     subscriptions: Sequence[str] = ()
-    """Topic filters for `on_message`. Read once, after `start`."""
+    """Topic filters for `on_message`. Read after `start`, and after each `on_message`."""
 
     def start(self, service: Host) -> None:
         """The state folder is locked, and no sample has been fed: the time for `use_bundle`."""
 
     def on_connect(self) -> None:
         """After each connect, once subscribed."""
+
+    def on_room(self) -> None:
+        """The broker could take more, and no result waits for it: publish a few of many."""
 
     def on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         """The message is acknowledged after this returns, so it may come twice."""
@@ -82,9 +88,7 @@ class Addons:
         for addon in self._addons:
             addon.start(service)
             self._started.callback(self._call, addon.stop)
-        self.subscriptions = sorted({t for addon in self._addons for t in addon.subscriptions})
-        for topic in self.subscriptions:
-            self._by_topic[topic] = [a for a in self._addons if topic in a.subscriptions]
+        self._read_subscriptions()
 
     def stop(self) -> None:
         self._started.close()
@@ -96,11 +100,17 @@ class Addons:
             takers.update(*self._by_topic.iter_match(message.topic))
         for addon in takers:
             self._call(addon.on_message, message.topic, message.payload, message.retained)
+        if takers:
+            self._read_subscriptions()
         return bool(takers)
 
     def on_connect(self) -> None:
         for addon in self._addons:
             self._call(addon.on_connect)
+
+    def on_room(self) -> None:
+        for addon in self._addons:
+            self._call(addon.on_room)
 
     def on_result(self, result: Result) -> None:
         for addon in self._addons:
@@ -113,6 +123,12 @@ class Addons:
     def on_status(self, status: Status) -> None:
         for addon in self._addons:
             self._call(addon.on_status, status)
+
+    def _read_subscriptions(self) -> None:
+        self.subscriptions = sorted({t for addon in self._addons for t in addon.subscriptions})
+        self._by_topic = MQTTMatcher()
+        for topic in self.subscriptions:
+            self._by_topic[topic] = [a for a in self._addons if topic in a.subscriptions]
 
     def _call(self, hook: Callable[..., Any], *arguments: object) -> Any:
         try:

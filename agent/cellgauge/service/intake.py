@@ -12,6 +12,7 @@ from cellgauge.results.status import Gap
 from cellgauge.samples import ROW
 from cellgauge.service.battery import first_time_s
 from cellgauge.service.fleet import Fleet
+from cellgauge.service.notices import Notices
 from cellgauge.service.pacing import Pacer
 from cellgauge.service.receipts import Receipts
 from cellgauge.service.statistics import Statistics
@@ -19,6 +20,8 @@ from cellgauge.sources.router import Delivery, PayloadError, Router
 
 # What we hold unacknowledged counts against the broker's queue if we die: 1,000 in Mosquitto.
 MAX_HELD_MESSAGES = 250
+MAX_HELD_BYTES = 32_000  # FlashMQ drops what comes while 64 kB are unacknowledged
+WIDE_WINDOW = 50  # messages
 COMMIT_BYTES = 2 * 2**20
 MAX_BACKLOG_BYTES = 16 * 2**20  # reached only while commits fail
 CATCH_UP_S = 60.0  # a full broker drops the newest, so the gap shows after its backlog
@@ -26,7 +29,13 @@ CATCH_UP_S = 60.0  # a full broker drops the newest, so the gap shows after its 
 
 class Intake:
     def __init__(
-        self, config: Config, link: Link, fleet: Fleet, statistics: Statistics, receipts: Receipts
+        self,
+        config: Config,
+        link: Link,
+        fleet: Fleet,
+        statistics: Statistics,
+        receipts: Receipts,
+        notices: Notices,
     ) -> None:
         self.router = Router(config.source)
         self.receipts = receipts
@@ -34,10 +43,10 @@ class Intake:
         """When the latest sample came, on the monotonic clock."""
         self.listening_since = math.inf
         self._config, self._link, self._fleet, self._statistics = config, link, fleet, statistics
-        self._counters = statistics.counters
+        self._counters, self._notices = statistics.counters, notices
         self._pacer = Pacer()
         self._held: list[int] = []
-        self._paced = 0
+        self._held_bytes = self._paced = 0
         self._pending_since = math.inf
         self._deferring = False
         self._watched: set[str] = set()
@@ -45,16 +54,17 @@ class Intake:
 
     @property
     def has_wide_window(self) -> bool:
-        return self._pacer.mark >= MAX_HELD_MESSAGES
+        return self._pacer.mark >= WIDE_WINDOW
 
     def commit_due_at(self, *, drained: bool) -> float:
-        if len(self._held) >= MAX_HELD_MESSAGES or self._fleet.backlog_bytes >= COMMIT_BYTES:
+        holds_enough = len(self._held) >= MAX_HELD_MESSAGES or self._held_bytes >= MAX_HELD_BYTES
+        if holds_enough or self._fleet.backlog_bytes >= COMMIT_BYTES:
             return -math.inf
         by_interval = self._pending_since + self._config.storage.commit_interval_s
         return min(by_interval, self._pacer.due_at()) if drained else by_interval
 
     def connected(self, connection: Connection) -> None:
-        self._held, self._paced, self._deferring = [], 0, False
+        self._held, self._held_bytes, self._paced, self._deferring = [], 0, 0, False
         self._pacer = Pacer(connection.round_trip_s)
         self.listening_since = time.monotonic()
         self._watched = {name for name, known in self._fleet.batteries.items() if not known.ended}
@@ -71,6 +81,7 @@ class Intake:
             return
         if packet_id:
             self._held.append(packet_id)
+            self._held_bytes += len(topic) + len(payload)
             if not self.receipts.is_new(packet_id, topic, payload, dup=dup):
                 counters["redelivered"] += 1
                 return
@@ -90,6 +101,7 @@ class Intake:
         """Acknowledge another's message along with ours: MQTT wants them in order."""
         if message.packet_id and not self._deferring:
             self._held.append(message.packet_id)
+            self._held_bytes += len(message.topic) + len(message.payload)
 
     def after_reading(self, now: float) -> None:
         if len(self._held) > self._paced:
@@ -108,7 +120,7 @@ class Intake:
         for delivery in self.router.tick(now_s):
             self._deliver(delivery.battery, delivery, now_s)
         for topic, payload in self.router.keepalives(now_s):
-            self._link.publish_once(topic, payload)
+            self._notices.publish_once(self._link, topic, payload)
         self.after_reading(now)
         if now - self.listening_since > CATCH_UP_S:
             self._watched &= self._not_heard_since_backlog()
@@ -119,7 +131,7 @@ class Intake:
         self._link.acknowledge(self._held)
         self._link.write()
         self._pacer.acknowledged(time.monotonic())
-        self._held, self._paced, self._pending_since = [], 0, math.inf
+        self._held, self._held_bytes, self._paced, self._pending_since = [], 0, 0, math.inf
         self.receipts.pending.clear()
         if self._deferring:
             self._link.say_goodbye()

@@ -1,6 +1,5 @@
 """The service's loop: read, feed, commit, acknowledge, publish."""
 
-import json
 import logging
 import math
 import sqlite3
@@ -15,7 +14,7 @@ from cellgauge.config import Config
 from cellgauge.config.broker import BrokerConfig
 from cellgauge.models.bundle import Bundle
 from cellgauge.mqtt.client import Connection, Session
-from cellgauge.mqtt.link import Link
+from cellgauge.mqtt.link import POLL_S, Link
 from cellgauge.mqtt.paho_internals import Message
 from cellgauge.mqtt.topics import status_topic
 from cellgauge.mqtt.waker import Waker
@@ -25,11 +24,13 @@ from cellgauge.service import systemd
 from cellgauge.service.fleet import Fleet
 from cellgauge.service.hooks import Addon, Addons
 from cellgauge.service.intake import Intake
+from cellgauge.service.notices import Notices
 from cellgauge.service.outbox import Outbox
 from cellgauge.service.profiles import Profiles
 from cellgauge.service.receipts import Receipts
 from cellgauge.service.statistics import Statistics
 from cellgauge.service.status import StatusBuilder
+from cellgauge.service.subscribing import Subscribing
 from cellgauge.store import journal
 from cellgauge.store.database import is_damage
 from cellgauge.store.writer import Store
@@ -38,7 +39,6 @@ from cellgauge.version import __version__
 log = logging.getLogger(__name__)
 
 TICK_S = 1.0
-RECONNECT_POLL_S = 0.05
 GATHER_S = 0.01  # waking for each message of a busy stream would cost more than handling it
 RETRY_COMMIT_S = 2.0
 FLUSH_S = 5.0
@@ -68,10 +68,14 @@ class Service:
             self._sink = self._new_link(config.results_broker, "-results")
             self._links["results_broker"] = self._sink
         receipts = Receipts(journal.receipts_of(store.last_entries(RECEIPT_JOURNAL_BYTES)))
-        self._intake = Intake(config, self._source, fleet, statistics, receipts)
-        self._outbox = Outbox(config, store, self._sink)
+        self._notices = notices = Notices(config.gateway, statistics.counters)
+        self._intake = Intake(config, self._source, fleet, statistics, receipts, notices)
+        self._outbox = Outbox(config, store, self._sink, statistics.counters)
         self._status = StatusBuilder(
-            config, store, statistics, fleet, self._intake, self._outbox, self._links
+            config, store, statistics, fleet, self._intake, self._outbox, notices, self._links
+        )
+        self._subscribing = Subscribing(
+            store, self._source, self._sink, self._intake.router, self._addons
         )
         self._meta: dict[str, str | int] = {}
         """For the next commit."""
@@ -89,7 +93,7 @@ class Service:
         self.refresh_status()
 
     def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
-        self._sink.publish(topic, payload, retain=retain)
+        self._notices.publish(self._sink, topic, payload, retain=retain)
 
     def refresh_status(self) -> None:
         self._status_wanted = True
@@ -130,21 +134,23 @@ class Service:
             self._report(now, "online")
         if now >= self._commit_due_at(drained):
             self._commit()
+        self._subscribing.follow()
         self._outbox.send(now)
+        if self._sink.room > 0:
+            self._addons.on_room()
         for link in links:
             link.write()
         if drained:
             if self._intake.has_wide_window and self._outbox.is_empty:
                 time.sleep(GATHER_S)
-            wake_at = min(self._tick_at, self._commit_due_at(drained))
-            if not all(link.ready for link in links):
-                wake_at = min(wake_at, now + RECONNECT_POLL_S)
-            self._waker.wait(links, wake_at - time.monotonic())
+            wait_s = min(self._tick_at, self._commit_due_at(drained)) - time.monotonic()
+            self._waker.wait(links, min(wait_s, *(link.patience_s for link in links)))
 
     def _tick(self, now: float) -> None:
         self._tick_at = now + TICK_S
         systemd.pet_watchdog()
         self._intake.tick(now)
+        self._meta |= self._subscribing.tick(now)
         self._status_wanted |= self._status.is_due(now)
 
     def _commit_due_at(self, drained: bool) -> float:
@@ -184,11 +190,11 @@ class Service:
         status.state, status.addons = state, self._addons.status()
         status.models = {profile: bundle.label for profile, bundle in self.bundles.items()}
         self._addons.on_status(status)
-        self._meta["status"] = text = status.model_dump_json()
+        self._meta["status"] = status.model_dump_json()
         # With two brokers, `online` waits until the source has answered, or has failed to.
         if self._source.ready or self._source.failure or state == "offline":
             for link in self._links.values():
-                link.publish(status_topic(self.config.gateway), text.encode(), retain=True)
+                self._notices.publish_status(link, status)
 
     def _shut_down(self) -> None:
         """Messages that arrive from here on are not acknowledged, so the broker keeps them."""
@@ -197,6 +203,7 @@ class Service:
         self._commit()
         self._flush(lambda: self._outbox.is_empty or self._outbox.refusal or not self._sink.socket)
         self._report(time.monotonic(), "offline")
+        self._meta |= self._subscribing.tick(time.monotonic())
         self._commit()
         self._flush(lambda: all(link.is_flushed for link in self._links.values()))
         for link in self._links.values():
@@ -207,10 +214,11 @@ class Service:
         until = time.monotonic() + FLUSH_S
         while not is_done() and (now := time.monotonic()) < until:
             self._outbox.send(now)
-            self._waker.wait(self._links.values(), RECONNECT_POLL_S)
+            for link in self._links.values():
+                link.write()
+            self._waker.wait(self._links.values(), POLL_S)
             for link in self._links.values():
                 link.read()
-                link.write()
 
     def _new_link(self, broker: BrokerConfig, suffix: str) -> Link:
         gateway = self.config.gateway
@@ -248,14 +256,9 @@ class Service:
             else:
                 intake.receive(message)
 
-        source.subscriptions += intake.router.subscriptions
         source.on_message = intake.receive
         if self._addons.subscriptions or sink is not source:
-            sink.subscriptions += self._addons.subscriptions
             sink.on_message = for_addons
         for link in self._links.values():
             link.on_connect, link.on_ready = partial(connected, link), partial(ready, link)
-        # A persistent session keeps what an earlier config subscribed to.
-        earlier = json.loads(self._store.meta("subscriptions", "[]"))
-        source.stale_subscriptions = [old for old in earlier if old not in source.subscriptions]
-        self._meta["subscriptions"] = json.dumps(sorted({*earlier, *source.subscriptions}))
+        self._subscribing.start()

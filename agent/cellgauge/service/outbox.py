@@ -1,14 +1,19 @@
-"""Stored results go to the broker in order, a window at a time, until it has confirmed each."""
+"""Stored results go to the broker in order, a window at a time, until it has confirmed each.
+
+A result that the broker denies waits, with all behind it. One that is too large for it is passed
+over, since no wait would help.
+"""
 
 import json
 import logging
 import time
-from collections import deque
+from collections import Counter, deque
 from functools import partial
 
 import msgpack
 
 from cellgauge.config import Config
+from cellgauge.mqtt.hang_ups import Refusal
 from cellgauge.mqtt.link import Link
 from cellgauge.mqtt.topics import result_topic
 from cellgauge.store.writer import Outgoing, Store
@@ -19,12 +24,15 @@ RETRY_REFUSED_S = 10.0
 
 
 class Outbox:
-    def __init__(self, config: Config, store: Store, link: Link) -> None:
+    def __init__(self, config: Config, store: Store, link: Link, counters: Counter[str]) -> None:
         self.refusal: str | None = None
-        self._config, self._store, self._link = config, store, link
+        self.too_large: str | None = None
+        """The latest result that was passed over, until the broker takes one as large."""
+        self._too_large_bytes = 0
+        self._config, self._store, self._link, self._counters = config, store, link, counters
         self._sent = store.confirmed
         self._in_flight: deque[int] = deque()
-        self._answered: set[int] = set()
+        self._answered: dict[int, tuple[Outgoing, Refusal | None]] = {}
         self._restored: int | None = None
         self._paused_until = 0.0
 
@@ -59,21 +67,30 @@ class Outbox:
                 topic, confirm = self._topic(result), partial(self._confirm, result)
                 self._link.publish(topic, self._payload(result), retain=True, confirm=confirm)
 
-    def _confirm(self, result: Outgoing, refusal: str | None) -> None:
+    def _confirm(self, result: Outgoing, refusal: Refusal | None) -> None:
         if result.position not in self._in_flight:
             return
-        if refusal:
+        if refusal and not refusal.too_large:
             if self.refusal is None:
-                log.error("the broker refuses %s: %s", self._topic(result), refusal)
-            self.refusal = f"{self._topic(result)} ({refusal})"
+                log.error("the broker refuses %s: %s", self._topic(result), refusal.reason)
+            self.refusal = f"{self._topic(result)} ({refusal.reason})"
             self._paused_until = time.monotonic() + RETRY_REFUSED_S
             self._rewind()
             return
-        self._answered.add(result.position)
+        self._answered[result.position] = result, refusal
         while self._in_flight and self._in_flight[0] in self._answered:
-            self._store.confirmed = self._in_flight.popleft()
-            self._answered.remove(self._store.confirmed)
-            self.refusal = None
+            self._settle(*self._answered.pop(self._in_flight.popleft()))
+
+    def _settle(self, result: Outgoing, refusal: Refusal | None) -> None:
+        self._store.confirmed, self.refusal = result.position, None
+        if refusal:
+            self._counters["results_too_large"] += 1
+            self._too_large_bytes = len(self._payload(result))
+            seq, size = json.loads(result.json)["seq"], f"{self._too_large_bytes:,} bytes"
+            self.too_large = f"{self._topic(result)} (seq {seq}, {size}; {refusal.reason})"
+            log.warning("the broker cannot take %s", self.too_large)
+        elif self.too_large and len(self._payload(result)) >= self._too_large_bytes:
+            self.too_large = None
 
     def _rewind(self) -> None:
         self._sent = self._store.confirmed

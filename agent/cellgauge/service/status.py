@@ -7,13 +7,16 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from cellgauge.common.text import some
 from cellgauge.config import Config
 from cellgauge.mqtt.link import Link
+from cellgauge.mqtt.terms import shortcomings
 from cellgauge.mqtt.topics import GATEWAY_ITSELF
 from cellgauge.results import AlertResult
 from cellgauge.results.status import Problem, Status
 from cellgauge.service.fleet import Fleet
 from cellgauge.service.intake import Intake
+from cellgauge.service.notices import Notices
 from cellgauge.service.outbox import Outbox
 from cellgauge.service.statistics import Statistics
 from cellgauge.store.folder import damaged_files
@@ -24,6 +27,7 @@ log = logging.getLogger(__name__)
 
 SETTLED_S = 2.0  # a stream that pauses this long gets its totals reported
 SETTLED_AT_MOST_EVERY_S = 10.0
+FILTERS_NAMED = 12
 
 
 @dataclass
@@ -34,6 +38,7 @@ class StatusBuilder:
     fleet: Fleet
     intake: Intake
     outbox: Outbox
+    notices: Notices
     links: dict[str, Link]
     """By their table in the config."""
     storage_failure: str | None = None
@@ -91,6 +96,7 @@ class StatusBuilder:
             readings=readings,
             last_gap=self.statistics.last_gap,
             problems=problems,
+            brokers={table: link.terms for table, link in self.links.items() if link.terms},
         )
 
     def set_aside_alert(self) -> tuple[AlertResult, dict[str, str | int]] | None:
@@ -119,18 +125,20 @@ class StatusBuilder:
 
     def _find_problems(self, now: float) -> Iterator[tuple[str, str]]:
         for table, link in self.links.items():
-            if link.failure:
-                yield f"{table}_unreachable", link.failure
-            if refused := ", ".join(link.refused_subscriptions):
-                yield "subscription_refused", f"the broker refused {refused}: check its ACL"
+            yield from _link_problems(table, link)
         source, limits = self.links["broker"], self.config.service
         quiet_s = now - max(self.intake.sample_at, self.intake.listening_since)
         if source.ready and quiet_s > limits.no_data_s:
-            topics = ", ".join(self.intake.router.subscriptions)
+            topics = some(self.intake.router.subscriptions, FILTERS_NAMED)
             text = f"connected, but no sample has arrived for over {limits.no_data_s:g} s"
             yield "no_data", f"{text}: check that the equipment publishes to {topics}"
         if refusal := self.outbox.refusal:
             yield "results_refused", f"the broker refuses {refusal}: check its ACL; results wait"
+        if result := self.outbox.too_large:
+            text = f"the broker cannot take {result}, so it was not sent"
+            yield "result_too_large", f"{text}: raise the limit; `cellgauge export` still has it"
+        for refusal in self.notices.refusals:
+            yield "publish_refused", refusal
         if self.storage_failure:
             text = f"cannot write to {self.config.state_dir} ({self.storage_failure})"
             yield "storage_failing", f"{text}: free some space; samples wait until then"
@@ -145,6 +153,19 @@ class StatusBuilder:
             f"a damaged state database was set aside as {self._damaged}, and history may be lost: "
             "check the storage, then move the file away and restart to clear this"
         )
+
+
+def _link_problems(table: str, link: Link) -> Iterator[tuple[str, str]]:
+    address = link.broker.address
+    if link.failure:
+        yield f"{table}_unreachable", link.failure
+    if refused := some(link.subscriptions.refused, FILTERS_NAMED):
+        yield "subscription_refused", f"the broker refused {refused}: check its ACL"
+    if link.terms:
+        yield from shortcomings(link.terms, address)
+    if link.terms and link.terms.qos and (lesser := some(link.subscriptions.granted_at_qos_0)):
+        text = f"{address} grants only QoS 0 for {lesser}"
+        yield "no_qos_1", f"{text}, so it keeps none of that while the agent is away: allow QoS 1"
 
 
 def _coarse(count: int) -> int:
