@@ -45,20 +45,34 @@ def dirty_logs(draw):
     return Samples(rows, cells_v)
 
 
-def run(samples, cuts=(), *, restart=False):
+def run(samples, cuts=(), *, restart=False, pack_away=False):
     bundle = load_bundle("demo")
     monitor, found = Monitor("cell", RATINGS, bundle), []
     for first, last in pairwise([0, *sorted(cuts), len(samples)]):
         found += monitor.feed(samples[first:last])
+        if pack_away:
+            monitor.pack_away()
         if restart:
             monitor = Monitor("cell", RATINGS, bundle, snapshot=monitor.snapshot())
     return [result.model_dump_json() for result in found + monitor.finish()], monitor.counters
 
 
-@given(dirty_logs(), st.data(), st.booleans())
-def test_any_chunking_and_any_restart_give_the_same_results(samples, data, restart):
+@given(dirty_logs(), st.data(), st.booleans(), st.booleans())
+def test_any_chunking_packing_and_restart_give_the_same_results(samples, data, restart, pack_away):
     cuts = data.draw(st.lists(st.integers(0, len(samples)), max_size=12))
-    assert run(samples, cuts, restart=restart) == run(samples)
+    assert run(samples, cuts, restart=restart, pack_away=pack_away) == run(samples)
+
+
+def test_a_monitor_stays_packed_until_a_phase_ends():
+    monitor = Monitor("cell", RATINGS)
+    seq = monitor.feed(CLEAN[:400])[-1].seq
+    unpacked = monitor.snapshot()
+    monitor.pack_away()
+    assert (monitor.seq, monitor.snapshot()) == (seq, unpacked)
+    assert monitor.feed(CLEAN[400:401]) == []
+    assert monitor.is_packed
+    assert monitor.feed(CLEAN[401:])[0].seq == seq + 1
+    assert not monitor.is_packed
 
 
 def test_a_restart_at_every_sample_changes_nothing():

@@ -1,7 +1,7 @@
 """What a tracker remembers between sweeps."""
 
 import zlib
-from typing import Self
+from typing import Any, Self
 
 import msgpack
 from pydantic import BaseModel, ConfigDict
@@ -18,4 +18,9 @@ class State(BaseModel):
 
     @classmethod
     def unpacked(cls, packed: bytes) -> Self:
-        return cls.model_validate(msgpack.unpackb(zlib.decompress(packed), strict_map_key=False))
+        return cls.model_validate(values_of(packed))
+
+
+def values_of(packed: bytes) -> dict[str, Any]:
+    """The fields of a packed state, as plain values."""
+    return msgpack.unpackb(zlib.decompress(packed), strict_map_key=False)

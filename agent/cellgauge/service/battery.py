@@ -24,7 +24,8 @@ class Battery:
     ended: bool = False
     counters: dict[str, int] = field(default_factory=dict)
     monitor: Monitor | None = None
-    """Loaded when first needed, so that a large fleet starts as fast as a small one."""
+    """Loaded when first needed, so that a large fleet starts as fast as a small one, and
+    let go once its stream has ended."""
     seq_offset: int = 0
     """Keeps `seq` rising where a monitor had to start anew."""
     heard_at: float = 0.0

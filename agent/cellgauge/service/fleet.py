@@ -30,6 +30,7 @@ MAX_REPLAY_BYTES = 64_000_000  # of journal: bounds the start after a crash
 SNAPSHOTS_PER_COMMIT = 25
 SUMMARIES_PER_STATUS = 1000
 ENDINGS_PER_TICK = 100
+MOST_UNPACKED = 32  # monitors: each takes about 100 kB more than a packed one
 
 
 class Fleet:
@@ -54,6 +55,7 @@ class Fleet:
         self._must_save: dict[Battery, None] = {}
         self._stale_summaries: dict[Battery, None] = {}
         self._fresh_summaries: dict[Battery, None] = {}
+        self._unpacked: dict[Monitor, None] = {}
         self._unsaved: dict[Battery, tuple[int, float]] = {}
         """The journal position and the time since which a battery is ahead of its snapshot."""
         self._replay_bytes = min(MAX_REPLAY_BYTES, config.storage.samples_mb * 1e6 / 2)
@@ -115,6 +117,7 @@ class Fleet:
         for battery in self.batteries.values():
             if battery.monitor and self._config.battery_config(battery.name).profile == profile:
                 battery.monitor.use(self._profiles.bundles[profile])
+                self._note_unpacked(battery.monitor)
                 self._note_settings(battery.name, battery.monitor)
 
     def refresh_summaries(self) -> None:
@@ -151,6 +154,9 @@ class Fleet:
     def committed(self) -> None:
         for battery in self._must_save:
             self._unsaved.pop(battery, None)
+            if battery.ended and battery.monitor:  # the store has it, should it ever be heard again
+                self._unpacked.pop(battery.monitor, None)
+                battery.monitor = None
         self._must_save, self._fresh_summaries = {}, {}
         self.results, self._settings, self._damaged = [], {}, {}
         self._forget_runs()
@@ -208,7 +214,9 @@ class Fleet:
             self._counters["monitor_errors"] += 1
             if self._counters["monitor_errors"].bit_count() == 1:  # ever more rarely
                 log.exception("battery %s: a fault in cellgauge; please report it", battery.name)
-            return
+            results = []
+        if monitor not in self._unpacked and not monitor.is_packed:
+            self._note_unpacked(monitor)
         for result in results:
             result.seq += battery.seq_offset
             self.results.append(result)
@@ -223,12 +231,20 @@ class Fleet:
                 monitor, fault = self._profiles.new_monitor(name, None), error
             battery.monitor, battery.seq_offset = monitor, max(battery.seq - monitor.seq, 0)
             self._note_settings(name, monitor)
+            self._note_unpacked(monitor)
             if fault:
                 message = f"Its stored state was set aside, and its history starts anew: {fault}"
                 log.error("battery %s: %s", name, message)
                 self._damaged[name] = snapshot or b""
                 self._ask(battery, lambda monitor: monitor.alert("state_set_aside", message))
         return battery.monitor
+
+    def _note_unpacked(self, monitor: Monitor) -> None:
+        """Past the limit, the one that has been unpacked the longest is packed away."""
+        self._unpacked[monitor] = None
+        if len(self._unpacked) > MOST_UNPACKED:
+            del self._unpacked[oldest := next(iter(self._unpacked))]
+            oldest.pack_away()
 
     def _note_settings(self, name: str, monitor: Monitor) -> None:
         self._settings[name] = self._profiles.settings(name, monitor)

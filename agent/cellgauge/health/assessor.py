@@ -1,0 +1,159 @@
+"""Hands each phase of one battery to the trackers, and keeps their memories in step."""
+
+from dataclasses import replace
+
+from pydantic import Field
+
+from cellgauge.config.battery import Ratings
+from cellgauge.features.landmarks import Landmarks
+from cellgauge.features.phases import Charge, Discharge, Faults, Phase, Totals
+from cellgauge.health import faults, pack
+from cellgauge.health.alerts import AlertState
+from cellgauge.health.capacity.episodes import Turn
+from cellgauge.health.capacity.tracker import CapacityState, CapacityTracker
+from cellgauge.health.grade import GradeState, GradeTracker
+from cellgauge.health.state import State
+from cellgauge.health.trajectory import TrajectoryState, TrajectoryTracker
+from cellgauge.health.usage import UsageState, daily
+from cellgauge.models.bundle import Bundle
+from cellgauge.results import RestResult, Result
+
+REPLACED = (
+    "the capacity rose by more than a rest can give back, so this counts as a new battery: its "
+    "age, grade and forecast start again"
+)
+UNDONE = (
+    "the earlier capacity is back, so the battery was not replaced: its age, grade and forecast "
+    "are restored. If two batteries swap ids, give each a fixed one"
+)
+
+
+class Prognosis(State):
+    """What is set aside while a sudden change of capacity may yet prove to be passing."""
+
+    grade: GradeState
+    trajectory: TrajectoryState
+    usage: UsageState
+
+
+class Memory(State):
+    """All that is remembered above the kernels."""
+
+    seq: int = 0
+    faults: AlertState = Field(default_factory=AlertState)
+    alerts: AlertState = Field(default_factory=AlertState)
+    capacity: CapacityState = Field(default_factory=CapacityState)
+    grade: GradeState = Field(default_factory=GradeState)
+    trajectory: TrajectoryState = Field(default_factory=TrajectoryState)
+    usage: UsageState = Field(default_factory=UsageState)
+    rest: RestResult | None = None
+    """Held for the next sweep's observation."""
+    set_aside: bytes | None = None
+
+
+class Assessor:
+    """It holds nothing but `memory`, so one that is made anew from that goes on alike."""
+
+    def __init__(self, ratings: Ratings, bundle: Bundle | None, memory: Memory) -> None:
+        self.memory = memory
+        self._ratings, self._bundle = ratings, bundle
+        self._start_trackers()
+
+    @property
+    def offset_a(self) -> float:
+        """The current sensor's, as far as it is known."""
+        return self._capacity.offset_a
+
+    def assess(self, phase: Phase) -> list[Result]:
+        match phase:
+            case Charge() | Discharge():
+                return self._assess_sweep(phase)
+            case Totals():
+                usage = daily(phase, self._ratings, self.memory.usage)
+                return [usage, *self._alert(self._capacity.watch(phase.mark), phase.time_s)]
+            case Faults():
+                return self._assess_faults(phase)
+            case _:
+                self.memory.rest = phase.model_copy()
+                return [phase]
+
+    def _start_trackers(self) -> None:
+        ratings, bundle, memory = self._ratings, self._bundle, self.memory
+        self._capacity = CapacityTracker(ratings, bundle, memory.capacity)
+        self._grade = GradeTracker(ratings, bundle, memory.grade)
+        self._trajectory = TrajectoryTracker(ratings, bundle, memory.trajectory)
+
+    def _assess_faults(self, found: Faults) -> list[Result]:
+        memory, results = self.memory, []
+        for code, message in faults.describe(found, self._ratings).items():
+            results += memory.faults.set(code, message, found.time_s)
+        if found.frozen and faults.FROZEN not in memory.alerts.active:
+            results += memory.alerts.notice(faults.FROZEN, faults.FROZEN_MESSAGE, found.time_s)
+        return results
+
+    def _assess_sweep(self, sweep: Charge | Discharge) -> list[Result]:
+        memory, time_s = self.memory, sweep.end_s
+        results: list[Result] = [sweep.features] if isinstance(sweep, Charge) else []
+        oversized = faults.describe_size(sweep, self._ratings)
+        results += memory.faults.set(faults.OVERSIZED_SWEEP, oversized, time_s)
+        fault = next(iter(memory.faults.active.values()), None)
+        capacity = self._capacity.update(sweep, fault)
+        if capacity.result:
+            results.append(capacity.result)
+        if fault:
+            return results
+        results += memory.alerts.pass_a_sweep(time_s)
+        results += self._follow(capacity.turn, time_s)
+        results += self._alert(capacity.alerts, time_s)
+        if isinstance(sweep, Charge) and (cells := sweep.features.cells):
+            landmarks = Landmarks.of(self._ratings.v_min, self._ratings.v_max)
+            steep = landmarks.lfp or sweep.gauge.last.resting_v < landmarks.middle_v
+            drift = pack.describe_drift(cells, pack.CELL_DRIFT in memory.alerts.active, steep)
+            results += memory.alerts.set(pack.CELL_DRIFT, drift, time_s)
+        observation = replace(
+            capacity.observation, rest=memory.rest, resistance_growth=memory.usage.growth
+        )
+        memory.rest = None
+        results += self._grade.update(observation)
+        return results + memory.alerts.follow(self._trajectory.update(observation))
+
+    def _alert(self, messages: dict[str, str | None], time_s: float) -> list[Result]:
+        results = []
+        for code, message in messages.items():
+            results += self.memory.alerts.set(code, message, time_s)
+        return results
+
+    def _follow(self, turn: Turn, time_s: float) -> list[Result]:
+        """The grade and the forecast go the way that the capacity's history went."""
+        memory, results = self.memory, []
+        if turn is Turn.STEPPED:
+            prognosis = Prognosis(
+                grade=memory.grade, trajectory=memory.trajectory, usage=memory.usage
+            )
+            memory.set_aside = prognosis.packed()
+        elif turn is Turn.REPLACED:
+            results = memory.alerts.clear(time_s)
+            results += memory.alerts.notice("battery_replaced", REPLACED, time_s)
+            memory.grade = GradeState(cycles_at_start=1)  # it took a cycle to notice
+            memory.trajectory = TrajectoryState(replacement=True)
+            memory.usage.forget_resistance()
+            self._start_trackers()
+        elif turn in (Turn.RETURNED, Turn.UNDONE) and memory.set_aside:
+            results = self._take_back(Prognosis.unpacked(memory.set_aside), turn, time_s)
+        if memory.capacity.episode is None:
+            memory.set_aside = None
+        return results
+
+    def _take_back(self, former: Prognosis, turn: Turn, time_s: float) -> list[Result]:
+        memory = self.memory
+        messages = dict.fromkeys(memory.trajectory.alerts.active) | former.trajectory.alerts.active
+        results = self._alert(messages, time_s)
+        if turn is Turn.UNDONE:
+            results += memory.alerts.set("battery_replaced", None, time_s)
+            results += memory.alerts.notice("replacement_undone", UNDONE, time_s)
+            memory.grade = former.grade
+            memory.usage.recall_resistance(former.usage)
+        memory.trajectory = former.trajectory
+        memory.trajectory.published_cycle = None
+        self._start_trackers()
+        return results
