@@ -8,13 +8,15 @@ from cellgauge.errors import BundleError
 from cellgauge.models.bundle import Bundle
 from cellgauge.monitor import Monitor
 from cellgauge.samples import Samples
-from cellgauge.simulator import NOMINAL_AH, V_MAX, V_MIN, SimulatedLife
 
 TRIAL_CYCLES = 12  # enough for a first forecast
 
 
 def check_fitness(bundle: Bundle, config: Config) -> None:
     """The self-test, agreement with the config, and some simulated cycles through a monitor."""
+    # Imported here, as a service may run for years without an update.
+    from cellgauge.simulator import NOMINAL_AH, V_MAX, V_MIN, SimulatedLife
+
     bundle.self_test()
     for entry in config.battery:
         if entry.profile == bundle.manifest.profile:

@@ -45,9 +45,7 @@ class Bundle:
 
     def network(self, model: str) -> Network:
         if model not in self._networks:
-            from cellgauge.models.network import Network  # ONNX Runtime is slow to import
-
-            self._networks[model] = Network(self._graphs[model], f"{self.label} {model}")
+            self._networks[model] = self._load(model)
         return self._networks[model]
 
     def settings(self, model: str, shape: type[Settings]) -> Settings:
@@ -60,9 +58,12 @@ class Bundle:
         return None if content is None else self._parsed(f"curve {name}", shape, content)
 
     def self_test(self) -> None:
-        """Load every model and check that it still gives the output it gave at export."""
+        """Check that every model still gives the output it gave at export.
+
+        None stays loaded for this, as most batteries never need some of them.
+        """
         for name, entry in self.manifest.models.items():
-            self.network(name).check(entry.self_test)
+            self._load(name).check(entry.self_test)
 
     def complete(self, ratings: Ratings) -> Ratings:
         """The ratings, with what the user left blank taken from this bundle's cell."""
@@ -78,6 +79,11 @@ class Bundle:
             return Ratings.model_validate(defaults | given)
         except ValidationError as error:
             raise BundleError(f"with profile {self.manifest.profile}, {explain(error)}") from error
+
+    def _load(self, model: str) -> Network:
+        from cellgauge.models.network import Network  # ONNX Runtime is slow to import
+
+        return Network(self._graphs[model], f"{self.label} {model}")
 
     def _parsed(self, name: str, shape: type[Settings], content: object) -> Settings:
         parsed = self._settings.get((name, shape))

@@ -9,11 +9,11 @@ from contextlib import ExitStack, closing, contextmanager
 
 from cellgauge.config import Config
 from cellgauge.errors import InputError
-from cellgauge.monitor import warm_up
 from cellgauge.mqtt.client import check_credentials
 from cellgauge.mqtt.waker import Waker
 from cellgauge.service.addons import configured_addons
 from cellgauge.service.hooks import Addon
+from cellgauge.service.kernels import load_kernels
 from cellgauge.service.loop import Service
 from cellgauge.service.profiles import Profiles
 from cellgauge.store.database import DamagedDatabase, is_damage
@@ -42,7 +42,9 @@ class Agent:
             _check_brokers(config)
             profiles = Profiles(config)
             stack.enter_context(locked(config.state_dir))
-            warm_up()
+            load_kernels(self._stop)
+            if self._stop.is_set():
+                return
             if not self._serve(profiles) and not self._serve(profiles):
                 raise InputError(f"the storage under {config.state_dir} keeps failing: replace it")
 
