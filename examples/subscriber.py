@@ -32,6 +32,8 @@ def on_message(_client: Client, _data: object, message: MQTTMessage) -> None:
 host = sys.argv[1] if len(sys.argv) > 1 else "127.0.0.1"
 port = int(sys.argv[2]) if len(sys.argv) > 2 else 1883
 # With a fixed id and a kept session, the broker holds results while this program is away.
+# Whoever shares the id shares that queue, and a broker may make the username the id. So if you add
+# a login, use one that no other client has.
 client = Client(CallbackAPIVersion.VERSION2, "capacity-printer", clean_session=False)
 client.on_connect, client.on_message = on_connect, on_message
 client.connect(host, port)

@@ -83,7 +83,7 @@ class Mosquitto:
 def any_broker(folder):
     """The config of a Mosquitto where installed, else of the embedded broker."""
     if MOSQUITTO:
-        with Mosquitto(folder, max_queued_messages=0) as broker:
+        with Mosquitto(folder, max_queued_messages=1_000_000) as broker:
             yield broker.config
     else:
         with embedded_broker() as config:
@@ -258,7 +258,7 @@ def cellgauge(*arguments, **options):
 
 
 class AgentProcess:
-    """`cellgauge run` with the given TOML. Far cheaper, in a thread: `service.agent.running`."""
+    """`cellgauge run` with the given TOML. Far cheaper, in a thread: `lifecycle.running`."""
 
     def __init__(self, folder, toml, **options):
         self.config_path = Path(folder, "cellgauge.toml")
