@@ -11,6 +11,7 @@ from cellgauge.errors import InputError
 from cellgauge.mqtt.topics import GATEWAY_ITSELF, result_topic, status_topic
 from cellgauge.results import Result
 from cellgauge.service.hooks import Addon, Host
+from cellgauge.store.reader import StateReader
 from cellgauge.version import __version__
 
 
@@ -44,6 +45,7 @@ SENSORS = (
     Sensor("usage", "discharge_wh", "Energy delivered", "kWh", 0.001, 1, "total_increasing"),
     Sensor("alert", "code", "Latest alert"),
 )
+KINDS = {sensor.kind for sensor in SENSORS}
 
 
 def discovery_messages(
@@ -79,24 +81,32 @@ class Discovery(Addon):
             raise InputError('home_assistant: it reads only JSON, so set service.format = "json"')
         assert config.home_assistant is not None
         self._prefix, self._gateway = config.home_assistant.prefix, config.gateway
-        self._announced: set[tuple[str, str]] = set()
+        self._known: set[tuple[str, str]] = set()
+        """Each battery with each kind of result that it has."""
+        self._due: list[tuple[str, str]] = []
         self.subscriptions = [f"{self._prefix}/status"]
 
     def start(self, service: Host) -> None:
         self._service = service
+        with StateReader(service.config.state_dir) as state:
+            for kind in KINDS:
+                batteries = state.latest(kinds=[kind]).keys() - {GATEWAY_ITSELF}
+                self._known.update((battery, kind) for battery in batteries)
 
     def on_result(self, result: Result) -> None:
-        if (
-            result.battery != GATEWAY_ITSELF
-            and (result.battery, result.kind) not in self._announced
-        ):
-            self._announced.add((result.battery, result.kind))
-            self._announce(result.battery, result.kind)
+        key = result.battery, result.kind
+        if key not in self._known and result.kind in KINDS and result.battery != GATEWAY_ITSELF:
+            self._known.add(key)
+            self._announce(*key)
 
     def on_connect(self) -> None:
         """The broker may have lost what was retained."""
-        for battery, kind in sorted(self._announced):
-            self._announce(battery, kind)
+        self._due = sorted(self._known, reverse=True)
+
+    def on_room(self) -> None:
+        """A few at a time, so that a large fleet's announcements delay no result."""
+        if self._due:
+            self._announce(*self._due.pop())
 
     def on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         if payload == b"online" and not retained:  # Home Assistant has restarted
