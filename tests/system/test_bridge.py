@@ -1,5 +1,6 @@
 """Two gateways and a fleet broker, from the files in deploy/ with only names and places changed."""
 
+import re
 import subprocess
 from contextlib import ExitStack
 from datetime import UTC, datetime, timedelta
@@ -11,12 +12,14 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
-from cellgauge.config.broker import LOOPBACK
+from cellgauge.config import Config
+from cellgauge.config.broker import LOOPBACK, BrokerConfig
 from cellgauge.models.archive import pack
 from cellgauge.models.installed import InstalledBundles
-from cellgauge.mqtt.topics import update_topic
+from cellgauge.mqtt.tap import Tap
 from cellgauge.service.lifecycle import running
 from cellgauge.store.reader import StateReader
+from cellgauge.tools.models.push import push
 from tests.support.broker import Mosquitto, Peer, Proxy, eventually, needs_mosquitto
 from tests.support.paths import ROOT
 from tests.support.releases import PROFILE, PUBLIC_KEY, release
@@ -25,6 +28,7 @@ from tests.support.telemetry import send, service_config, simulated, undisturbed
 pytestmark = needs_mosquitto
 
 SAMPLES = ROOT / "deploy" / "mosquitto"
+CONTAINER_SAMPLE = ROOT / "deploy" / "container" / "mosquitto.conf"
 GATEWAYS = ("gw01", "gw02")
 PASSWORD = "made-up"
 
@@ -78,7 +82,9 @@ def sample_broker(folder, name, sample, changes):
 @pytest.fixture(scope="module")
 def fleet(tmp_path_factory):
     folder = tmp_path_factory.mktemp("fleet")
-    make_certificates(folder, "fleet-ca", "fleet", "backend", "release", "gw03", *GATEWAYS)
+    make_certificates(
+        folder, "fleet-ca", "fleet", "backend", "release", "viewer", "gw03", *GATEWAYS
+    )
     (folder / "passwords").write_text(f"cellgauge:{PASSWORD}\nequipment:{PASSWORD}\n")
     subprocess.run(["mosquitto_passwd", "-U", folder / "passwords"], check=True)
     (folder / "password").write_text(PASSWORD)
@@ -90,8 +96,18 @@ def fleet(tmp_path_factory):
             files = [str(folder / file) for file in ("fleet-ca.crt", f"{name}.crt", f"{name}.key")]
             return enter(Peer(centre.port, *topics, configure=lambda c: c.tls_set(*files)))
 
+        def login(name):
+            files = {
+                "ca_file": "fleet-ca.crt",
+                "cert_file": f"{name}.crt",
+                "key_file": f"{name}.key",
+            }
+            return BrokerConfig(port=centre.port, **{k: folder / file for k, file in files.items()})
+
         backend = client("backend", "cellgauge/v1/#", "cellgauge/uplink/+")
-        fleet = SimpleNamespace(folder=folder, client=client, backend=backend, sites={})
+        fleet = SimpleNamespace(
+            folder=folder, client=client, login=login, backend=backend, sites={}
+        )
         for name in GATEWAYS:
             uplink = enter(Proxy(centre.port))
             changes = {"gw01": name, "fleet.example.com:8883": f"{LOOPBACK}:{uplink.port}"}
@@ -149,7 +165,8 @@ def test_results_and_a_model_update_outlast_a_cut_uplink(fleet):
     send(cut.equipment, samples["gw01"][200:])
     send(steady.equipment, samples["gw02"])
     fleet.backend.wait_for(lambda: results_of(fleet, "gw02") == expected["gw02"], "gw02's results")
-    fleet.client("release").publish(update_topic(PROFILE), pack(release(fleet.folder, 2)))
+    (bundle := fleet.folder / "2.zip").write_bytes(pack(release(fleet.folder, 2)))
+    push(bundle, Config(), fleet.login("release"), None, retain=False)
     wait_for_version(fleet, "gw02", 2)
     with StateReader(cut.config.state_dir) as state:
         eventually(lambda: [b.seq for b in state.batteries()] == [len(expected["gw01"])])
@@ -166,3 +183,26 @@ def test_a_gateway_speaks_only_for_itself(fleet):
         newcomer.publish(f"cellgauge/v1/{name}/spare/alert", {"sent_as": name})
     fleet.backend.wait_for_results(1, "alert", "spare")
     assert fleet.backend.results("alert", "spare") == [{"sent_as": "gw03"}]
+
+
+def test_a_bundle_in_parts_crosses_the_bridge(fleet, tmp_path):
+    (path := tmp_path / "3.zip").write_bytes(pack(release(tmp_path, 3)))
+    assert (
+        push(
+            path, Config(), fleet.login("release"), "gw02", retain=True, max_packet_bytes=600
+        ).parts
+        > 1
+    )
+    wait_for_version(fleet, "gw02", 3)
+
+
+def test_a_viewer_watches_beside_the_backend(fleet):
+    with Tap(fleet.login("viewer"), ["cellgauge/v1/gw02/status"]) as tap:
+        assert eventually(lambda: list(tap.take(0.05)))
+
+
+@pytest.mark.parametrize(
+    "path", [*SAMPLES.glob("*.conf"), CONTAINER_SAMPLE], ids=lambda path: path.name
+)
+def test_a_sample_limits_its_queue(path):
+    assert re.search(r"^max_queued_messages [1-9]", path.read_text(), re.MULTILINE)

@@ -132,6 +132,10 @@ def push(
     ] = None,
     gateway: Annotated[str | None, typer.Option(help="Only this gateway, not the fleet.")] = None,
     retain: Annotated[bool, typer.Option(help="Keep it for gateways that come later.")] = True,
+    max_kb: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="Send parts of N kB, for a broker behind a bridge."),
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Send a signed bundle to gateways over MQTT. Each reports the outcome in its status.
@@ -145,8 +149,16 @@ def push(
     settings = load_config(config)
     target = BrokerConfig.at(broker) if broker else settings.results_broker or settings.broker
     with _refusals(as_json), console(stderr=True).status("Sending the bundle"):
-        label, topic = push(bundle, settings, target, gateway, retain=retain)
-    _done(as_json, f"sent {label} to {topic}", model=label, topic=topic)
+        most_bytes = max_kb and 1000 * max_kb
+        sent = push(bundle, settings, target, gateway, retain=retain, max_packet_bytes=most_bytes)
+    if retain and not sent.retained:
+        text = (
+            f"{target.address} retains no message, so a gateway that comes later needs a new push"
+        )
+        typer.echo(f"note: {printable(text)}", err=True)
+    how = f" in {sent.parts} parts" if sent.parts > 1 else ""
+    fields = {"topic": sent.topic, "parts": sent.parts, "retained": sent.retained}
+    _done(as_json, f"sent {sent.label} to {sent.topic}{how}", model=sent.label, **fields)
 
 
 @contextmanager

@@ -76,5 +76,7 @@ def command(
         )
     for note in source.notes:
         typer.echo(f"note: {printable(note)}", err=True)
+    if publisher.terms.qos < 1:
+        typer.echo("note: the broker has no QoS 1, so a busy service may miss samples", err=True)
     sent = f"{publisher.samples:,} samples of {battery} in {publisher.messages:,} messages"
     typer.echo(f"Sent {sent} to {printable(target.address)}.", err=True)

@@ -70,10 +70,7 @@ class SendQueue:
         while self._waiting and not self._alone and len(self._in_flight) < window:
             message = self._waiting[0]
             if refusal := self.refusal(message.topic, message.size_bytes):
-                self._waiting.popleft()
-                if message.confirm:
-                    message.confirm(refusal)
-                self._wake()  # no answer will come to prompt the next
+                self._refuse(self._waiting.popleft(), refusal)
             elif not self._hang_ups.suspects(message.topic):
                 self._publish(self._waiting.popleft())
             elif self._is_quiet():
@@ -100,12 +97,20 @@ class SendQueue:
 
     def _publish(self, message: Publication) -> None:
         topic, payload, qos, retain, _ = message
-        if qos or message is self._alone:
-            packet_id = self._connection.publish(topic, payload, retain=retain, qos=qos)
-            self._in_flight[packet_id] = message
-        else:
-            self._connection.client.publish(topic, payload)
-            self._recent.append((topic, time.monotonic()))
+        try:
+            if qos or message is self._alone:
+                packet_id = self._connection.publish(topic, payload, retain=retain, qos=qos)
+                self._in_flight[packet_id] = message
+            else:
+                self._connection.client.publish(topic, payload)
+                self._recent.append((topic, time.monotonic()))
+        except ValueError as error:  # an add-on's topic that MQTT does not allow
+            self._refuse(message, Refusal(str(error)))
+
+    def _refuse(self, message: Publication, refusal: Refusal) -> None:
+        if message.confirm:
+            message.confirm(refusal)
+        self._wake()  # no answer will come to prompt the next
 
     def _padded(self, message: Publication) -> Publication:
         missing = self._hang_ups.padding_bytes(message.topic) - message.size_bytes

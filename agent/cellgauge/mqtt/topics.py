@@ -18,3 +18,8 @@ def status_topic(gateway: str) -> str:
 def update_topic(profile: str, gateway: str | None = None) -> str:
     """Where a bundle is pushed: to the whole fleet, or to one gateway."""
     return f"cellgauge/models/{f'gateways/{gateway}' if gateway else 'fleet'}/{profile}"
+
+
+def part_topic(topic: str, number: int) -> str:
+    """Where a bundle's part is retained: on the same level, so the same ACLs and bridges fit."""
+    return f"{topic}@{number}" if number else topic

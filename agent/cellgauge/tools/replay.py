@@ -2,20 +2,17 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
 
 import numpy as np
-from paho.mqtt.reasoncodes import ReasonCode
 
 from cellgauge.config.broker import BrokerConfig
-from cellgauge.mqtt.client import BrokerError, open_connection
+from cellgauge.mqtt.sender import Sender, TooLarge
 from cellgauge.mqtt.topics import telemetry_topic
 from cellgauge.samples import Samples
 from cellgauge.sources.native import encode
 from cellgauge.store.journal import FIELDS
 
 VALUES_PER_MESSAGE = 25_000  # keeps a pack's batch under the payload limit, even in JSON
-CONFIRM_TIMEOUT_S = 60.0
 
 
 class Publisher:
@@ -23,46 +20,31 @@ class Publisher:
 
     def __init__(self, broker: BrokerConfig, battery: str, *, binary: bool) -> None:
         self.samples = self.messages = 0
-        self._address, self._topic, self._binary = broker.address, telemetry_topic(battery), binary
-        connection = open_connection(broker)
-        self._client, self._window = connection.client, connection.send_window
-        self._confirmed = 0
-        self._client.on_publish = self._on_confirmation
+        self._topic, self._binary = telemetry_topic(battery), binary
+        self._sender = Sender(broker)
+        self.terms = self._sender.terms
 
     def send(self, samples: Samples, *, end: bool = False) -> None:
-        self._client.publish(self._topic, encode(samples, binary=self._binary, end=end), qos=1)
-        self.samples += len(samples)
-        self.messages += 1
-        self._confirm(self.messages - self._window + 1)
+        """A batch that is too large for the broker goes in halves."""
+        try:
+            self._sender.send(self._topic, encode(samples, binary=self._binary, end=end))
+        except TooLarge:
+            if not (half := len(samples) // 2):
+                raise
+            self.send(samples[:half])
+            self.send(samples[half:], end=end)
+        else:
+            self.samples += len(samples)
+            self.messages += 1
 
     def wait_until(self, moment: float) -> None:
-        while (left_s := moment - time.monotonic()) > 0:
-            self._loop(left_s)
+        self._sender.wait_until(moment)
 
     def flush(self) -> None:
-        self._confirm(self.messages)
+        self._sender.flush()
 
     def close(self) -> None:
-        self._client.disconnect()
-
-    def _confirm(self, count: int) -> None:
-        deadline = time.monotonic() + CONFIRM_TIMEOUT_S
-        while self._confirmed < count:
-            if time.monotonic() > deadline:
-                raise self._failure("stopped answering")
-            self._loop(1.0)
-
-    def _loop(self, timeout_s: float) -> None:
-        if self._client.loop(min(timeout_s, 1.0)):
-            raise self._failure("closed the connection")
-
-    def _on_confirmation(self, _c: Any, _d: Any, _mid: int, code: ReasonCode, _p: Any) -> None:
-        if code.is_failure:
-            raise self._failure(f"refused {self._topic} ({code})")
-        self._confirmed += 1
-
-    def _failure(self, what: str) -> BrokerError:
-        return BrokerError(f"the broker at {self._address} {what} after {self._confirmed} messages")
+        self._sender.close()
 
 
 def batches(chunks: Iterable[Samples], size: int, span_s: float = np.inf) -> Iterator[Samples]:

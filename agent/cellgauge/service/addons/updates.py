@@ -14,7 +14,8 @@ from cellgauge.fitness import check_fitness
 from cellgauge.models.archive import unpack
 from cellgauge.models.bundle import Bundle
 from cellgauge.models.installed import InstalledBundles, Release, is_name, load_profile
-from cellgauge.mqtt.topics import update_topic
+from cellgauge.mqtt import parts
+from cellgauge.mqtt.topics import part_topic, update_topic
 from cellgauge.service.hooks import Addon, Host
 
 log = logging.getLogger(__name__)
@@ -35,6 +36,12 @@ class Updates(Addon):
             for gateway in (None, config.gateway)
         }
         self.subscriptions = list(self._profile_of)
+        self._assemblies = {
+            topic: parts.Assembly(config.updates.max_bundle_mb) for topic in self._profile_of
+        }
+        self._topic_of_part: dict[str, str] = {}
+        self._joined: dict[str, bytes] = {}
+        """By topic, the hash of the last bundle that came in parts."""
         self._followed: dict[str, list[Release]] = {}
         self._refused = 0
         self._last: dict[str, JsonValue] | None = None
@@ -50,11 +57,41 @@ class Updates(Addon):
         self._stop.set()
 
     def on_message(self, topic: str, payload: bytes, retained: bool) -> None:
-        if not payload:  # a retained push is being cleared
-            return
+        bundle_topic = self._topic_of_part.get(topic, topic)
+        if payload.startswith(parts.MARK):
+            self._take_part(bundle_topic, payload, retained)
+        elif topic == bundle_topic:
+            self._assemblies[topic].clear()
+            if payload:  # or a retained push is being cleared
+                self._install(self._profile_of[topic], payload)
+        self._ask_for_parts()
+
+    def status(self) -> dict[str, JsonValue]:
+        self._follow()
+        report = {"remote": bool(self.subscriptions), "refused": self._refused, "last": self._last}
+        return {"model_updates": {**report, "waiting_for": list(self._topic_of_part)}}
+
+    def _take_part(self, topic: str, payload: bytes, retained: bool) -> None:
+        try:
+            part = parts.read_part(payload)
+            if retained and part.number == 0 and part.sha256 == self._joined.get(topic):
+                return  # each reconnect brings the first part again
+            if whole := self._assemblies[topic].add(part):
+                self._joined[topic] = part.sha256
+                self._install(self._profile_of[topic], whole)
+        except BundleError as error:
+            self._refuse(self._profile_of[topic], error)
+
+    def _ask_for_parts(self) -> None:
+        """One at a time, by its exact topic, so that no broker has to queue a whole bundle."""
+        missing = {topic: assembly.next_missing for topic, assembly in self._assemblies.items()}
+        self._topic_of_part = {part_topic(topic, n): topic for topic, n in missing.items() if n}
+        self.subscriptions = [*self._profile_of, *self._topic_of_part]
+
+    def _install(self, profile: str, payload: bytes) -> None:
         from cellgauge.models.signing import verify  # most gateways never need the library
 
-        profile, updates = self._profile_of[topic], self._config.updates
+        updates = self._config.updates
 
         def check(bundle: Bundle) -> None:
             if bundle.manifest.profile != profile:
@@ -68,11 +105,6 @@ class Updates(Addon):
         except BundleError as error:
             self._refuse(profile, error, hashlib.sha256(payload).hexdigest())
         self._follow()
-
-    def status(self) -> dict[str, JsonValue]:
-        self._follow()
-        report = {"remote": bool(self.subscriptions), "refused": self._refused, "last": self._last}
-        return {"model_updates": dict(report)}
 
     def _watch(self) -> None:
         """Only looks. The status that it asks for brings the swap, in the service's own thread."""

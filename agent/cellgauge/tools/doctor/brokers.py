@@ -13,23 +13,28 @@ from cryptography import x509
 from cellgauge.config import Config
 from cellgauge.config.broker import BrokerConfig
 from cellgauge.errors import InputError
-from cellgauge.mqtt.client import check_credentials, open_connection
+from cellgauge.mqtt.client import SessionInUse, check_credentials, rehearse
+from cellgauge.mqtt.handshake import LoginRefused
+from cellgauge.mqtt.terms import shortcomings
+from cellgauge.results.status import BrokerTerms
 from cellgauge.tools.doctor.finding import Finding
 from cellgauge.units import DAY_S
-from cellgauge.views.words import moment
+from cellgauge.views.words import duration, moment
 
 REACH_TIMEOUT_S = 5.0
 RENEW_WITHIN_S = 30 * DAY_S
+SMALL_PACKET_BYTES = 16_000  # results take a few kB
 
 
 def check_broker(config: Config, table: str) -> Generator[Finding, None, bool]:
-    """Returns whether the broker let us in."""
+    """Returns whether the broker let us in, with a session of our own."""
     broker: BrokerConfig = getattr(config, table)
     where = "" if table == "broker" else f"{table}: "
     findings = list(_layers(broker))
     for finding in findings:
         yield Finding(finding.check, finding.outcome, where + finding.message)
-    return any(f.check == "credentials" and f.outcome == "ok" for f in findings)
+    outcomes = {(finding.check, finding.outcome) for finding in findings}
+    return ("credentials", "ok") in outcomes and ("session", "warn") not in outcomes
 
 
 def _layers(broker: BrokerConfig) -> Iterator[Finding]:
@@ -43,15 +48,41 @@ def _layers(broker: BrokerConfig) -> Iterator[Finding]:
     yield from _check_files(broker)
     if unreachable:
         return
+    who = "with no username" if broker.username is None else "with the configured username"
+    accepted = Finding("credentials", "ok", f"accepted {who}")
     try:
-        client = open_connection(broker).client
+        connection = rehearse(broker)
+    except SessionInUse as error:
+        yield accepted
+        yield Finding("session", "warn", f"{error}, if it is to listen")
+        if error.terms:
+            yield from _judge_terms(error.terms, broker)
     except InputError as error:
         yield Finding(_layer_of(error, broker), "fail", str(error))
+    else:
+        link = _describe_link(broker, connection.client.socket())
+        connection.client.disconnect()
+        yield from (link, accepted)
+        yield from _judge_terms(connection.terms, broker)
+
+
+def _judge_terms(terms: BrokerTerms, broker: BrokerConfig) -> Iterator[Finding]:
+    if terms.session_expiry_s is None:
+        yield Finding("limits", "skip", "MQTT 3.1.1 names none; the status tells what is met")
         return
-    yield _describe_link(broker, client.socket())
-    client.disconnect()
-    who = "with no username" if broker.username is None else "with the configured username"
-    yield Finding("credentials", "ok", f"accepted {who}")
+    granted = [
+        "MQTT 5",
+        f"sessions kept for {duration(terms.session_expiry_s)}",
+        f"keep-alive {terms.keepalive_s} s",
+    ]
+    if limit := terms.max_packet_bytes:
+        granted.append(f"packets up to {limit:,} bytes")
+    yield Finding("limits", "ok", ", ".join(granted))
+    for _, message in shortcomings(terms, broker.address):
+        yield Finding("limits", "warn", message)
+    if limit and limit < SMALL_PACKET_BYTES:
+        message = f"a result over {limit:,} bytes cannot be sent: raise the broker's limit"
+        yield Finding("limits", "warn", message)
 
 
 def _reach(broker: BrokerConfig) -> Finding | None:
@@ -69,9 +100,9 @@ def _reach(broker: BrokerConfig) -> Finding | None:
 
 
 def _layer_of(error: InputError, broker: BrokerConfig) -> str:
-    if "refused the connection" in str(error):
+    if isinstance(error, LoginRefused):
         return "credentials"
-    return "tls" if broker.tls else "broker"
+    return "tls" if broker.tls and "refused the connection" not in str(error) else "broker"
 
 
 def _describe_link(broker: BrokerConfig, link: object) -> Finding:

@@ -50,6 +50,16 @@ def test_an_addon_hears_and_speaks_and_its_faults_cost_no_result(tmp_path, port)
     assert status["counters"]["addon_errors"] == len(expected)
 
 
+def test_a_topic_that_mqtt_does_not_allow_is_reported_and_stops_nothing(tmp_path, port, peer):
+    class Careless(Echo):
+        def on_connect(self):
+            self.service.publish("say/#", b"")
+
+    with running(service_config(tmp_path, port), lambda _: [Careless()]):
+        (problem,) = peer.wait_for_status(lambda status: status["problems"])["problems"]
+    assert problem["code"] == "publish_refused" and "say/#" in problem["message"]
+
+
 def test_a_bundle_is_swapped_in_mid_charge_without_losing_a_sample(tmp_path, port, peer):
     newer = shutil.copytree(SHIPPED / "demo", tmp_path / "newer")
     manifest = json.loads((newer / "manifest.json").read_text()) | {"version": 999}
