@@ -18,7 +18,6 @@ import os
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
-from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -55,23 +54,28 @@ def kernel(function: Function) -> Function:
     folder = root / f"{function.__module__}.{function.__name__}"
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+        return cast(Function, _CachedKernel(numba.njit(cache=True, **_OPTIONS)(function), folder))
     finally:
         numba.config.CACHE_DIR = theirs
-    versions = 0
 
-    @wraps(function)
-    def call(*arguments: Any) -> Any:
-        nonlocal versions
-        if not versions:
-            _discard_if_damaged(folder)
-        answer = compiled(*arguments)
-        if versions != len(compiled.signatures):
-            versions = len(compiled.signatures)
-            _mark_as_sound(folder)
+
+class _CachedKernel:
+    """numba's compiled function with all its attributes, and a check of its cache."""
+
+    def __init__(self, compiled: Any, folder: Path) -> None:
+        self._compiled, self._folder, self._versions = compiled, folder, 0
+
+    def __call__(self, *arguments: Any) -> Any:
+        if not self._versions:
+            _discard_if_damaged(self._folder)
+        answer = self._compiled(*arguments)
+        if (versions := len(self._compiled.signatures)) != self._versions:
+            self._versions = versions
+            _mark_as_sound(self._folder)
         return answer
 
-    return cast(Function, call)
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._compiled, name)
 
 
 def _discard_if_damaged(folder: Path) -> None:

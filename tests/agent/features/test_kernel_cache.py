@@ -47,4 +47,5 @@ def test_a_sound_cache_is_used_as_it_is_for_every_type_of_argument(cache, caplog
     assert (first(1), first(1.5)) == (2, 3.0)
     before, restarted = written(cache), kernel(doubled)
     assert (restarted(1), restarted(1.5)) == (2, 3.0)
+    assert len(restarted.stats.cache_hits) == 2
     assert len(before) == 3 and written(cache) == before and not caplog.text
