@@ -28,6 +28,7 @@ $(BIN)/python:
 
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --no-compile --editable '.[dev]'
+	$(INSTALL) --no-compile --no-deps pysparkplug # for tests; it would hold paho-mqtt below 2
 	@touch $@ .venv/.base
 
 include deploy/checks.mk trainer/bundles.mk

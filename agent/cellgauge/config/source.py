@@ -5,34 +5,39 @@ from __future__ import annotations
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
-from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from cellgauge.config.base import Section
 from cellgauge.config.field_path import FieldPath
+from cellgauge.config.source_parts import (
+    CellQuantity,
+    Keepalive,
+    Paths,
+    Quantity,
+    Status,
+    Time,
+    TopicText,
+    listed,
+)
 from cellgauge.config.topic_pattern import BLANK, CELL, TopicPattern
+from cellgauge.samples import EXTREMES
 
 PRESETS = Path(__file__).with_name("presets")
-TIME_FORMATS = ("auto", "s", "ms", "us", "ns", "iso")
+
+ANNOUNCED = {"home-assistant": ("name", "identifier"), "sparkplug": ("group", "node", "device")}
+"""The formats in which equipment says what it measures, and the blanks that they have for an id."""
+QUANTITIES = ("voltage_v", "current_a", "temperature_c", "soc_pct", "cell_voltages_v", *EXTREMES)
+_COMMON_KEYS = {"preset", "format", "topic", "battery", "match", "current_sign"}
+_KEYS = {
+    "native": {*_COMMON_KEYS, "where"},
+    "home-assistant": {*_COMMON_KEYS, *QUANTITIES, "device", "max_age_s", "on_change"},
+    "sparkplug": {*_COMMON_KEYS, *QUANTITIES, "device", "where", "rebirth"},
+}
 
 
 def preset_names() -> list[str]:
     return sorted(path.stem for path in PRESETS.glob("*.toml"))
-
-
-def _path(text: str) -> str:
-    FieldPath(text)
-    return text
-
-
-def _topic(text: str) -> str:
-    TopicPattern(text)
-    return text
-
-
-def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
 
 
 def _sign_in_words(value: Any) -> Any:
@@ -41,92 +46,15 @@ def _sign_in_words(value: Any) -> Any:
     return value
 
 
-PathText = Annotated[str, AfterValidator(_path)]
-TopicText = Annotated[str, AfterValidator(_topic)]
-Paths = Annotated[tuple[PathText, ...], BeforeValidator(_listed)]
-Topics = Annotated[tuple[TopicText, ...], BeforeValidator(_listed)]
-
-
-class _Located(Section):
-    """A table that may be written as its path alone."""
-
-    path: Paths = Field(("",), min_length=1)
-    """Of several, the first that leads to a value."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_path(cls, given: Any) -> Any:
-        return {"path": given} if isinstance(given, str | list) else given
-
-
-class Quantity(_Located):
-    """Where one quantity stands, and how it becomes V, A, degC or %."""
-
-    topic: Topics = ()
-    """Below the source's topic. Without it, the source's topic itself."""
-    scale: float = 1.0
-    offset: float = 0.0
-    minus: PathText | None = None
-    """A second value to subtract, where the two directions of current are reported apart."""
-    unit: PathText | None = None
-    """A key beside the value that names its unit."""
-    exponent: PathText | None = None
-    """A key beside the value that holds a power of ten."""
-    max_age_s: float | None = Field(None, gt=0)
-
-
-class CellQuantity(Quantity):
-    """A list of all cells, or one cell per topic with `{cell}` for its number."""
-
-    first_cell: int = Field(1, ge=0, le=1)
-
-
-class Time(_Located):
-    format: str = "auto"
-    timezone: str | None = None
-    """For text that carries no offset. Without it, UTC."""
-
-    @model_validator(mode="after")
-    def _is_known(self) -> Self:
-        if self.format not in TIME_FORMATS and "%" not in self.format:
-            raise ValueError(f"format must be a strptime layout or one of {TIME_FORMATS}")
-        try:
-            if self.timezone is not None:
-                ZoneInfo(self.timezone)
-        except (KeyError, ValueError, OSError):
-            raise ValueError(f"timezone {self.timezone!r} is no name like Europe/Oslo") from None
-        return self
-
-
-class Status(_Located):
-    """The topic of the equipment's last will."""
-
-    topic: TopicText
-    offline: str = "offline"
-
-
-class Keepalive(Section):
-    """A request without which the equipment stops publishing."""
-
-    topic: TopicText
-    """A whole topic. Its blanks are filled from `where`, or from the topics that arrive."""
-    first_payload: str = ""
-    """Sent at the start and after a silence, when every value is needed afresh."""
-    payload: str = ""
-    every_s: float = Field(30, ge=1)
-    announced_on: TopicText | None = None
-    """Below the source's topic: a message that reveals the blanks before any reading does."""
-
-
 class SourceConfig(Section):
     """A preset with overrides, or a whole mapping."""
 
     preset: str | None = None
-    format: Literal["mapped", "native"] = "mapped"
+    format: Literal["mapped", "native", "home-assistant", "sparkplug"] = "mapped"
     topic: TopicText
     where: dict[str, str | int] = Field(default_factory=dict)
     """Fixed values for blanks in the topics."""
-    battery: Annotated[tuple[str, ...], BeforeValidator(_listed)] = Field(
+    battery: Annotated[tuple[str, ...], BeforeValidator(listed)] = Field(
         ("{battery}",), min_length=1
     )
     """The id. A blank is one of the topic's, or a path. Of several, the first that is complete."""
@@ -156,6 +84,11 @@ class SourceConfig(Section):
     status: Status | None = None
     keepalive: Keepalive | None = None
 
+    device: str | None = Field(None, min_length=1)
+    """Of the devices that announce themselves, only those whose name fits. They are batteries."""
+    rebirth: bool = False
+    """A Sparkplug node may be asked to announce itself again."""
+
     @property
     def sign(self) -> int:
         return 1 if self.current_sign == "charge-positive" else -1
@@ -182,27 +115,52 @@ class SourceConfig(Section):
         for key, value in given.items():
             if isinstance(base := merged.get(key), dict) and isinstance(value, dict):
                 value = base | value
+            if merged.get("format") in tuple(ANNOUNCED) and key in QUANTITIES:
+                value = {"name": value or ""} if value is False or type(value) is str else value
             # TOML has no null, so `false` takes one of the preset's tables away.
-            merged[key] = None if value is False and key != "on_change" else value
+            merged[key] = None if value is False and key not in ("on_change", "rebirth") else value
         return merged
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
-        if self.format == "native":
-            allowed = {"preset", "format", "topic", "where", "battery", "match", "current_sign"}
-            if unused := [k for k, v in self if k not in allowed and v != _default(k)]:
-                raise ValueError(f"{unused[0]} has no meaning for the native payload")
-        elif self.voltage_v is None or self.current_a is None:
+        allowed = _KEYS.get(self.format, type(self).model_fields.keys() - {"device", "rebirth"})
+        if unused := [k for k, v in self if k not in allowed and v != _default(k)]:
+            raise ValueError(f"{unused[0]} has no meaning for the {self.format} payload")
+        if self.format == "mapped" and (self.voltage_v is None or self.current_a is None):
             raise ValueError("give a preset, or say where voltage_v and current_a stand")
-        self._check_blanks()
-        return self
-
-    def _check_blanks(self) -> None:
-        if CELL in self.where:
-            raise ValueError(f"where.{CELL} cannot be fixed: it stands for every cell's number")
         for name, value in self.where.items():
             if not str(value).isprintable() or set("/+#{}") & set(str(value)):
                 raise ValueError(f"where.{name} must be one level of a topic, without + or #")
+        for template in self.battery:
+            if not template or set("/+#{}") & set(BLANK.sub("", template)):
+                raise ValueError(f"battery = {template!r} must be one level of a topic")
+        if self.format in ANNOUNCED:
+            self._check_announced()
+        else:
+            self._check_blanks()
+        return self
+
+    def _check_announced(self) -> None:
+        if set("+#{}") & set(self.topic) or self.topic.endswith("/"):
+            raise ValueError("topic is a prefix here: give it without blanks, + or # or a last /")
+        if unused := set(self.where) - {"group", "node"}:
+            raise ValueError(f"where.{min(unused)} cannot be fixed: only group and node can")
+        blanks = ANNOUNCED[self.format]
+        if unknown := set(BLANK.findall("".join(self.battery))) - set(blanks):
+            raise ValueError(f"battery cannot hold {{{min(unknown)}}}: choose from {blanks}")
+        for key, reading in self.readings.items():
+            if reading.topic or reading.path != ("",) or reading.unit or reading.exponent:
+                raise ValueError(f'{key} is chosen by its name here, as in {key} = "Pack 1"')
+            if reading.minus and (key != "current_a" or not reading.name):
+                raise ValueError("minus goes with the name of a charge current, in current_a")
+            if reading.name == "" and key in ("voltage_v", "current_a"):
+                raise ValueError(f"{key} cannot be left out")
+
+    def _check_blanks(self) -> None:
+        if named := [key for key, reading in self.readings.items() if reading.name is not None]:
+            raise ValueError(f"{named[0]}.name has no meaning in a mapping: give topic or path")
+        if CELL in self.where:
+            raise ValueError(f"where.{CELL} cannot be fixed: it stands for every cell's number")
         others = [self.heartbeat, self.status.topic if self.status else None]
         others.append(self.keepalive.announced_on if self.keepalive else None)
         patterns = [p for reading in self.readings.values() for p in self.patterns(reading)]
@@ -215,8 +173,6 @@ class SourceConfig(Section):
         if self.keepalive and set("+#") & set(self.keepalive.topic):
             raise ValueError("keepalive.topic is published to, so it cannot hold + or #")
         for template in self.battery:
-            if not template or set("/+#{}") & set(BLANK.sub("", template)):
-                raise ValueError(f"battery = {template!r} must be one level of a topic")
             for name in BLANK.findall(template):
                 FieldPath(name)
                 if name == CELL or (name not in known and self._payload_lacks(name)):
@@ -232,7 +188,7 @@ class SourceConfig(Section):
 
 
 def _default(key: str) -> Any:
-    return SourceConfig.model_fields[key].default
+    return SourceConfig.model_fields[key].get_default(call_default_factory=True)
 
 
 def _preset_blanks(preset: str) -> list[str]:

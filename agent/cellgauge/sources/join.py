@@ -8,12 +8,11 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from cellgauge.config.source import SourceConfig
 from cellgauge.samples import EXTREMES, Floats, lowest_first
 from cellgauge.sources.delivery import Delivery, pack_row
 
@@ -21,7 +20,18 @@ BURST_S = 0.5  # a voltage and a current this close together come from one poll
 REPEAT_S = 2.5  # the shortest interval at which unchanged values are repeated
 
 PAIR = ("voltage_v", "current_a")
+SPLIT = ("voltage_v", "charge_a", "discharge_a")  # each direction of current has its own sensor
 Key = str | int  # a quantity, or a cell's index
+
+
+class Holding(NamedTuple):
+    """How long a value may be joined with others."""
+
+    on_change: bool
+    silence_s: float
+    max_age_s: Mapping[str, float]
+    """By quantity."""
+    needed: tuple[str, ...] = PAIR
 
 
 class _Held(NamedTuple):
@@ -30,7 +40,7 @@ class _Held(NamedTuple):
 
 
 class Join:
-    def __init__(self, battery: str, source: SourceConfig, counters: Counter[str]) -> None:
+    def __init__(self, battery: str, holding: Holding, counters: Counter[str]) -> None:
         self.battery = battery
         self.blanks: dict[str, str] = {}
         """What stood in the blanks of its topics: this ties it to a heartbeat or a last will."""
@@ -38,10 +48,7 @@ class Join:
         self.online = False
         """The equipment's status topic says so, and its last will would say otherwise."""
         self._counters = counters
-        self._on_change, self._silence_s = source.on_change, source.max_age_s
-        self._max_age_s = {
-            name: reading.max_age_s or source.max_age_s for name, reading in source.readings.items()
-        }
+        self._on_change, self._silence_s, self._max_age_s, self._needed = holding
         self._held: dict[Key, _Held] = {}
         self._burst: set[Key] = set()
         self._burst_arrived_s = self._burst_time_s = 0.0
@@ -58,7 +65,7 @@ class Join:
 
     def put(self, values: dict[Key, float], time_s: float, now_s: float) -> list[Delivery]:
         """Take one message's values. Gives the samples that are now complete."""
-        pair = {key for key in PAIR if key in values}
+        pair = {key for key in self._needed if key in values}
         another_poll = pair and (pair & self._burst or abs(time_s - self._burst_time_s) > BURST_S)
         done = self.close_burst() if another_poll else self._close_if_over(now_s)
         self._hear(now_s)
@@ -68,7 +75,22 @@ class Join:
                 self._burst_arrived_s, self._burst_time_s = now_s, time_s
                 self._clock_ahead_s = time_s - now_s
             self._burst |= pair
-        return done + self.close_burst() if len(pair) == len(PAIR) else done
+        return done + self.close_burst() if len(pair) == len(self._needed) else done
+
+    def without_unused_cells(self, values: dict[Key, float]) -> dict[Key, float]:
+        """A BMS may report more cells than the pack has. Those have never shown a voltage."""
+        return {
+            key: value
+            for key, value in values.items()
+            if isinstance(key, str) or value > 0 or key in self._held
+        }
+
+    def forget(self, keys: Iterable[Key] | None = None) -> list[Delivery]:
+        """Drop these values, or all. Gives the sample that still rested on them."""
+        done = self.close_burst()
+        for key in list(self._held) if keys is None else keys:
+            self._held.pop(key, None)
+        return done
 
     def beat(self, now_s: float) -> list[Delivery]:
         """The equipment has shown that it is alive, so what it has not changed still holds."""
@@ -98,9 +120,12 @@ class Join:
 
     def _sample(self, time_s: float, now_s: float) -> list[Delivery]:
         self._sampled_s = now_s
-        voltage_v, current_a = (self._fresh(key, now_s) for key in PAIR)
+        voltage_v, current_a, *discharge_a = (self._fresh(key, now_s) for key in self._needed)
+        if discharge_a:
+            current_a = abs(current_a) - abs(discharge_a[0])
         if math.isnan(voltage_v) or math.isnan(current_a):
-            stale = all(key in self._held and not math.isnan(self._held[key].value) for key in PAIR)
+            held = [self._held.get(key) for key in self._needed]
+            stale = all(each and not math.isnan(each.value) for each in held)
             self._counters["stale_value" if stale else "missing_value"] += 1
             return []
         temperature_c, soc_pct = self._fresh("temperature_c", now_s), self._fresh("soc_pct", now_s)
@@ -119,6 +144,9 @@ class Join:
     def _fresh(self, key: Key, now_s: float) -> float:
         if (held := self._held.get(key)) is None:
             return math.nan
-        max_age_s = self._max_age_s[key if isinstance(key, str) else "cell_voltages_v"]
-        fresh = self._on_change or abs(now_s - held.arrived_s) <= max_age_s
+        fresh = self._on_change or abs(now_s - held.arrived_s) <= self._max_age_s[quantity_of(key)]
         return held.value if fresh else math.nan
+
+
+def quantity_of(key: Key) -> str:
+    return key if isinstance(key, str) else "cell_voltages_v"

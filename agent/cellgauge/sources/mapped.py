@@ -11,28 +11,29 @@ from typing import Any
 
 from cellgauge.config.field_path import FieldPath, word
 from cellgauge.config.source import SourceConfig
-from cellgauge.config.topic_pattern import CELL, TopicPattern
+from cellgauge.config.topic_pattern import CELL
 from cellgauge.samples import MAX_CELLS
 from cellgauge.sources.delivery import Delivery, gather
-from cellgauge.sources.join import PAIR, Join, Key
+from cellgauge.sources.join import PAIR, Holding, Join, Key
 from cellgauge.sources.keepalive import Keepalives
 from cellgauge.sources.native import check_battery_id
 from cellgauge.sources.payload import PayloadError, check_batch, decode, quote
+from cellgauge.sources.source import MAX_DEVICES, Handler, Source
 from cellgauge.sources.values import IdReader, TimeReader, ValueReader, first_found, too_many_cells
 
-MAX_DEVICES = 10_000  # of one source, at one time
 MAX_RECORDS = 10_000  # in one message: each costs far more than a row of a native batch
 
 Blanks = dict[str, str]
-Handler = Callable[[bytes, bool, float], list[Delivery]]  # payload, retained, now_s
 
 
-class MappedSource:
+class MappedSource(Source):
     def __init__(
-        self, source: SourceConfig, counters: Counter[str], earlier: Sequence[MappedSource]
+        self, source: SourceConfig, counters: Counter[str], earlier: Sequence[Source]
     ) -> None:
-        self._source, self._counters, self._earlier = source, counters, earlier
-        self.keepalives = Keepalives(source)
+        super().__init__(source, counters, earlier)
+        self._keepalives = Keepalives(source)
+        ages_s = {name: q.max_age_s or source.max_age_s for name, q in source.readings.items()}
+        self._holding = Holding(source.on_change, source.max_age_s, ages_s)
         self._battery = IdReader(source.battery)
         self._time = source.time and TimeReader(source.time)
         self._records = [FieldPath(path) for path in source.records]
@@ -54,13 +55,10 @@ class MappedSource:
         self._joins: dict[str, Join] = {}
         self._online: set[frozenset[tuple[str, str]]] = set()
         self._left_over: list[Delivery] = []
-
-    @property
-    def patterns(self) -> list[TopicPattern]:
-        return [pattern for _, pattern in self._readings] + [p for p, _ in self._signals]
+        self.filters = [pattern.filter for _, pattern in self._readings]
+        self.filters += [pattern.filter for pattern, _ in self._signals]
 
     def handler(self, topic: str) -> Handler | None:
-        """What to do with the messages of a topic, or None if it is not this source's."""
         quantities: list[str] = []
         blanks: Blanks = {}
         for name, pattern in self._readings:
@@ -83,11 +81,25 @@ class MappedSource:
         return done
 
     def start_over(self) -> None:
-        """Forget what is held: changes and last wills may have gone unheard."""
         self._left_over += [done for join in self._joins.values() for done in join.close_burst()]
         self._joins.clear()
         self._online.clear()
-        self.keepalives.start_over()
+        self._keepalives.start_over()
+
+    def knows(self, battery: str) -> bool:
+        return battery in self._joins
+
+    def maps(self, quantity: str, topic: str) -> bool:
+        for name, pattern in self._readings:
+            if name == quantity and (blanks := pattern.match(topic)) is not None:
+                try:
+                    return fnmatchcase(self._battery(blanks), self.config.match)
+                except PayloadError:  # the id stands in the payload
+                    return True
+        return False
+
+    def requests(self, now_s: float) -> list[tuple[str, bytes]]:
+        return self._keepalives.due(now_s)
 
     def _on_readings(
         self, quantities: list[str], blanks: Blanks, payload: bytes, retained: bool, now_s: float
@@ -95,7 +107,7 @@ class MappedSource:
         if retained and self._time is None:
             self._counters["retained_without_time"] += 1
             return []
-        self.keepalives.heard(blanks, now_s)
+        self._keepalives.heard(blanks, now_s)
         document = decode(payload)
         records = first_found(self._records, document)
         if type(records) is not list:
@@ -115,10 +127,10 @@ class MappedSource:
     ) -> list[Delivery]:
         values: dict[Key, float] = {}
         for name in quantities:
-            if not (self._source.on_change and self._readers[name].is_left_out(record)):
+            if not (self.config.on_change and self._readers[name].is_left_out(record)):
                 values |= self._values(name, blanks, record)
         is_whole = all(key in values for key in PAIR)
-        if is_whole and all(math.isnan(values[key]) for key in PAIR) and not self._source.on_change:
+        if is_whole and all(math.isnan(values[key]) for key in PAIR) and not self.config.on_change:
             self._counters["missing_value"] += 1  # also any other message on the same topic
             return []
         time_s = self._time(record, document) if self._time else None
@@ -126,15 +138,13 @@ class MappedSource:
             self._counters["retained_without_time"] += 1
             return []
         battery = self._battery(blanks, record, document)
-        if not fnmatchcase(battery, self._source.match):
+        if not fnmatchcase(battery, self.config.match) or self._is_taken(battery):
             return []
-        if any(battery in source._joins for source in self._earlier):
-            return []  # the first source that knows a battery is its only one
         join = self._join(battery, blanks, now_s)
         return join.put(values, now_s if time_s is None else time_s, now_s)
 
     def _values(self, name: str, blanks: Blanks, record: Any) -> dict[Key, float]:
-        reader, cells = self._readers[name], self._source.cell_voltages_v
+        reader, cells = self._readers[name], self.config.cell_voltages_v
         key: Key = name
         if name == "cell_voltages_v" and cells is not None and CELL in blanks:
             key = int(blanks[CELL]) - cells.first_cell
@@ -158,7 +168,7 @@ class MappedSource:
                 raise PayloadError(
                     "too_many_batteries", f"the source is at its limit of {MAX_DEVICES:,} batteries"
                 )
-            join = Join(check_battery_id(battery), self._source, self._counters)
+            join = Join(check_battery_id(battery), self._holding, self._counters)
             self._joins[battery] = join
         device = {name: value for name, value in blanks.items() if name != CELL}
         if not device.items() <= join.blanks.items():
@@ -177,20 +187,20 @@ class MappedSource:
     ) -> list[Delivery]:
         if retained or not payload:
             return []
-        self.keepalives.heard(blanks, now_s)
+        self._keepalives.heard(blanks, now_s)
         return [done for join in self._joins_of(blanks) for done in join.beat(now_s)]
 
     def _on_status(
         self, blanks: Blanks, payload: bytes, retained: bool, now_s: float
     ) -> list[Delivery]:
-        status = self._source.status
+        status = self.config.status
         assert status is not None
         state = word(first_found(map(FieldPath, status.path), decode(payload)))
         joins = self._joins_of(blanks)
         if state.lower() in ("", status.offline.lower()):
             self._online.discard(frozenset(blanks.items()))
             return [done for join in joins for done in self._joins.pop(join.battery).close_burst()]
-        if self._source.on_change and len(self._online) < MAX_DEVICES:
+        if self.config.on_change and len(self._online) < MAX_DEVICES:
             self._online.add(frozenset(blanks.items()))
             for join in joins:
                 join.online = True
@@ -199,7 +209,7 @@ class MappedSource:
     def _on_announcement(
         self, blanks: Blanks, payload: bytes, retained: bool, now_s: float
     ) -> list[Delivery]:
-        self.keepalives.know(blanks)
+        self._keepalives.know(blanks)
         return []
 
     def _joins_of(self, blanks: Blanks) -> list[Join]:

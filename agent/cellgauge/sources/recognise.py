@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
-import json
 import math
+import re
+from collections import Counter
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 from cellgauge.config.field_path import FieldPath, word
-from cellgauge.config.source import SourceConfig, preset_names
+from cellgauge.config.source import ANNOUNCED, SourceConfig, preset_names
+from cellgauge.config.topic_pattern import TopicPattern
+from cellgauge.config.writing import table
 from cellgauge.sources.join import PAIR
 from cellgauge.sources.payload import PayloadError, decode
 from cellgauge.sources.values import ValueReader, first_found
 
 _MAX_LEVELS = 16
+_MOST_TOPICS, _MOST_TRIES = 20_000, 10
+_DISCOVERY = re.compile(r"([\w-]+(?:/[\w-]+){0,3}?)/(?:sensor|device)/[^/]+(?:/[^/]+)?/config")
+_SPARKPLUG = re.compile(r"spBv1\.0/[^/]+/[ND](BIRTH|DATA)/")
 
 
 @dataclass(frozen=True)
@@ -24,17 +30,39 @@ class Suggestion:
     """Given where the equipment does not use the preset's own topic."""
 
     @property
+    def keys(self) -> dict[str, object]:
+        if self.topic is None:
+            return {"preset": self.preset}
+        moved: dict[str, object] = {"preset": self.preset, "topic": self.topic}
+        return moved if self.preset in ANNOUNCED else moved | {"battery": "my-battery"}
+
+    @property
     def config(self) -> str:
         """The table to add to the config file."""
-        keys = {"preset": self.preset}
-        if self.topic is not None:
-            keys |= {"topic": self.topic, "battery": "my-battery"}
-        lines = (f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items())
-        return "\n".join(["[[source]]", *lines])
+        return table("[[source]]", self.keys)
+
+
+class Suggestions:
+    """What each topic suggests. A search is slow, so only a topic's first messages get one."""
+
+    def __init__(self) -> None:
+        self.by_topic: dict[str, Suggestion | None] = {}
+        self._tries: Counter[str] = Counter()
+
+    def hear(self, topic: str, payload: bytes) -> Suggestion | None:
+        if announced := _announced(topic):
+            return announced
+        is_new = topic not in self.by_topic and len(self.by_topic) < _MOST_TOPICS
+        if is_new or (0 < self._tries[topic] < _MOST_TRIES and not self.by_topic[topic]):
+            self._tries[topic] += 1
+            self.by_topic[topic] = suggest_preset(topic, payload)
+        return self.by_topic.get(topic)
 
 
 def suggest_preset(topic: str, payload: bytes) -> Suggestion | None:
     """The preset that finds a voltage or a current in this message, if there is one."""
+    if announced := _announced(topic):
+        return announced
     try:
         document = decode(payload)
     except PayloadError:
@@ -46,18 +74,42 @@ def suggest_preset(topic: str, payload: bytes) -> Suggestion | None:
     levels = topic.split("/")
     if len(levels) > _MAX_LEVELS or not topic.isprintable() or set("{}+#") & set(topic):
         return None
+    # A keepalive's topic would not follow the others.
+    movable = [s for s in presets if s.keepalive is None and _may_end_so(str(s.preset), topic)]
     for depth in range(1, len(levels) + 1):
         prefix = "/".join(levels[:depth])
-        for source in presets:
-            movable = prefix and source.keepalive is None  # a keepalive's topic would not follow
-            if movable and _fits(source.model_copy(update={"topic": prefix}), topic, document):
+        for source in movable:
+            if prefix and _fits(source.model_copy(update={"topic": prefix}), topic, document):
                 return Suggestion(str(source.preset), prefix)
     return None
 
 
+def _announced(topic: str) -> Suggestion | None:
+    """By the topic alone: whether it announces a battery shows only from several messages."""
+    if _SPARKPLUG.match(topic):
+        return Suggestion("sparkplug")
+    if (found := _DISCOVERY.fullmatch(topic)) is None:
+        return None
+    return Suggestion("home-assistant", None if found[1] == "homeassistant" else found[1])
+
+
 @cache
 def _presets() -> list[SourceConfig]:
-    return [SourceConfig.model_validate({"preset": name}) for name in preset_names()]
+    presets = (SourceConfig.model_validate({"preset": name}) for name in preset_names())
+    return [source for source in presets if source.format not in ANNOUNCED]
+
+
+def _may_end_so(preset: str, topic: str) -> bool:
+    """A quick test that spares most topics the search for a prefix."""
+    return any(ending.match(topic.rpartition("/")[2]) is not None for ending in _endings(preset))
+
+
+@cache
+def _endings(preset: str) -> list[TopicPattern]:
+    """The last level of each topic of voltage and current."""
+    readings = next(source for source in _presets() if source.preset == preset).readings
+    topics = [topic for name in PAIR if name in readings for topic in readings[name].topic]
+    return [TopicPattern(topic.rpartition("/")[2]) for topic in topics or ["+"]]
 
 
 def _suits_version(source: SourceConfig, document: Any) -> bool:

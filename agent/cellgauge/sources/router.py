@@ -6,12 +6,15 @@ from collections import Counter
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
 from functools import partial
+from itertools import chain
 
+from cellgauge.common.text import and_more
 from cellgauge.config.source import SourceConfig
 from cellgauge.sources.delivery import Delivery, gather
-from cellgauge.sources.mapped import Handler, MappedSource
+from cellgauge.sources.mapped import MappedSource
 from cellgauge.sources.native import TOPIC_PREFIX, NativeReader
 from cellgauge.sources.payload import PayloadError
+from cellgauge.sources.source import Handler, Notice, Source
 from cellgauge.sources.subscriptions import without_overlap
 from cellgauge.sources.values import IdReader
 
@@ -23,21 +26,22 @@ _OWN_TOPICS = ("cellgauge/v1/", "cellgauge/models/")  # a wide source must not r
 
 
 class Router:
-    """The native payload is tried first, then every mapping that fits the topic."""
+    """The native payload is tried first, then every other source that fits the topic."""
 
     def __init__(self, sources: Iterable[SourceConfig] = ()) -> None:
-        sources = [*sources, SourceConfig.model_validate({"preset": "native"})]
+        sources = sorted(sources, key=lambda source: source.device is None)  # the exceptions first
+        sources.append(SourceConfig.model_validate({"preset": "native"}))
         self.counters: Counter[str] = Counter()
         """What was ignored or dropped, by cause. A raised PayloadError is the caller's to count."""
         self._native = [(s, s.pattern()) for s in sources if s.format == "native"]
-        self._mapped: list[MappedSource] = []
+        self._sources: list[Source] = []
         for source in sources:
-            if source.format == "mapped":
-                self._mapped.append(MappedSource(source, self.counters, tuple(self._mapped)))
+            if source.format != "native":
+                self._sources.append(_kind(source)(source, self.counters, tuple(self._sources)))
         self._handlers: dict[str, Handler] = {}
-        patterns = [pattern for _, pattern in self._native]
-        patterns += [pattern for source in self._mapped for pattern in source.patterns]
-        self.subscriptions = without_overlap(pattern.filter for pattern in patterns)
+        self._filters = [source.filters for source in self._sources]
+        self.subscriptions = self._subscriptions()
+        """Bound to a new list whenever announcements change it."""
 
     def route(self, topic: str, payload: bytes, *, retained: bool, now_s: float) -> list[Delivery]:
         """The samples that a message completes. Raises PayloadError if it cannot be used."""
@@ -50,16 +54,49 @@ class Router:
 
     def tick(self, now_s: float) -> list[Delivery]:
         """Joined and held samples that are due. Call it about once a second while connected."""
-        return [delivery for source in self._mapped for delivery in source.tick(now_s)]
+        deliveries = [delivery for source in self._sources for delivery in source.tick(now_s)]
+        if (filters := [source.filters for source in self._sources]) != self._filters:
+            self._filters = filters
+            self.subscriptions = self._subscriptions()
+            self._handlers.clear()
+        return deliveries
 
     def keepalives(self, now_s: float) -> list[tuple[str, bytes]]:
         """Topics and payloads to publish now, not retained."""
-        return [request for source in self._mapped for request in source.keepalives.due(now_s)]
+        requests = (request for source in self._sources for request in source.requests(now_s))
+        return list(dict.fromkeys(requests))
 
     def reconnected(self) -> None:
-        """Call after each subscribe."""
-        for source in self._mapped:
+        """Call once subscribed on a new connection."""
+        for source in self._sources:
             source.start_over()
+
+    def reads(self, topic: str) -> bool:
+        """Whether a source other than the native one takes this topic."""
+        return any(source.handler(topic) for source in self._sources)
+
+    def source_of(self, battery: str) -> SourceConfig | None:
+        """None for a battery that sends the native payload."""
+        return next((source.config for source in self._sources if source.knows(battery)), None)
+
+    def notices(self) -> list[Notice]:
+        found = (notice for source in self._sources for notice in source.notices())
+        return list({notice.message: notice for notice in found}.values())
+
+    def problems(self) -> list[tuple[str, str]]:
+        """For the status: each code once, with a message."""
+        by_code: dict[str, list[str]] = {}
+        for notice in self.notices():
+            if notice.level == "problem":
+                by_code.setdefault(notice.code, []).append(notice.message)
+        return [
+            (code, f"{first} ({and_more(len(rest))}: see `cellgauge doctor`)" if rest else first)
+            for code, (first, *rest) in by_code.items()
+        ]
+
+    def _subscriptions(self) -> list[str]:
+        native = [pattern.filter for _, pattern in self._native]
+        return without_overlap(chain(native, *self._filters))
 
     def _handler(self, topic: str) -> Handler:
         if len(topic) > MAX_TOPIC_CHARACTERS:
@@ -76,7 +113,7 @@ class Router:
                 battery = IdReader(source.battery)(blanks)
                 if fnmatchcase(battery, source.match):
                     return NativeReader(battery, source.sign, self.counters)
-        handlers = [found for source in self._mapped if (found := source.handler(topic))]
+        handlers = [found for source in self._sources if (found := source.handler(topic))]
         if len(handlers) > 1:
             return self._all_of(handlers)
         return handlers[0] if handlers else self._ignore
@@ -93,3 +130,16 @@ class Router:
             return gather(attempts, self.counters)
 
         return handle
+
+
+def _kind(source: SourceConfig) -> type[Source]:
+    """Jinja and protobuf are loaded only for a config that needs them."""
+    if source.format == "home-assistant":
+        from cellgauge.sources.discovery.source import DiscoverySource
+
+        return DiscoverySource
+    if source.format == "sparkplug":
+        from cellgauge.sources.sparkplug.source import SparkplugSource
+
+        return SparkplugSource
+    return MappedSource

@@ -8,12 +8,16 @@ from collections.abc import Iterable
 def without_overlap(filters: Iterable[str]) -> list[str]:
     """Filters that cover the given ones. Those that overlap are widened into one."""
     apart: list[str] = []
-    for candidate in filters:
+    topics: list[str] = []  # there may be thousands, and they widen nothing
+    for candidate in dict.fromkeys(filters):
+        if "+" not in candidate and "#" not in candidate:
+            topics.append(candidate)
+            continue
         while (other := next((f for f in apart if overlap(f, candidate)), None)) is not None:
             apart.remove(other)
             candidate = _cover(candidate, other)
         apart.append(candidate)
-    return apart
+    return apart + [topic for topic in topics if not any(overlap(f, topic) for f in apart)]
 
 
 def overlap(first: str, second: str) -> bool:

@@ -9,19 +9,19 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from cellgauge.config.field_path import FieldPath, word
-from cellgauge.config.source import Quantity, Time
+from cellgauge.config.source_parts import Quantity, Time
 from cellgauge.config.topic_pattern import BLANK
 from cellgauge.samples import MAX_CELLS
 from cellgauge.sources.payload import PayloadError, as_number, check_time, number, quote
 from cellgauge.units import HIGHEST_TIME_S
 
 _VOLTS = {"V": (1.0, 0.0), "mV": (1e-3, 0.0), "kV": (1e3, 0.0)}
-_UNITS = {  # by quantity and name: a scale, then an offset
+UNITS = {  # by quantity and name: a scale, then an offset
     "voltage_v": _VOLTS,
     "cell_voltages_v": _VOLTS,
     "cell_min_v": _VOLTS,
     "cell_max_v": _VOLTS,
-    "current_a": {"A": (1.0, 0.0), "mA": (1e-3, 0.0)},
+    "current_a": {"A": (1.0, 0.0), "mA": (1e-3, 0.0), "kA": (1e3, 0.0)},
     "soc_pct": dict.fromkeys(("Percent", "%"), (1.0, 0.0)),
     "temperature_c": dict.fromkeys(("Celsius", "Celcius", "C", "°C"), (1.0, 0.0))
     | dict.fromkeys(("Fahrenheit", "F", "°F"), (5 / 9, -32 * 5 / 9))
@@ -29,7 +29,7 @@ _UNITS = {  # by quantity and name: a scale, then an offset
 }
 _MAX_EXPONENT = 30
 _PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
-_PLACEHOLDERS = (65535.0,)  # once scaled it would pass for a reading
+PLACEHOLDERS = (65535.0,)  # once scaled it would pass for a reading
 
 
 def first_found(paths: Iterable[FieldPath], document: Any) -> Any:
@@ -73,13 +73,13 @@ class ValueReader:
 
     def _convert(self, raw: Any, parent: Any) -> float:
         value = number(raw, self._quantity)
-        if math.isnan(value) or value in _PLACEHOLDERS:
+        if math.isnan(value) or value in PLACEHOLDERS:
             return math.nan
         if self._exponent is not None and (power := self._exponent.find(parent)) is not None:
             power = number(power, f"the exponent of {self._quantity}")
             value *= 10.0**power if abs(power) <= _MAX_EXPONENT else math.nan
         if self._unit is not None and (unit := word(self._unit.find(parent))):
-            if unit not in (units := _UNITS[self._quantity]):
+            if unit not in (units := UNITS[self._quantity]):
                 raise PayloadError(
                     "unknown_unit", f"{self._quantity} is in {quote(unit)}, none of {list(units)}"
                 )

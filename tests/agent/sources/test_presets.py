@@ -5,7 +5,7 @@ import tomllib
 import pytest
 from paho.mqtt.client import topic_matches_sub
 
-from cellgauge.config.source import preset_names
+from cellgauge.config.source import ANNOUNCED, preset_names
 from cellgauge.sources.recognise import suggest_preset
 from tests.support.equipment import EQUIPMENT, START_S, TIMED, messages
 from tests.support.routing import Bench
@@ -16,7 +16,7 @@ ALL = [{"preset": preset} for preset in EQUIPMENT]
 
 
 def test_every_preset_has_messages_to_test_it():
-    assert set(preset_names()) == {"native", *EQUIPMENT}
+    assert set(preset_names()) == {"native", *ANNOUNCED, *EQUIPMENT}
 
 
 @pytest.mark.parametrize("preset", EQUIPMENT)

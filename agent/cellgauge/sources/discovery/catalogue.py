@@ -1,0 +1,164 @@
+"""All that has been announced, and the batteries in it."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from cellgauge.config.source import SourceConfig
+from cellgauge.sources.announced.choice import choose
+from cellgauge.sources.announced.evidence import Equipment
+from cellgauge.sources.announced.names import Signal, may_matter
+from cellgauge.sources.announced.pack import Pack
+from cellgauge.sources.discovery.announcement import Sensor, is_plain_topic, sensors_of
+from cellgauge.sources.discovery.feed import Input, Plan
+from cellgauge.sources.discovery.template import NotUnderstood, formula_of, word_of
+from cellgauge.sources.payload import PayloadError
+from cellgauge.sources.source import Notice, Source
+
+MAX_SENSORS = 50_000
+MAX_DEVICE_SENSORS = 4000
+SETTLE_S = 0.5  # a device announces its sensors one by one, and half of them may mislead
+
+
+class _Found(NamedTuple):
+    blanks: dict[str, str]
+    batteries: list[tuple[Pack, Plan]]
+    notices: list[Notice]
+
+
+class Catalogue:
+    def __init__(self, config: SourceConfig, earlier: Sequence[Source]) -> None:
+        self._config, self._earlier = config, earlier
+        self.plans: dict[str, Plan] = {}
+        """By battery."""
+        self.notices: list[Notice] = []
+        self._announced: dict[str, list[Sensor]] = {}  # by the announcement's topic
+        self._devices: dict[str, Counter[Sensor]] = {}
+        self._changed_s: dict[str, float] = {}
+        self._found: dict[str, _Found] = {}
+        self._size = 0
+
+    def announce(self, topic: str, payload: bytes, now_s: float) -> None:
+        """A message replaces whatever its topic announced before."""
+        levels = topic[len(self._config.topic) + 1 :].split("/")[:-1]
+        has_names = any(reading.name for reading in self._config.readings.values())
+        new = [s for s in sensors_of(levels, payload) if has_names or may_matter(s.signal)]
+        if new == (old := self._announced.get(topic, [])):
+            return
+        self._check_room(new, old)
+        self._size += len(new) - len(old)
+        self._announced[topic] = new
+        if not new:
+            del self._announced[topic]
+        for sensors, step in ((new, 1), (old, -1)):
+            for sensor in sensors:
+                known = self._devices.setdefault(sensor.device, Counter())
+                known[sensor] += step
+                if not known[sensor]:
+                    del known[sensor]
+                self._changed_s[sensor.device] = now_s
+
+    def settle(self, now_s: float) -> bool:
+        """Look at the devices that have changed. Returns whether there were any."""
+        due = [device for device, at_s in self._changed_s.items() if abs(now_s - at_s) >= SETTLE_S]
+        for device in due:
+            del self._changed_s[device]
+            if sensors := list(self._devices[device]):
+                self._found[device] = self._examine(device, sensors)
+            else:
+                del self._devices[device]
+                self._found.pop(device, None)
+        if due:
+            self._name_batteries()
+        return bool(due)
+
+    def _check_room(self, new: list[Sensor], old: list[Sensor]) -> None:
+        more = len(new) - len(old)
+        of_device = len(self._devices.get(new[0].device, ())) if new else 0
+        is_full = max(self._size + more, len(self._devices)) > MAX_SENSORS
+        if new and (is_full or of_device + more > MAX_DEVICE_SENSORS):
+            raise PayloadError(
+                "too_many_sensors",
+                f"the limits are {MAX_SENSORS:,} announced sensors, and {MAX_DEVICE_SENSORS:,} of "
+                "one device: delete the announcements that are out of use",
+            )
+
+    def _examine(self, identifier: str, sensors: list[Sensor]) -> _Found:
+        name = max(sensor.device_name for sensor in sensors) or identifier
+        by_signal: dict[Signal, Sensor] = {}
+        # A bridge that has changed its form of announcement may have left the old one behind.
+        for sensor in {(s.topic, s.template, s.signal.name): s for s in sensors}.values():
+            signal = sensor.signal
+            by_signal[signal._replace(key=sensor.topic) if signal in by_signal else signal] = sensor
+        device = Equipment(name, list(by_signal), max(s.model for s in sensors), identifier)
+        packs, notices = choose(device, self._config, self._earlier)
+        found = _Found({"name": slug(name), "identifier": slug(identifier)}, [], notices)
+        for pack in packs:
+            sensors_by_key = {key: by_signal[b.signal] for key, b in pack.bindings.items()}
+            topics = {key: sensors_by_key[key].topic for key in pack.needed}
+            if any(all(source.maps(*item) for item in topics.items()) for source in self._earlier):
+                continue
+            inputs = {}
+            for key, sensor in sensors_by_key.items():
+                if fault := _fault(sensor):
+                    notices.append(Notice("problem", "sensor_unreadable", f"{name}: {fault}"))
+                else:
+                    inputs[key] = Input(sensor, formula_of(sensor.template), pack.bindings[key])
+            notices += _unknown_availability(name, sensors_by_key["voltage_v"])
+            if inputs.keys() >= {*pack.needed}:
+                pack = pack._replace(bindings={key: each.binding for key, each in inputs.items()})
+                found.batteries.append((pack, Plan(pack.needed, inputs)))
+        return found
+
+    def _name_batteries(self) -> None:
+        """Devices of one name must not share a history, so each gets its identifier too."""
+        names = Counter(found.blanks["name"] for found in self._found.values() if found.batteries)
+        self.plans, self.notices = {}, []
+        claims: dict[str, list[tuple[Pack, Plan]]] = {}
+        for blanks, batteries, notices in self._found.values():
+            self.notices += notices
+            if names[blanks["name"]] > 1:
+                blanks = blanks | {"name": f"{blanks['name']}-{blanks['identifier']}"}
+            for pack, plan in batteries:
+                try:
+                    if battery := pack.battery(self._config, blanks, len(batteries) == 1):
+                        claims.setdefault(battery, []).append((pack, plan))
+                except PayloadError as fault:
+                    self.notices.append(Notice("problem", "bad_battery_id", str(fault)))
+        for battery, ((pack, plan), *others) in claims.items():
+            if others:
+                text = f"{battery}: not read, as several devices have this id: set `device`"
+                self.notices.append(Notice("problem", "shared_battery_id", text))
+            else:
+                self.plans[battery] = plan
+                self.notices.append(pack.describe(battery))
+
+
+def slug(name: str) -> str:
+    """A name as part of an id: `JK BMS (shed)` gives `jk-bms-shed`."""
+    return "-".join(re.findall(r"\w+", name.lower()))[:60] or "battery"
+
+
+def _fault(sensor: Sensor) -> str | None:
+    fix = "read it with a mapping of your own"
+    if not is_plain_topic(sensor.topic):
+        return f"{sensor.signal.name!r} has no plain topic, but {sensor.topic!r}: {fix}"
+    try:
+        formula_of(sensor.template)
+    except NotUnderstood:
+        return (
+            f"the template of {sensor.signal.name!r} is not understood, {sensor.template!r}: {fix}"
+        )
+    return None
+
+
+def _unknown_availability(name: str, sensor: Sensor) -> Iterator[Notice]:
+    for availability in sensor.availability:
+        try:
+            word_of(availability.template)
+        except NotUnderstood:
+            text = f"the availability template {availability.template!r} is not understood"
+            yield Notice("problem", "sensor_unreadable", f"{name}: {text}, and is passed over")

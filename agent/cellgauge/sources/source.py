@@ -1,0 +1,65 @@
+"""What the router asks of each kind of source. None does I/O, and none has a clock."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from typing import Literal, NamedTuple
+
+from cellgauge.config.source import SourceConfig
+from cellgauge.sources.delivery import Delivery
+
+MAX_DEVICES = 10_000  # of one source, at one time
+
+Handler = Callable[[bytes, bool, float], list[Delivery]]  # payload, retained, now_s
+
+
+class Notice(NamedTuple):
+    """What a source has made of some equipment, for the status and for `doctor`."""
+
+    level: Literal["ok", "note", "problem"]
+    """A note is about something that may be no battery, so the status leaves it out."""
+    code: str
+    message: str
+    keys: dict[str, object] | None = None
+    """Of a `[[source]]` table that would settle it."""
+
+
+class Source(ABC):
+    def __init__(
+        self, config: SourceConfig, counters: Counter[str], earlier: Sequence[Source]
+    ) -> None:
+        self.config, self._counters, self._earlier = config, counters, earlier
+        self.filters: list[str] = []
+        """What to subscribe to. Only `tick` changes it, by binding a new list."""
+
+    @abstractmethod
+    def handler(self, topic: str) -> Handler | None:
+        """What to do with a topic's messages until `filters` changes. None if not this source's."""
+
+    @abstractmethod
+    def tick(self, now_s: float) -> list[Delivery]:
+        """Samples that time has completed."""
+
+    @abstractmethod
+    def start_over(self) -> None:
+        """Forget what is held: changes and last wills may have gone unheard."""
+
+    @abstractmethod
+    def knows(self, battery: str) -> bool:
+        """The first source that knows a battery is its only one."""
+
+    def maps(self, quantity: str, topic: str) -> bool:
+        """Whether the config itself says that this source takes a quantity from a topic."""
+        return False
+
+    def requests(self, now_s: float) -> list[tuple[str, bytes]]:
+        """Topics and payloads to publish now."""
+        return []
+
+    def notices(self) -> Iterable[Notice]:
+        return ()
+
+    def _is_taken(self, battery: str) -> bool:
+        return any(source.knows(battery) for source in self._earlier)

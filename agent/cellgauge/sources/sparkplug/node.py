@@ -1,0 +1,52 @@
+"""An edge node's session: its sequence numbers, and when to ask it for a new birth."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+from cellgauge.sources.sparkplug.device import Device
+from cellgauge.sources.sparkplug.wire import Metric
+from cellgauge.units import HOUR_S, MINUTE_S
+
+SEQ_WRAPS_AT = 256
+SHORTEST_PAUSE_S, LONGEST_PAUSE_S = MINUTE_S, HOUR_S  # between two rebirth requests
+
+
+@dataclass(slots=True)
+class Node:
+    devices: dict[str, Device] = field(default_factory=dict)
+    """The node's own metrics stand under the empty name."""
+    seq: int | None = None
+    bd_seq: int | None = None
+    """Which connection its birth belongs to."""
+    last_payload: int | None = None
+    """A hash, to know a message that is delivered twice."""
+    needs_birth: bool = False
+    _asked_s: float = -math.inf
+    _pause_s: float = 0.0
+
+    def follows(self, seq: int | None) -> bool:
+        """Whether no message was lost before this one."""
+        last, self.seq = self.seq, seq
+        return last is None or seq is None or (seq - last) % SEQ_WRAPS_AT == 1
+
+    def has_outlived(self, bd_seq: int | None) -> bool:
+        """The will of an earlier connection may come after the next birth."""
+        if bd_seq is None or self.bd_seq is None:
+            return False
+        return 0 < (self.bd_seq - bd_seq) % SEQ_WRAPS_AT < SEQ_WRAPS_AT // 2
+
+    def may_be_asked(self, now_s: float) -> bool:
+        """A rebirth costs every host on the broker, so each request doubles the pause."""
+        since_s = abs(now_s - self._asked_s)
+        if not self.needs_birth or since_s < self._pause_s:
+            return False
+        is_afresh = since_s > 2 * LONGEST_PAUSE_S
+        self._pause_s = SHORTEST_PAUSE_S if is_afresh else min(2 * self._pause_s, LONGEST_PAUSE_S)
+        self._asked_s = now_s
+        return True
+
+
+def bd_seq_of(metrics: list[Metric]) -> int | None:
+    return next((m.raw for m in metrics if m.name == "bdSeq" and isinstance(m.raw, int)), None)
