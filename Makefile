@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+INSTALL := $(PIP) --constraint constraints.txt
 
 .PHONY: demo test lint benchmarks
 
@@ -26,9 +27,11 @@ $(BIN)/python:
 	$(INSTALL) --editable .
 	@touch $@
 
+# The tests' Sparkplug publisher needs an older paho-mqtt, which is kept apart from ours.
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --no-compile --editable '.[dev]'
-	$(INSTALL) --no-compile --no-deps pysparkplug # for tests; it would hold paho-mqtt below 2
+	$(INSTALL) --no-compile --no-deps pysparkplug
+	$(PIP) --no-deps --upgrade --target .venv/paho1 paho-mqtt==1.6.1
 	@touch $@ .venv/.base
 
 include deploy/checks.mk trainer/bundles.mk

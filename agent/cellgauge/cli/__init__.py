@@ -3,7 +3,7 @@
 from cellgauge.common.program import build, execute
 
 COMMANDS = (
-    "demo", "run", "replay", "analyze", "inspect", "grade", "report", "learn",
+    "demo", "setup", "run", "replay", "analyze", "inspect", "grade", "report", "learn",
     "status", "watch", "doctor", "export", "models", "schema",
 )  # fmt: skip
 

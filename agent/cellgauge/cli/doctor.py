@@ -48,8 +48,7 @@ def command(
     from cellgauge.tools.doctor.archive import write_archive
     from cellgauge.tools.doctor.examine import examine
 
-    if not 0 <= listen <= LONGEST_LISTEN_S:
-        raise InputError(f"--listen must be 0 to {LONGEST_LISTEN_S} seconds")
+    check_listen(listen)
     findings = []
     with ExitStack() as files, ExitStack() as bar:
         draft = archive and files.enter_context(new_file(archive, filter(None, [config])))
@@ -78,6 +77,11 @@ def command(
         typer.echo(printable(f"Wrote {archive}"), err=True)
     if outcomes["fail"]:
         raise typer.Exit(1)
+
+
+def check_listen(duration_s: float) -> None:
+    if not 0 <= duration_s <= LONGEST_LISTEN_S:
+        raise InputError(f"--listen must be 0 to {LONGEST_LISTEN_S} seconds")
 
 
 def _show(finding: Finding) -> None:

@@ -2,7 +2,7 @@ import pytest
 
 from tests.support.commands import run
 
-COMMANDS = ["analyze", "report", "status", "watch", "doctor", "export"]
+COMMANDS = ["analyze", "report", "status", "watch", "doctor", "export", "setup"]
 COMMANDS += ["export results", "export samples", "export dataset"]
 
 

@@ -19,6 +19,7 @@ from cellgauge.samples import Samples
 from cellgauge.sources.native import encode
 from cellgauge.tools.doctor import machine
 from cellgauge.tools.doctor.listening import Ear
+from tests.support import bridges
 from tests.support.broker import Mosquitto, Peer, any_broker, eventually, needs_mosquitto
 from tests.support.commands import run
 from tests.support.site import life
@@ -194,3 +195,32 @@ def test_the_support_archive_holds_no_secret(site, tmp_path, broker):
     if broker != "password = SECRET-1":  # which is no TOML
         assert json.loads(files["config.json"])["battery"] == [RATINGS]
         assert len(json.loads(files["status.json"])["batteries"]) == 5
+
+
+def announced(bridge, *sources):
+    ear = Ear(Config.model_validate({"source": list(sources)}))
+    for topic, payload in bridge[0] + bridge[1]:
+        ear.hear(Arrival(topic, payload, False, NOW_S))
+    ear.finish(NOW_S)
+    return {(f.check, f.outcome): f for f in ear.findings({}, 15)}
+
+
+def test_discovery_is_suggested_for_a_battery_and_not_for_a_plug():
+    found = announced(bridges.opendtu(13.2, 1.0))
+    assert found["topics", "warn"].config == '[[source]]\npreset = "home-assistant"'
+    assert ("topics", "warn") not in announced((bridges.plug()[0], []))
+
+
+def test_rival_sensors_are_named_with_the_table_that_chooses():
+    sensors = [("Voltage", "V", 13.2), ("Current", "A", 1), ("Shunt current", "A", 1)]
+    finding = announced(bridges.device("BMS", sensors), {"preset": "home-assistant"})[
+        "sources", "warn"
+    ]
+    assert "'Current', 'Shunt current'" in finding.message
+    assert finding.config.endswith('device = "bms"\ncurrent_a = "Current"')
+
+
+def test_sparkplug_data_without_a_birth_is_no_failure_of_the_gateway():
+    found = announced(([], [("spBv1.0/site/DDATA/gw/pack", b"\x18\x07")]), {"preset": "sparkplug"})
+    assert "rebirth = true" in found["sources", "warn"].message
+    assert ("telemetry", "warn") in found

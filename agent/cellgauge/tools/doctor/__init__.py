@@ -1,5 +1,6 @@
 """Why a gateway gives no results, or wrong ones.
 
 `examine` runs the checks in order: `machine` (clock, disk, store, bundles), `brokers`, and then
-`listening`, with `readings` to judge each battery's samples. `archive` packs what was found.
+`listening`, which judges what `hearing` has gathered, with `readings` for each battery's samples.
+`archive` packs what was found.
 """

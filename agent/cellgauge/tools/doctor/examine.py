@@ -5,6 +5,7 @@ from pathlib import Path
 
 from cellgauge.config import Config, load_config
 from cellgauge.errors import InputError
+from cellgauge.sources.router import Router
 from cellgauge.tools.doctor import machine
 from cellgauge.tools.doctor.brokers import check_broker
 from cellgauge.tools.doctor.finding import Finding
@@ -17,6 +18,7 @@ def examine(
 ) -> Iterator[Finding]:
     try:
         config = load_config(path)
+        Router(config.source)  # a source may need an extra that is not installed
     except InputError as error:
         yield Finding("config", "fail", str(error))
         yield Finding("the rest", "skip", "correct the config, and run this again")

@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 from typing import Literal
 
+Outcome = Literal["ok", "warn", "fail", "skip"]
+
 
 @dataclass(frozen=True)
 class Finding:
     check: str
-    outcome: Literal["ok", "warn", "fail", "skip"]
+    outcome: Outcome
     message: str
     """For a warning or a failure, the cause and then what to do."""
     config: str | None = None

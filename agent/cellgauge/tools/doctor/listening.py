@@ -1,27 +1,28 @@
 """Listens to everything on the broker for a while, and says what arrives."""
 
 import time
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from contextlib import suppress
+from functools import partial
 
 from cellgauge.common.text import and_more, some
 from cellgauge.config import Config
+from cellgauge.config.source import ANNOUNCED, SourceConfig
+from cellgauge.config.writing import table
 from cellgauge.errors import InputError
 from cellgauge.models.bundle import Bundle
-from cellgauge.mqtt.tap import Arrival, Tap
+from cellgauge.mqtt.tap import Arrival
 from cellgauge.samples import Samples
-from cellgauge.sources.recognise import Suggestion, suggest_preset
-from cellgauge.sources.router import Delivery, PayloadError, Router
+from cellgauge.sources.recognise import Suggestion, Suggestions
 from cellgauge.tools.doctor import readings
-from cellgauge.tools.doctor.finding import Finding
+from cellgauge.tools.doctor.finding import Finding, Outcome
+from cellgauge.tools.doctor.hearing import Hearing, record
 from cellgauge.views.words import by_cause, count, duration
 
-TICK_S = 0.25
-MOST_TOPICS = 2000
-MOST_SAMPLES = 2000  # judged, of each battery
 MOST_LISTED = 5
 
+_OUTCOMES: dict[str, Outcome] = {"problem": "warn", "ok": "ok", "note": "skip"}
 _EMPTY = readings.Doubt(
     "empty", "fail", "no sample has both a voltage and a current: check the sensor, and the mapping"
 )
@@ -39,12 +40,14 @@ def listen(
     duration_s: float,
     show_progress: Callable[[float], None],
 ) -> Iterator[Finding]:
-    """It publishes nothing but the keepalives of the config's own sources, as the service does."""
+    """It publishes only what the service would: its sources' keepalives and rebirth requests."""
     ear = Ear(config)
+    listen_to = partial(record, ear, config.broker, duration_s, show_progress)
     try:
-        if _record(ear, ["#"], duration_s, show_progress):
+        if listen_to(everything=True):
             yield Finding("topics", "skip", "the broker lets us hear only the configured topics")
-            if refused := _record(ear, ear.router.subscriptions, duration_s, show_progress):
+            ear.router.reconnected()
+            if refused := listen_to(everything=False):
                 yield Finding(
                     "topics",
                     "fail",
@@ -53,80 +56,50 @@ def listen(
     except InputError as error:
         yield Finding("broker", "fail", str(error))
         return
+    ear.finish(time.time())
     yield from ear.findings(bundles, duration_s)
 
 
-def _record(
-    ear: "Ear", filters: list[str], duration_s: float, show_progress: Callable[[float], None]
-) -> list[str]:
-    """Returns the filters that were refused. Some brokers refuse by hanging up."""
-    with Tap(ear.config.broker, filters) as tap:
-        ear.router.reconnected()
-        started = time.monotonic()
-        while (passed_s := time.monotonic() - started) < duration_s:
-            for topic, payload in ear.router.keepalives(time.time()):
-                tap.publish(topic, payload)
-            for arrival in tap.take(min(TICK_S, duration_s - passed_s)):
-                ear.hear(arrival)
-            ear.keep(ear.router.tick(time.time()), time.time())
-            show_progress(passed_s / duration_s)
-            if tap.refused == filters or not tap.connected:
-                return filters
-        return tap.refused
-
-
-@dataclass
-class _Heard:
-    parts: list[Samples] = field(default_factory=list)
-    samples: int = 0
-    lead_s: float = 0.0
-
-
-class Ear:
-    """Sorts messages as the service would. No I/O."""
+class Ear(Hearing):
+    """Judges what it has heard."""
 
     def __init__(self, config: Config) -> None:
-        self.config, self.router = config, Router(config.source)
-        self._batteries: dict[str, _Heard] = defaultdict(_Heard)
-        self._strays: dict[str, Suggestion | None] = {}
-        self._rejected: Counter[str] = Counter()
-        self._examples: dict[str, str] = {}
+        super().__init__(config.source)
+        self.config = config
+        self._strays = Suggestions()
+        self._trials: dict[Suggestion, Hearing] = {}  # what a source that is missing would find
 
-    def hear(self, arrival: Arrival) -> None:
-        topic, payload, retained, now_s = arrival
-        strays = self.router.counters["other_topic"]
-        try:
-            self.keep(self.router.route(topic, payload, retained=retained, now_s=now_s), now_s)
-        except PayloadError as error:
-            self._rejected[error.cause] += 1
-            self._examples.setdefault(error.cause, f"on {topic[:200]}, {error}")
-        is_stray = self.router.counters["other_topic"] > strays
-        if is_stray and not self._strays.get(topic) and len(self._strays) < MOST_TOPICS:
-            self._strays[topic] = suggest_preset(topic, payload)
-
-    def keep(self, deliveries: list[Delivery], now_s: float) -> None:
-        for delivery in deliveries:
-            if len(samples := delivery.samples):
-                heard = self._batteries[delivery.battery]
-                if heard.samples < MOST_SAMPLES:
-                    heard.parts.append(Samples(samples.rows[:MOST_SAMPLES].copy()))
-                heard.samples += len(samples)
-                heard.lead_s = float(samples.time_s[-1]) - now_s
+    def hear(self, arrival: Arrival) -> bool:
+        if super().hear(arrival):
+            return True
+        suggestion = self._strays.hear(arrival.topic, arrival.payload)
+        if suggestion and suggestion.preset in ANNOUNCED:
+            with suppress(InputError):  # no protobuf
+                if suggestion not in self._trials and len(self._trials) < MOST_LISTED:
+                    missing = SourceConfig.model_validate(suggestion.keys)
+                    self._trials[suggestion] = Hearing([*self.config.source, missing])
+            if trial := self._trials.get(suggestion):
+                trial.hear(arrival)
+        return False
 
     def findings(self, bundles: dict[str, Bundle], duration_s: float) -> Iterator[Finding]:
         yield self._overview(duration_s)
-        for cause, times in self._rejected.most_common(MOST_LISTED):
-            message = f"{count(times, 'message')} rejected; {self._examples[cause]}"
+        for cause, times in self.rejected.most_common(MOST_LISTED):
+            message = f"{count(times, 'message')} rejected; {self.examples[cause]}"
             yield Finding("payloads", "fail", message)
+        yield from self._judge_sources()
         yield from self._judge_topics()
         yield from self._judge_batteries(bundles)
 
     def _overview(self, duration_s: float) -> Finding:
         within = f"in {duration(duration_s)}"
-        if self._batteries:
-            samples = count(sum(heard.samples for heard in self._batteries.values()), "sample")
-            batteries = count(len(self._batteries), "battery")
+        if self.batteries:
+            samples = count(sum(heard.samples for heard in self.batteries.values()), "sample")
+            batteries = count(len(self.batteries), "battery")
             return Finding("telemetry", "ok", f"{samples} of {batteries} {within}")
+        if any(notice.code == "no_birth" for notice in self.router.notices()):
+            message = "data came, but only a birth says what it is. The service may have heard one"
+            return Finding("telemetry", "warn", f"{message}: see `cellgauge status`")
         ignored = {k: n for k, n in self.router.counters.items() if k != "other_topic"}
         passed_over = f" (passed over: {text})" if (text := by_cause(ignored)) else ""
         return Finding(
@@ -137,10 +110,32 @@ class Ear:
             "read there. If it sends seldom, give a longer --listen",
         )
 
+    def _judge_sources(self) -> Iterator[Finding]:
+        """What was made of the equipment that announces itself."""
+        notices = self.router.notices()
+        for level, outcome in _OUTCOMES.items():
+            alike = [notice for notice in notices if notice.level == level]
+            listed = alike if level == "problem" else alike[:MOST_LISTED]
+            for notice in listed:
+                advice = table("[[source]]", notice.keys) if notice.keys else None
+                yield Finding("sources", outcome, notice.message, advice)
+            if len(alike) > len(listed):
+                yield Finding("sources", outcome, and_more(len(alike) - len(listed)))
+        for suggestion, trial in self._trials.items():
+            trial.finish(time.time())
+            known = {notice.message for notice in notices}
+            news = [
+                n for n in trial.router.notices() if n.level != "note" and n.message not in known
+            ]
+            if news:
+                message = f"no source reads what is announced here, such as {news[0].message}"
+                yield Finding("topics", "warn", f"{message}. Add this", suggestion.config)
+
     def _judge_topics(self) -> Iterator[Finding]:
         by_suggestion = defaultdict(list)
-        for topic, suggestion in self._strays.items():
-            by_suggestion[suggestion].append(topic)
+        for topic, suggestion in self._strays.by_topic.items():
+            if not self.router.reads(topic):
+                by_suggestion[suggestion].append(topic)
         unknown = by_suggestion.pop(None, [])
         for suggestion, topics in list(by_suggestion.items())[:MOST_LISTED]:
             assert suggestion
@@ -148,7 +143,7 @@ class Ear:
             yield Finding("topics", "warn", f"{message}, so add this", suggestion.config)
         if unknown:
             message = f"no source reads {some(unknown)}, and no preset finds a reading there"
-            if self._batteries or by_suggestion:
+            if self.batteries or by_suggestion or self._trials:
                 yield Finding("topics", "ok", message)
             else:
                 yield Finding(
@@ -159,7 +154,7 @@ class Ear:
         """Batteries with the same trouble share a finding."""
         troubled: dict[str, list[tuple[str, readings.Doubt]]] = defaultdict(list)
         sound = []
-        for battery, heard in sorted(self._batteries.items()):
+        for battery, heard in sorted(self.batteries.items()):
             samples = readings.measured(Samples.join(heard.parts))
             entry = self.config.battery_config(battery)
             bundle = bundles.get(entry.profile or "")

@@ -1,0 +1,183 @@
+"""`cellgauge setup`: a first config, from what is on the broker."""
+
+from __future__ import annotations
+
+import json
+import shlex
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+from typer import Option
+
+from cellgauge.cli.battery_flags import with_battery_flags
+from cellgauge.cli.doctor import check_listen
+from cellgauge.common.console import console
+from cellgauge.common.text import printable
+from cellgauge.errors import InputError, explain
+
+if TYPE_CHECKING:
+    from cellgauge.config.broker import BrokerConfig
+    from cellgauge.tools.setup.survey import Survey
+
+USUAL_BROKER = "127.0.0.1:1883"
+File = Annotated[Path | None, Option(metavar="FILE", help="As the key of [broker].")]
+
+
+@with_battery_flags
+def command(
+    broker: Annotated[
+        str | None, Option(metavar="HOST:PORT", help=f"Asked for; else {USUAL_BROKER}.")
+    ] = None,
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="FILE", help="The config to write.")
+    ] = Path("cellgauge.toml"),
+    listen: Annotated[float, Option(metavar="SECONDS", help="How long to listen.")] = 15,
+    battery: Annotated[
+        list[str] | None, Option(metavar="ID", help="Only these; may be repeated, and hold a *.")
+    ] = None,
+    yes: Annotated[bool, Option("--yes", "-y", help="Take what is proposed, unasked.")] = False,
+    force: Annotated[bool, Option("--force", help="Replace the file if it exists.")] = False,
+    as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
+    chemistry: Annotated[
+        Literal["lfp", "nmc", "lto", "lead"] | None,
+        Option(case_sensitive=False, help="Stands for its usual --v-min and --v-max."),
+    ] = None,
+    current_sign: Annotated[
+        Literal["charge-positive", "discharge-positive"] | None,
+        Option(help="Which way the equipment's current is positive."),
+    ] = None,
+    gateway: Annotated[str, Option(metavar="NAME", help="Its name in the results.")] = "local",
+    state_dir: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Else `state`, beside the config.")
+    ] = None,
+    username: Annotated[str | None, Option(metavar="NAME", help="For the broker.")] = None,
+    password_file: File = None,
+    password_env: Annotated[
+        str | None, Option(metavar="NAME", help="The variable that holds the password.")
+    ] = None,
+    tls: Annotated[bool, Option("--tls", help="Encrypt the link to the broker.")] = False,
+    ca_file: File = None,
+    cert_file: File = None,
+    key_file: File = None,
+    rebirth: Annotated[
+        bool, Option("--rebirth", help="Let Sparkplug nodes be asked for their birth.")
+    ] = False,
+    victron_portal: Annotated[
+        str | None, Option(metavar="ID", help="Of a Venus OS that is silent until asked.")
+    ] = None,
+    *,
+    battery_config: Any,
+) -> None:
+    """Find the batteries on a broker, and write a config for them.
+
+    It proposes what the readings support, and asks for the rest. A flag answers its question for
+    every battery. With no terminal, it names the flags that are missing.
+
+    \b
+    Examples:
+      cellgauge setup --broker localhost:1883
+      cellgauge setup --broker localhost:1883 --nominal-ah 280 --yes
+    """
+    from pydantic import ValidationError
+
+    from cellgauge.config import Config
+    from cellgauge.tools.setup import listing, writing
+    from cellgauge.tools.setup.access import Access
+    from cellgauge.tools.setup.interview import Interview, Unanswered
+    from cellgauge.tools.setup.survey import Survey
+    from cellgauge.views.terminal.layout import show
+
+    check_listen(listen)
+    top: dict[str, object] = {"gateway": gateway}
+    top["state_dir"] = state_dir.absolute() if state_dir else "state"
+    try:
+        config = Config.model_validate(top, context={"folder": output.absolute().parent})
+        survey = Survey(rebirth=rebirth, victron_portal=victron_portal)
+    except ValidationError as error:
+        raise InputError(explain(error)) from None
+    ask = _ask if sys.stdin is not None and sys.stdin.isatty() else None
+    if ask and output.is_file() and not force:
+        force = typer.confirm(printable(f"{output} exists. Replace it?"), err=True)
+    writing.check_room(output, may_replace=force)
+
+    if broker is None:
+        broker = ask("Broker", USUAL_BROKER) if ask and not yes else USUAL_BROKER
+    login = {"username": username, "password_file": password_file, "password_env": password_env}
+    files = {"ca_file": ca_file, "cert_file": cert_file, "key_file": key_file}
+    access = Access(broker, {**login, "tls": tls, **files})
+    access.try_out(_ask_login if ask else None)
+    _listen(survey, access.broker, listen)
+    found = survey.found()
+    if found and not as_json:
+        show(listing.lines(found))
+    for note in survey.notes:
+        _say(f"Note: {note}")
+
+    report = {"batteries": list(map(listing.as_object, found)), "notes": survey.notes}
+    report |= {"missing": [], "output": None}
+    try:
+        interview = Interview(
+            battery_config, config.state_dir, _say, ask, yes, chemistry, current_sign
+        )
+        if not found:
+            _say(
+                f"No battery was heard on {access.broker.address} in {listen:g} s. Check that it "
+                "publishes there and that the ACL lets us read it, or give a longer --listen. "
+                "Equipment that no preset knows needs a mapping: see docs/equipment.md."
+            )
+            raise typer.Exit(1)
+        settled = interview.settle(interview.choose(found, battery or []))
+        text = writing.compose(top, access.table(output), found, settled)
+        writing.write(output, text, may_replace=force)
+        report["output"] = str(output)
+    except Unanswered as error:
+        report["missing"] = error.flags
+        raise
+    finally:
+        if as_json:
+            print(json.dumps(report))
+    flag = f"--config {shlex.quote(str(output))}"
+    _say(f"Wrote {output}. Next:\n  cellgauge doctor {flag}\n  cellgauge run {flag}")
+
+
+def _listen(survey: Survey, broker: BrokerConfig, duration_s: float) -> None:
+    """On a terminal the readings are live, and Ctrl-C goes on with what has been heard."""
+    from rich.live import Live
+    from rich.text import Text
+
+    from cellgauge.tools.setup import listing
+    from cellgauge.views.terminal.layout import plain
+
+    screen = console(stderr=True)
+    if not screen.is_terminal:
+        survey.listen(broker, duration_s, lambda share: None)
+    else:
+        with Live(console=screen, transient=True, auto_refresh=False) as live:
+
+            def refresh(share: float) -> None:
+                left = f"{(1 - share) * duration_s:.0f} s more"
+                title = plain(f"Listening to {broker.address} for {left}. Ctrl-C goes on now.")
+                live.update(Text("\n").join([title, *listing.lines(survey.found())]), refresh=True)
+
+            with suppress(KeyboardInterrupt):
+                survey.listen(broker, duration_s, refresh)
+    survey.finish()
+
+
+def _say(text: str) -> None:
+    from cellgauge.views.terminal.layout import paragraph, plain, show
+
+    first, *rest = text.split("\n")
+    show(paragraph(first, console(stderr=True).width) + list(map(plain, rest)), stderr=True)
+
+
+def _ask(question: str, default: str | None) -> str:
+    return typer.prompt(printable(f"  {question}"), default, err=True)
+
+
+def _ask_login(reason: str) -> tuple[str, str]:
+    _say(reason)
+    return _ask("Username", None), typer.prompt("  Password", hide_input=True, err=True)

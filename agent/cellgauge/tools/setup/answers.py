@@ -1,0 +1,33 @@
+"""What people type, in lower case. A ValueError says what to type instead."""
+
+import re
+
+from cellgauge.tools.setup.proposal import CHEMISTRIES
+
+OTHER = "other"
+
+
+def chemistry(text: str) -> str:
+    text = {"lifepo4": "lfp", "nca": "nmc", "ncm": "nmc", "lead-acid": "lead"}.get(text, text)
+    if text not in (*CHEMISTRIES, OTHER):
+        raise ValueError(f"Type one of {', '.join(CHEMISTRIES)} or {OTHER}.")
+    return text
+
+
+def count(text: str) -> int:
+    if not text.removesuffix("s").isdecimal():
+        raise ValueError("Type a whole number, such as 16.")
+    return int(text.removesuffix("s"))
+
+
+def number(text: str) -> float:
+    """A comma before three digits may mark thousands, so it is refused."""
+    if not re.fullmatch(r"\d+(\.\d+|,\d\d?)?", number := re.sub(r" *(ah|v)$", "", text)):
+        raise ValueError("Type a number, such as 280 or 3.65.")
+    return float(number.replace(",", "."))
+
+
+def yes_or_no(text: str) -> str:
+    if text not in ("y", "yes", "n", "no"):
+        raise ValueError("Type yes or no.")
+    return "yes" if text.startswith("y") else "no"
