@@ -75,7 +75,7 @@ def sensors_of(levels: list[str], payload: bytes) -> Iterator[Sensor]:
     if component == "sensor":
         yield from _sensor(options, "".join(node), entity)
         return
-    shared = {key: value for key, value in options.items() if str(key).startswith(_SHARED)}
+    shared = {key: value for key, value in options.items() if key.startswith(_SHARED)}
     components = options.get("components")
     for key, own in components.items() if type(components) is dict else ():
         if (own := _spelt_out(own)).get("platform") == "sensor" and len(own) > 1:
@@ -153,7 +153,7 @@ def _topic(options: dict[str, Any], given: Any) -> str:
 
 def _spelt_out(options: Any) -> dict[str, Any]:
     items = options.items() if type(options) is dict else ()
-    return {_LONG_FORMS.get(key, key): value for key, value in items}
+    return {_LONG_FORMS.get(key, word(key)): value for key, value in items}
 
 
 def _text(value: Any, most: int = MAX_NAME_CHARACTERS) -> str:
