@@ -41,7 +41,7 @@ def render(template, message):
 
 def test_everything_published_fits_its_schema(site):
     peer, _ = site
-    validators = {kind: Draft202012Validator(found) for kind, found in schema.schemas().items()}
+    validators = {kind: Draft202012Validator(found) for kind, found in schemas().items()}
     assert validators.keys() == {*KINDS, "status"}
     assert {"charge", "rest", "capacity", "trajectory", "usage"} <= {
         result["kind"] for result in peer.results()
