@@ -1,18 +1,29 @@
-"""The bundles on a gateway."""
+"""The bundles on a gateway: a row for each, with its models or its fault beneath."""
 
 from typing import Any
 
-from rich.table import Column, Table
+from rich.cells import set_cell_size
+from rich.console import Group, RenderableType
+from rich.padding import Padding
+from rich.text import Text
 
 from cellgauge.common.text import printable
+from cellgauge.views.terminal.layout import column_widths, plain
 
-HEADINGS = ("profile", "version", "state", "origin", "cell", "models")
+HEADINGS = ("profile", "version", "state", "origin", "cell")
+INDENT = 4
 
 
-def bundles_view(rows: list[dict[str, Any]]) -> Table:
-    table = Table(*(Column(heading, overflow="fold") for heading in HEADINGS), box=None)
-    for row in rows:
-        contents = row["fault"] or ", ".join(row["models"])
-        texts = (row["profile"], row["version"], row["state"], row["origin"], row["cell"], contents)
-        table.add_row(*(printable(str(text or "")) for text in texts))
-    return table
+def bundles_view(rows: list[dict[str, Any]]) -> Group:
+    table = [[printable(str(row[key] or "")) for key in HEADINGS] for row in rows]
+    widths = column_widths([HEADINGS, *table])
+
+    def line(texts: list[str], style: str = "") -> Text:
+        return Text("  ".join(map(set_cell_size, texts, widths)).rstrip(), style)
+
+    lines: list[RenderableType] = [line(list(HEADINGS), "bold")]
+    for row, texts in zip(rows, table, strict=True):
+        models = ", ".join(row["models"]) or "no trained model"
+        detail = plain(row["fault"], "red") if row["fault"] else plain(models, "dim")
+        lines += [line(texts), Padding.indent(detail, INDENT)]
+    return Group(*lines)
