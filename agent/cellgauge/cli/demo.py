@@ -21,7 +21,8 @@ def command(
 ) -> None:
     """Watch a simulated fleet age, with the estimates beside the truth.
 
-    It needs no setup, ends by itself, and writes a report on one of the batteries.
+    It needs no setup, ends by itself, and writes a report on one of the batteries. The fleet's
+    page goes beside it, with -fleet added to the name.
 
     \b
     Example:
@@ -36,6 +37,7 @@ def command(
     from cellgauge.tools.demo.show import LAST_CYCLE, age_fleet
     from cellgauge.tools.demo.table import fleet_table
     from cellgauge.tools.report import write_stored_report
+    from cellgauge.tools.report.fleets import write_store_page
 
     fleet, age = demo_fleet(), 0
     with tempfile.TemporaryDirectory(prefix="cellgauge-demo-") as folder:
@@ -45,6 +47,11 @@ def command(
                 live.update(fleet_table(fleet), refresh=True)
         note = "This battery is simulated. The page says nothing about accuracy on real cells."
         write_stored_report(Path(folder), REPORTED, report, note=note)
+        beside = report.parent if report.is_file() else Path()  # not in /dev, for a pipe
+        fleet_page = beside / f"{report.stem}-fleet.html"
+        note = "This fleet is simulated. The page says nothing about accuracy on real cells."
+        write_store_page(Path(folder), fleet_page, note=note)
     if age < LAST_CYCLE:
         messages.print(f"\nTime ran out at cycle {age} of {LAST_CYCLE}: raise --seconds for more.")
     messages.print(f"\nAll of this was simulated. A report on {REPORTED} is in {report}.")
+    messages.print(f"The whole fleet is in {fleet_page}.")

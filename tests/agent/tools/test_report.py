@@ -1,34 +1,30 @@
 """The page, and the curves on it."""
 
-from html.parser import HTMLParser
+import sqlite3
+from contextlib import closing
 
 import numpy as np
 import pytest
 
+from cellgauge import analyze
 from cellgauge.config.battery import Ratings
+from cellgauge.results import AlertResult
 from cellgauge.samples import Samples
+from cellgauge.service.lifecycle import running
+from cellgauge.simulator import NMC, ColdSpell, Lab, Pack, Scenario, Sensors
 from cellgauge.tools.report import write_stored_report
 from cellgauge.tools.report.curves import pick_charges
 from cellgauge.views.html.charge_curves import incremental_capacity
+from cellgauge.views.html.in_service import Temperatures
+from cellgauge.views.summary import sensors
+from cellgauge.views.summary.history import PlottedHistory
+from cellgauge.views.summary.standing import Standing
 from tests.support.bench import changed
+from tests.support.broker import Peer
 from tests.support.commands import RATED, run
+from tests.support.pages import Page, capacity
 from tests.support.site import HOSTILE, life, write_log
-from tests.support.telemetry import RATINGS
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.links, self.charts, self.text = set(), [], [], ""
-        self.feed(path.read_text(encoding="utf-8"))
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
-        self.links += [value for key, value in attributes if key in ("src", "srcset", "href")]
-        self.charts += [value for key, value in attributes if key == "alt"]
-
-    def handle_data(self, data):
-        self.text += data
+from tests.support.telemetry import RATINGS, send, service_config
 
 
 def test_a_stored_pack_gets_a_self_contained_page_with_its_cells(site, tmp_path):
@@ -57,6 +53,8 @@ def test_a_log_with_no_charge_gets_a_page_that_says_so(tmp_path):
     page = Page(tmp_path / "page.html")
     assert "Health unknown" in page.text and "No charge was found" in page.text
     assert not page.charts
+    for reason in ("the voltage of every cell", "It needs the limits", "not confirmed yet"):
+        assert reason in page.text
 
 
 def test_a_refusal_writes_nothing(site, tmp_path):
@@ -97,3 +95,76 @@ def test_a_used_battery_with_a_date_gets_years_from_one_cycle(tmp_path):
     assert "more years (likely" in page.text
     assert "That rests on the date it entered service" in page.text
     assert "that it is above 80% on 2031-06-30" in page.text
+
+
+@pytest.fixture(scope="module")
+def winter():
+    """A pack with a weak third cell and an offset, on eight days of which the last two are cold."""
+    pack, cold = Pack(NMC, series=4, weak_cell=3), ColdSpell(day=6, days=2, ambient_c=-5)
+    return Scenario(pack, Lab(), Sensors(interval_s=120.0, offset_c=0.01), (cold,)).run(8)
+
+
+def test_a_log_and_the_store_both_show_cells_curve_sensor_and_cold(winter, tmp_path, port):
+    samples, log = winter.samples, tmp_path / "b.csv"
+    names = ("time_s", "voltage_v", "current_a", "temperature_c")
+    columns = np.column_stack([*(samples.rows[name] for name in names), samples.cell_voltages_v])
+    header = ",".join([*names, *(f"cell_{number}_v" for number in range(1, 5))])
+    np.savetxt(log, columns, "%.17g", ",", header=header, comments="")
+    ratings = winter.ratings.model_dump(exclude_unset=True)
+    flags = [f"--{key.replace('_', '-')}={value}" for key, value in ratings.items()]
+    assert run("report", log, *flags, "-o", tmp_path / "log.html").status == 0
+    with running(service_config(tmp_path, port, battery=[ratings])), Peer(port) as peer:
+        send(peer, samples, size=2000)
+        peer.wait_for_results(8, "charge")
+        peer.wait_for_status(lambda status: status["counters"].get("samples") == len(samples))
+    write_stored_report(tmp_path / "state", "b", tmp_path / "store.html")
+    for page in (Page(tmp_path / "log.html"), Page(tmp_path / "store.html")):
+        charts = {"Capacity of each cell", "Learnt curve", "Delivered and reference capacity"}
+        assert charts <= set(page.charts)
+        for words in ("Cell 3 ends the discharge", "Offset a fault since", "own discharge at 0.5C"):
+            assert words in page.text
+
+
+def test_each_run_to_cut_off_gets_the_temperature_of_its_own_discharge(winter):
+    samples, temperatures = winter.samples, Temperatures()
+    columns = samples.time_s, samples.voltage_v, samples.current_a, samples.rows["temperature_c"]
+    results = analyze(
+        *columns, **winter.ratings.model_dump(), cell_voltages_v=samples.cell_voltages_v
+    ).results
+    runs = PlottedHistory.of(result.model_dump() for result in results).deliveries
+    pick_charges([samples], winter.ratings, temperatures.add)
+    *_, warm_c, _, cold_c, late_c = temperatures.at([*(run.end_s for run in runs), 1e9])
+    assert 20 < warm_c < 30 and -5 < cold_c < 5 and np.isnan(late_c)
+    assert len({run.end_s // 86400 for run in runs}) == len(runs)
+    warm, _, cold = runs[-3:]
+    assert cold.delivered_ah < 0.95 * warm.delivered_ah
+    assert cold.capacity_ah == pytest.approx(warm.capacity_ah, rel=0.02)
+
+
+def test_a_discharge_that_goes_on_is_one_run():
+    told = [(1.0, 80), (1.0, 80), (1.02, 85), (2.0, 84)]
+    results = [capacity(0.9, age, delivered_ah=delivered_ah) for age, delivered_ah in told]
+    runs = PlottedHistory.of(result.model_dump() for result in results).deliveries
+    assert [run.delivered_ah for run in runs] == [85, 84]
+
+
+def test_a_fault_that_has_cleared_is_still_told():
+    alerts = [
+        AlertResult(time_s=hour * 3600, code="readings_frozen", message="stuck", active=hour % 2)
+        for hour in (1, 2, 3, 4)
+    ]
+    history = PlottedHistory.of(alert.model_dump() for alert in alerts)
+    frozen, _ = sensors.facts(Standing("b"), history, None)
+    assert frozen.value == "cleared; it lasted from hour 3.0 to hour 4.0, and came 1 time before"
+
+
+def test_a_damaged_snapshot_costs_only_the_learnt_curve(site, tmp_path):
+    with (
+        closing(sqlite3.connect(site.parent / "state/state.db")) as source,
+        closing(sqlite3.connect(tmp_path / "state.db")) as copy,
+    ):
+        source.backup(copy)
+        copy.executescript("UPDATE snapshots SET state = x'00'")
+    write_stored_report(tmp_path, "pack", tmp_path / "page.html")
+    page = Page(tmp_path / "page.html")
+    assert "no readable memory" in page.text and "Charge curves" in page.charts

@@ -7,33 +7,40 @@ from cellgauge.analysis.run import Run
 from cellgauge.analysis.stored import stored_samples
 from cellgauge.common.output import new_file
 from cellgauge.config.battery import Ratings
+from cellgauge.errors import StateError
+from cellgauge.health.capacity.state import CapacityState
+from cellgauge.models.bundle import Bundle
+from cellgauge.monitor import Monitor
 from cellgauge.sources.logs import Log
 from cellgauge.store.folder import DATABASE
 from cellgauge.store.reader import StateReader
 from cellgauge.tools.report.curves import pick_charges
+from cellgauge.views.html.in_service import Temperatures
 from cellgauge.views.html.page import Material, render
 from cellgauge.views.summary.quality import describe_quality
 from cellgauge.views.summary.stored import find_battery, read_battery
 from cellgauge.views.summary.verdict import Verdict, judge
+
+SIMULATED_MODELS = "Its models were trained on simulated cells, and say nothing of a real one."
 
 
 def write_log_report(run: Run, log: Log, path: Path) -> Verdict:
     """`run` reads `log`, and has not been iterated. The curves take one more pass."""
     with new_file(path, [log.path]) as draft:
         standing, history = run.summarise(run)
-        bundle = run.monitor.bundle
+        bundle, temperatures = run.monitor.bundle, Temperatures()
         material = Material(
             standing,
             history,
-            pick_charges(run.chunks, run.monitor.ratings),
+            pick_charges(run.chunks, run.monitor.ratings, temperatures.add),
             source=f"the log {log.path.name}, read as {log.format}",
             quality=describe_quality(run.monitor.counters, standing.latest.get("usage"))
             + log.notes,
             model=bundle.label if bundle else None,
             inferred=run.inference.notes,
-            note="Its models were trained on simulated cells, and say nothing of a real one."
-            if bundle and bundle.manifest.simulated
-            else None,
+            note=caution_about(bundle),
+            memory=run.monitor.capacity,
+            temperatures=temperatures,
         )
         draft.write_text(render(material), encoding="utf-8")
     return judge(standing)
@@ -52,7 +59,8 @@ def write_stored_report(
         stored = find_battery(reader, battery)
         standing, history = read_battery(reader, stored)
         show_progress(1 / 3)
-        charges = pick_charges(stored_samples(reader, battery), Ratings(**stored.ratings))
+        ratings, temperatures = Ratings(**stored.ratings), Temperatures()
+        charges = pick_charges(stored_samples(reader, battery), ratings, temperatures.add)
         show_progress(2 / 3)
         material = Material(
             standing,
@@ -62,6 +70,21 @@ def write_stored_report(
             quality=describe_quality(stored.counters, standing.latest.get("usage")),
             model=stored.model,
             note=note,
+            memory=_saved_memory(reader, battery, ratings),
+            temperatures=temperatures,
         )
         draft.write_text(render(material), encoding="utf-8")
     return judge(standing)
+
+
+def caution_about(bundle: Bundle | None) -> str | None:
+    return SIMULATED_MODELS if bundle and bundle.manifest.simulated else None
+
+
+def _saved_memory(reader: StateReader, battery: str, ratings: Ratings) -> CapacityState | None:
+    """The results still make a report where the snapshot is missing or damaged."""
+    snapshot = reader.snapshot(battery)
+    try:
+        return Monitor(battery, ratings, snapshot=snapshot).capacity if snapshot else None
+    except StateError:
+        return None

@@ -1,7 +1,6 @@
 """The charts of a report. One that cannot be drawn says what is missing."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -12,10 +11,11 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from cellgauge.features.phases import Charge
 from cellgauge.samples import Floats
 from cellgauge.views.html.charge_curves import incremental_capacity, voltage_curve
-from cellgauge.views.html.drawing import BLUE, ORANGE, RED, WIDE_INCHES, picture
+from cellgauge.views.html.drawing import BLUE, ORANGE, RED, WIDE_INCHES, Chart, picture
 from cellgauge.views.summary.history import PlottedHistory
 from cellgauge.views.summary.life import timeline
 from cellgauge.views.summary.standing import Standing
+from cellgauge.views.thinning import thinned
 from cellgauge.views.words import moment
 
 MOST_POINTS = 400
@@ -28,15 +28,6 @@ NO_JUMP = "No sudden change of current was sampled closely enough."
 Points = Sequence[tuple[float, float | None]]
 
 
-@dataclass(frozen=True)
-class Chart:
-    title: str
-    caption: str
-    """How to read it and what it rests on; or, with no image, why there is none."""
-    image: str | None = None
-    wide_image: str | None = None
-
-
 def capacity_chart(standing: Standing, history: PlottedHistory) -> Chart:
     title = "Capacity history and forecast"
     if not history.capacities:
@@ -46,9 +37,7 @@ def capacity_chart(standing: Standing, history: PlottedHistory) -> Chart:
     return Chart(title, caption, picture(draw, (4.0, 3.4)), picture(draw, WIDE_INCHES))
 
 
-def detail_charts(
-    standing: Standing, history: PlottedHistory, charges: list[Charge]
-) -> list[Chart]:
+def detail_charts(history: PlottedHistory, charges: list[Charge]) -> list[Chart]:
     past, age = history.charges, "Cycle" if history.in_cycles else "Charge number"
 
     def trend(title: str, points: Points, unit: str, scale: float, *texts: str) -> Chart:
@@ -98,7 +87,6 @@ def detail_charts(
             "Highest minus lowest cell at the end of each charge.",
             NO_CELLS,
         ),
-        *_cell_charts(standing),
     ]
 
 
@@ -149,26 +137,10 @@ def _curve_charts(history: PlottedHistory, charges: list[Charge]) -> list[Chart]
     ]
 
 
-def _cell_charts(standing: Standing) -> list[Chart]:
-    cells = standing.latest.get("charge", {}).get("cells")
-    end_v = np.array(cells["end_v"] if cells else [], float)
-    if not np.isfinite(end_v).any():
-        return []
-
-    def draw(axes: Axes) -> None:
-        offsets_mv = 1000 * (end_v - np.nanmedian(end_v))
-        colours = np.where(abs(offsets_mv) == np.nanmax(abs(offsets_mv)), ORANGE, BLUE)
-        axes.bar(np.arange(len(end_v)) + 1, offsets_mv, color=colours)
-        axes.set(xlabel="Cell", ylabel="mV from the median")
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-
-    caption = "At the end of the last charge. The highest cell stops the pack's charge."
-    return [Chart("Each cell", caption, picture(draw))]
-
-
 def _draw_capacity(standing: Standing, history: PlottedHistory, axes: Axes) -> None:
     line = timeline(standing, history)
-    age, _, best, low, high, _ = _thinned(np.column_stack([line.past, history.capacities])).T
+    rows = np.column_stack([line.past, history.capacities])
+    age, _, best, low, high, _ = thinned(rows, MOST_POINTS).T
     axes.plot(age, best, color=BLUE, marker="o" if len(age) < 30 else "", ms=3, label="Capacity")
     if np.ptp(age):
         axes.fill_between(age, low, high, color=BLUE, alpha=0.18, linewidth=0)
@@ -194,13 +166,8 @@ def _draw_capacity(standing: Standing, history: PlottedHistory, axes: Axes) -> N
 
 
 def _draw_trend(points: Floats, x_label: str, y_label: str, axes: Axes) -> None:
-    x, y = _thinned(points).T
+    x, y = thinned(points, MOST_POINTS).T
     axes.plot(x, y, "o", color=BLUE, markersize=4 if len(x) < 60 else 2)
     low, high = np.percentile(y, SHOWN_PERCENTILES, method="nearest")
     margin = max(0.15 * (high - low), 0.02 * abs(high), 1e-9)
     axes.set(xlabel=x_label, ylabel=y_label, ylim=(low - margin, high + margin))
-
-
-def _thinned(rows: Floats) -> Floats:
-    """Evenly, keeping the first and the last."""
-    return rows[np.linspace(0, len(rows) - 1, min(len(rows), MOST_POINTS)).round().astype(int)]

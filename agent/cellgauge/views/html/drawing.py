@@ -3,6 +3,7 @@
 import base64
 import io
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -31,6 +32,15 @@ _STYLE = {
     "legend.columnspacing": 1.0,
     "lines.linewidth": 1.5,
 }
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    caption: str
+    """How to read it and what it rests on; or, with no image, why there is none."""
+    image: str | None = None
+    wide_image: str | None = None
 
 
 def picture(draw: Callable[[Axes], None], inches: tuple[float, float] = SMALL_INCHES) -> str:

@@ -1,16 +1,14 @@
 """Material in, HTML out."""
 
-import time
 from dataclasses import dataclass, field
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
-from cellgauge.common.text import printable
 from cellgauge.features.phases import Charge
-from cellgauge.version import __version__
-from cellgauge.views import words
+from cellgauge.health.capacity.state import CapacityState
+from cellgauge.views.html.cell_charts import cell_charts
 from cellgauge.views.html.charts import capacity_chart, detail_charts
-from cellgauge.views.summary import evidence
+from cellgauge.views.html.in_service import Temperatures, delivered_chart, learnt_curve_chart
+from cellgauge.views.html.templates import fill
+from cellgauge.views.summary import evidence, sensors
 from cellgauge.views.summary.history import PlottedHistory
 from cellgauge.views.summary.quality import describe_ratings
 from cellgauge.views.summary.standing import NOTICES, Standing
@@ -27,21 +25,16 @@ class Material:
     model: str | None
     inferred: list[str] = field(default_factory=list)
     note: str | None = None
+    memory: CapacityState | None = None
+    """The monitor's, with the curve that it has learnt and its checks of the sensor."""
+    temperatures: Temperatures = field(default_factory=Temperatures)
 
 
 def render(material: Material) -> str:
-    standing, history = material.standing, material.history
+    standing, history, memory = material.standing, material.history, material.memory
     charge = standing.latest.get("charge")
-    templates = Environment(
-        loader=PackageLoader(__package__, "."),
-        autoescape=True,
-        undefined=StrictUndefined,
-        finalize=lambda value: printable(value) if type(value) is str else value,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    templates.filters["sentence"] = words.sentence
-    return templates.get_template("page.html").render(
+    return fill(
+        "page.html",
         material=material,
         battery=standing.battery,
         ratings=describe_ratings(standing.ratings),
@@ -49,10 +42,14 @@ def render(material: Material) -> str:
         facts=evidence.facts(standing, history),
         events=[alert["message"] for code, alert in standing.alerts.items() if code in NOTICES],
         capacity=capacity_chart(standing, history),
-        charts=detail_charts(standing, history, material.charges),
+        in_service=[
+            *cell_charts(standing),
+            learnt_curve_chart(standing, memory),
+            delivered_chart(history, material.temperatures),
+        ],
+        sensors=sensors.facts(standing, history, memory.sensor if memory else None),
+        ageing=detail_charts(history, material.charges),
         last_charge=charge and evidence.describe_charge(charge),
         step_headings=evidence.STEP_HEADINGS,
         steps=charge and evidence.step_rows(charge),
-        written=words.moment(time.time()),
-        version=__version__,
     )

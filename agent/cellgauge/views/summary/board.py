@@ -11,6 +11,10 @@ from cellgauge.units import is_unix
 from cellgauge.views.summary.history import PlottedHistory
 from cellgauge.views.summary.standing import Message, Standing
 
+CYCLES = ("eol_low", "eol_cycle", "eol_high")
+DAYS = ("remaining_days_low", "remaining_days", "remaining_days_high")
+DATES = ("eol_date_low", "eol_date", "eol_date_high")
+
 
 class Board:
     def __init__(self, gateway: str | None = None, battery: str | None = None) -> None:
@@ -38,6 +42,9 @@ class Board:
         except (PayloadError, ValidationError):
             self.unreadable += 1
             return None
+        if message.get("kind") == "trajectory" and not _is_whole(message):
+            self.unreadable += 1
+            return None
         if shape is Status:
             self.gateways[message["gateway"]] = message
         elif message["battery"] != GATEWAY_ITSELF and not self._add(message, arrival):
@@ -60,3 +67,14 @@ class Board:
         elif is_unix(result["time_s"]):
             standing.last_seen_s = max(standing.last_seen_s or 0, result["time_s"])
         return True
+
+
+def _is_whole(forecast: Message) -> bool:
+    """Anyone may publish to a broker, and the schema allows a forecast with half a band."""
+    if forecast["status"] != "ok":
+        return True
+    cycles, days, dates = (None not in map(forecast.get, keys) for keys in (CYCLES, DAYS, DATES))
+    bands = {"eol_cycle": cycles, "remaining_days_low": days, "eol_date": dates}
+    if any(forecast[key] is not None and not whole for key, whole in bands.items()):
+        return False
+    return cycles or (days and not forecast["past_eol"])

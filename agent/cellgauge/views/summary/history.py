@@ -5,7 +5,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
-from cellgauge.views.summary.standing import REPLACED, Message
+from cellgauge.views.summary.standing import REPLACED, Message, is_from_bms
+
+SAME_RUN_CYCLES = 0.1  # with no more of a recharge than this, a discharge only went on
 
 
 class CapacityPoint(NamedTuple):
@@ -27,6 +29,22 @@ class ChargePoint(NamedTuple):
     spread_v: float | None
 
 
+class Delivery(NamedTuple):
+    """One run from full to cut-off."""
+
+    age: float
+    end_s: float
+    delivered_ah: float
+    capacity_ah: float | None
+
+
+class PastAlert(NamedTuple):
+    code: str
+    message: str
+    from_s: float
+    to_s: float
+
+
 @dataclass
 class PlottedHistory:
     """Ages are in cycles. A battery with no ratings has none, and its charges are numbered."""
@@ -39,6 +57,12 @@ class PlottedHistory:
     """How many readings each method gave."""
     in_cycles: bool = False
     age: float = 0.0
+    firm: list[CapacityPoint] = field(default_factory=list)
+    """The capacities that rest on a fresh reading of our own, and are not provisional."""
+    deliveries: list[Delivery] = field(default_factory=list)
+    cleared: list[PastAlert] = field(default_factory=list)
+    _raised: dict[str, Message] = field(default_factory=dict)
+    _delivered_ah: float | None = None
 
     @classmethod
     def of(cls, results: Iterable[Message]) -> Self:
@@ -55,9 +79,20 @@ class PlottedHistory:
                 self._add_capacity(result)
             case "usage" if result["resistance_ohm"]:
                 self.resistances.append((self.age, result["resistance_ohm"]))
-            case "alert" if result["code"] == REPLACED and result["active"]:
-                for past in (self.capacities, self.charges, self.resistances, self.methods):
-                    past.clear()
+            case "alert":
+                self._add_alert(result)
+
+    def _add_alert(self, alert: Message) -> None:
+        code = alert["code"]
+        if alert["active"]:
+            self._raised[code] = alert
+        elif raised := self._raised.pop(code, None):
+            self.cleared.append(
+                PastAlert(code, raised["message"], raised["time_s"], alert["time_s"])
+            )
+        if code == REPLACED and alert["active"]:
+            self.capacities, self.firm, self.deliveries = [], [], []
+            self.charges, self.resistances, self.methods = [], [], Counter()
 
     def _add_charge(self, charge: Message) -> None:
         self.age += not self.in_cycles
@@ -79,3 +114,18 @@ class PlottedHistory:
         if None not in values:
             self.capacities.append(CapacityPoint(self.age, *values))
             self.methods.update((capacity["method"] or "").split("+"))
+            doubtful = capacity.get("provisional") or is_from_bms(capacity)
+            if not doubtful and capacity["method"] != "history":
+                self.firm.append(self.capacities[-1])
+        self._add_delivery(capacity)
+
+    def _add_delivery(self, capacity: Message) -> None:
+        """Each result repeats the last run's charge, until there is another run."""
+        before_ah, self._delivered_ah = self._delivered_ah, capacity.get("delivered_ah")
+        if not self._delivered_ah or self._delivered_ah == before_ah:
+            return
+        run = Delivery(self.age, capacity["time_s"], self._delivered_ah, capacity["capacity_ah"])
+        last = self.deliveries[-1] if self.deliveries else None
+        if last and run.age - last.age < SAME_RUN_CYCLES and run.delivered_ah > last.delivered_ah:
+            self.deliveries.pop()
+        self.deliveries.append(run)

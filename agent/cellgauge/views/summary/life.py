@@ -77,7 +77,7 @@ def sentences(standing: Standing) -> list[str]:
     if health[2] < standing.eol_soh:
         return []  # the forecast is older than this capacity
     said = [_expectation(forecast)]
-    if _rests_on_papers(forecast):
+    if rests_on_papers(forecast):
         said.append(sentence(f"that {forecast['reason']}"))
     if forecast.get("warranty_probability") is not None:
         said.append(f"The chance is {_warranty(forecast)}.")
@@ -178,7 +178,7 @@ def _expectation(forecast: Message) -> str:
     return f"{text}."
 
 
-def _rests_on_papers(forecast: Message) -> bool:
+def rests_on_papers(forecast: Message) -> bool:
     return bool(forecast["reason"]) and set((forecast["method"] or "").split("+")) <= PAPERS
 
 

@@ -19,11 +19,13 @@ _RANKS = {level: rank for rank, level in enumerate(Level)}
 
 
 def worst_first(standings: Iterable[Standing]) -> list[Standing]:
-    def badness(standing: Standing) -> tuple[int, float, str, str]:
-        margin = health[1] - standing.eol_soh if (health := standing.health) else math.inf
-        return _RANKS[judge(standing).level], margin, standing.gateway, standing.battery
-
     return sorted(standings, key=badness)
+
+
+def badness(standing: Standing) -> tuple[int, float, str, str]:
+    """The worst has the lowest."""
+    margin = health[1] - standing.eol_soh if (health := standing.health) else math.inf
+    return _RANKS[judge(standing).level], margin, standing.gateway, standing.battery
 
 
 def cells(standing: Standing) -> tuple[str, str, str]:
@@ -99,6 +101,15 @@ def gateway_troubles(status: Message) -> list[str]:
         lost = duration(gap["to_s"] - gap["from_s"])
         lines.append(f"{lost} of {gap['battery']}'s samples were lost while the agent was away")
     return lines
+
+
+def gateway_notes(status: Message, now_s: float) -> list[str]:
+    """Only what bears on its results: nothing for a gateway that runs well."""
+    name = f"gateway {status['gateway']}"
+    lines = [f"{name}: {trouble}" for trouble in gateway_troubles(status)]
+    if status["state"] == "online":
+        return lines
+    return [f"{name} is offline, {describe_gateway(status, now_s)}".removesuffix(", "), *lines]
 
 
 def as_data(standing: Standing) -> dict[str, Any]:

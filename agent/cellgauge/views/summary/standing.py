@@ -23,6 +23,10 @@ _NOT_YET = {
 }
 
 
+def is_from_bms(capacity: Message) -> bool:
+    return "bms_soc" in (capacity.get("method") or "")
+
+
 @dataclass
 class Standing:
     battery: str
@@ -73,7 +77,7 @@ class Standing:
 
     @property
     def rests_on_bms(self) -> bool:
-        return "bms_soc" in ((self.known("capacity") or {}).get("method") or "")
+        return is_from_bms(self.known("capacity") or {})
 
     @property
     def health(self) -> tuple[float, float, float] | None:

@@ -24,8 +24,9 @@ def no_such_battery(reader: StateReader, battery: str) -> InputError:
     return InputError(f"{reader.folder} has no battery {battery!r}: {hint}")
 
 
-def read_fleet(reader: StateReader) -> list[Standing]:
-    return _standings(reader, reader.batteries(), None, ESTIMATES)
+def read_fleet(reader: StateReader, kinds: Collection[str] = ESTIMATES) -> list[Standing]:
+    """With the latest results of these kinds, or of all if none is named."""
+    return _standings(reader, reader.batteries(), None, kinds)
 
 
 def read_battery(reader: StateReader, stored: StoredBattery) -> tuple[Standing, PlottedHistory]:

@@ -1,0 +1,10 @@
+"""A long history, cut down to what can be drawn."""
+
+import numpy as np
+
+from cellgauge.samples import Floats
+
+
+def thinned(rows: Floats, most: int) -> Floats:
+    """Evenly, keeping the first and the last."""
+    return rows[np.linspace(0, len(rows) - 1, min(len(rows), most)).round().astype(int)]
