@@ -199,7 +199,7 @@ def device(name, sensors, **shared):
             "p": "sensor",
             "name": sensor,
             "unit_of_meas": unit,
-            "val_tpl": f"{{{{ value_json.{snake(sensor)} }}}}",
+            "val_tpl": f"{{{{ value_json['{snake(sensor)}'] }}}}",
         }
         for sensor, unit, _ in sensors
     }

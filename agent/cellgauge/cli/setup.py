@@ -49,6 +49,9 @@ def command(
         Literal["charge-positive", "discharge-positive"] | None,
         Option(help="Which way the equipment's current is positive."),
     ] = None,
+    sensor: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Of rival sensors, the battery's.")
+    ] = None,
     gateway: Annotated[str, Option(metavar="NAME", help="Its name in the results.")] = "local",
     state_dir: Annotated[
         Path | None, Option(metavar="FOLDER", help="Else `state`, beside the config.")
@@ -109,7 +112,10 @@ def command(
     files = {"ca_file": ca_file, "cert_file": cert_file, "key_file": key_file}
     access = Access(broker, {**login, "tls": tls, **files})
     access.try_out(_ask_login if ask else None)
+    flags = yes, chemistry, current_sign, sensor or []
+    interview = Interview(battery_config, config.state_dir, _say, ask, *flags)
     _listen(survey, access.broker, listen)
+    survey.finish(interview.pick)
     found = survey.found()
     if found and not as_json:
         show(listing.lines(found))
@@ -119,9 +125,6 @@ def command(
     report = {"batteries": list(map(listing.as_object, found)), "notes": survey.notes}
     report |= {"missing": [], "output": None}
     try:
-        interview = Interview(
-            battery_config, config.state_dir, _say, ask, yes, chemistry, current_sign
-        )
         if not found:
             _say(
                 f"No battery was heard on {access.broker.address} in {listen:g} s. Check that it "
@@ -164,7 +167,6 @@ def _listen(survey: Survey, broker: BrokerConfig, duration_s: float) -> None:
 
             with suppress(KeyboardInterrupt):
                 survey.listen(broker, duration_s, refresh)
-    survey.finish()
 
 
 def _say(text: str) -> None:

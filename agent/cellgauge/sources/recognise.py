@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -13,10 +14,12 @@ from cellgauge.config.field_path import FieldPath, word
 from cellgauge.config.source import ANNOUNCED, SourceConfig, preset_names
 from cellgauge.config.topic_pattern import TopicPattern
 from cellgauge.config.writing import table
+from cellgauge.sources.discovery.announcement import sensors_of
 from cellgauge.sources.join import PAIR
 from cellgauge.sources.payload import PayloadError, decode
 from cellgauge.sources.values import ValueReader, first_found
 
+_DISCOVERY_PREFIX = "homeassistant"
 _MAX_LEVELS = 16
 _MOST_TOPICS, _MOST_TRIES = 20_000, 10
 _DISCOVERY = re.compile(r"([\w-]+(?:/[\w-]+){0,3}?)/(?:sensor|device)/[^/]+(?:/[^/]+)?/config")
@@ -46,17 +49,30 @@ class Suggestions:
     """What each topic suggests. A search is slow, so only a topic's first messages get one."""
 
     def __init__(self) -> None:
-        self.by_topic: dict[str, Suggestion | None] = {}
+        self._found: dict[str, Suggestion | None] = {}
         self._tries: Counter[str] = Counter()
+        self._announced: set[str] = set()
+
+    @property
+    def by_topic(self) -> dict[str, Suggestion | None]:
+        """Discovery says what a topic holds, so a plug's is not guessed to be a battery's."""
+        return {
+            topic: None if found and found.topic and topic in self._announced else found
+            for topic, found in self._found.items()
+        }
 
     def hear(self, topic: str, payload: bytes) -> Suggestion | None:
         if announced := _announced(topic):
+            if announced.preset == "home-assistant" and len(self._announced) < _MOST_TOPICS:
+                with suppress(PayloadError):
+                    sensors = sensors_of(announced.topic or _DISCOVERY_PREFIX, topic, payload)
+                    self._announced.update(sensor.topic for sensor in sensors)
             return announced
-        is_new = topic not in self.by_topic and len(self.by_topic) < _MOST_TOPICS
-        if is_new or (0 < self._tries[topic] < _MOST_TRIES and not self.by_topic[topic]):
+        is_new = topic not in self._found and len(self._found) < _MOST_TOPICS
+        if is_new or (0 < self._tries[topic] < _MOST_TRIES and not self._found[topic]):
             self._tries[topic] += 1
-            self.by_topic[topic] = suggest_preset(topic, payload)
-        return self.by_topic.get(topic)
+            self._found[topic] = suggest_preset(topic, payload)
+        return self._found.get(topic)
 
 
 def suggest_preset(topic: str, payload: bytes) -> Suggestion | None:
@@ -90,7 +106,7 @@ def _announced(topic: str) -> Suggestion | None:
         return Suggestion("sparkplug")
     if (found := _DISCOVERY.fullmatch(topic)) is None:
         return None
-    return Suggestion("home-assistant", None if found[1] == "homeassistant" else found[1])
+    return Suggestion("home-assistant", None if found[1] == _DISCOVERY_PREFIX else found[1])
 
 
 @cache

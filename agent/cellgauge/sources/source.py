@@ -24,6 +24,8 @@ class Notice(NamedTuple):
     message: str
     keys: dict[str, object] | None = None
     """Of a `[[source]]` table that would settle it."""
+    choices: tuple[str, ...] = ()
+    """What the last of those keys may be set to."""
 
 
 class Source(ABC):

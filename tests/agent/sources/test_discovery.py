@@ -59,6 +59,26 @@ def test_a_real_bridge_gives_one_sample_a_poll(bridge, battery, temperature_c, c
     assert not bench.router.problems()
 
 
+@pytest.mark.parametrize(
+    ("wanted", "others"),
+    [
+        (("Total Pack Voltage", "Dis-/Charge Current", "Cell Temperature 1"), ["Port Voltage"]),
+        (("Pack_Voltage", "Pack_Current", "Pack_Temperature_1"), ["BMS_Temperature"]),
+        (("Batteriespannung", "Batteriestrom", "Batterietemperatur"), ["Netzspannung"]),
+        (
+            ("Battery Voltage", "Battery Output Current", "Battery Temperature"),
+            ["Grid Voltage", "PV1 Current", "Load Current", "Temperature", "Max Charge Current"],
+        ),
+    ],
+)
+def test_the_batterys_sensors_are_picked_among_others(wanted, others):
+    units = {"Voltage": "V", "spannung": "V", "Current": "A", "strom": "A", "emperatur": "°C"}
+    values = dict.fromkeys(others, 99) | dict(zip(wanted, (53, 2, 20), strict=True))
+    sensors = [(name, units[key], v) for name, v in values.items() for key in units if key in name]
+    bench = bench_of(bridges.device("BMS", sensors))
+    assert [row[1:4] for row in bench.samples.rows.tolist()] == [(53, 2, 20)]
+
+
 def test_two_batteries_of_one_device_stay_apart():
     bench = bench_of(bridges.battery_emulator(371.0, -8.0, second=(365.0, 3.0)))
     assert [delivery.battery for delivery in bench.deliveries] == ["be", "be-2"]
@@ -194,7 +214,7 @@ def test_held_values_are_forgotten_at_a_reconnect_and_announcements_are_not():
         ),
         bridges.device(
             "Victron",
-            [("Battery voltage", "V", 53), ("Battery current", "A", 9), ("Panel voltage", "V", 90)],
+            [("Battery voltage", "V", 53), ("Battery current", "A", 9), ("Yield today", "Wh", 90)],
         ),
     ],
     ids=["plug", "meter", "door sensor", "panels", "phone", "solar charger"],

@@ -208,7 +208,7 @@ def announced(bridge, *sources):
 def test_discovery_is_suggested_for_a_battery_and_not_for_a_plug():
     found = announced(bridges.opendtu(13.2, 1.0))
     assert found["topics", "warn"].config == '[[source]]\npreset = "home-assistant"'
-    assert ("topics", "warn") not in announced((bridges.plug()[0], []))
+    assert ("topics", "warn") not in announced(bridges.plug())
 
 
 def test_rival_sensors_are_named_with_the_table_that_chooses():

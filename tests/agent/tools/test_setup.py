@@ -136,6 +136,18 @@ def test_what_may_be_no_battery_is_taken_only_when_the_user_says_so():
     assert read_with(config_of(found, settled), announcements, states) == {"shed": 1.0}
 
 
+def test_the_user_picks_among_rival_sensors_by_flag_or_by_number():
+    sensors = [("Voltage", "V", 13.2), ("Main voltage", "V", 12.0)]
+    polls = bridges.device("BMS", [*sensors, ("Current", "A", 1.0), ("Shunt current", "A", 2.0)])
+    assert "with --sensor NAME" in surveyed(*polls).notes[0]
+    typed, survey = ["2", "9"], play(Survey(), *polls)
+    interview = Interview(None, None, lambda _: None, lambda *_: typed.pop(), sensors=["voltage"])
+    survey.finish(interview.pick)
+    settled, _ = settle(survey.found(), given={"nominal_ah": 100}, chemistry="lfp")
+    assert read_with(config_of(survey.found(), settled), *polls) == {"bms": 2.0}
+    assert (survey.found()[0].latest.voltage_v[0], survey.notes) == (13.2, [])
+
+
 def test_the_questions_offer_the_proposal_and_take_what_people_type():
     found = surveyed(native(**SIXTEEN)).found()
     [settled], questions = settle(found, "", "", "2,8", "3.6 V", "1,000", "280Ah")

@@ -7,10 +7,11 @@ import re
 from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from cellgauge.common.text import some
 from cellgauge.config.source import SourceConfig
+from cellgauge.samples import EXTREMES
 from cellgauge.sources.announced.evidence import Equipment, Evidence, has_cells
 from cellgauge.sources.announced.names import Label, Meaning, Signal, interpret
 from cellgauge.sources.announced.pack import Pack, bind, config_key
@@ -88,9 +89,11 @@ class _Chooser:
                     self._tell("maybe_battery", text, is_problem=False)
                 return None
         needed = self._needed(group)
-        optional = ("temperature_c", "soc_pct", "cell_voltages_v", "cell_min_v", "cell_max_v")
+        optional = ("temperature_c", "soc_pct", "cell_voltages_v", *EXTREMES)
         pack = Pack(label, needed, {})
         for quantity in (*needed, *optional):
+            if quantity in EXTREMES and 0 in pack.bindings:  # every cell is known
+                continue
             chosen = (
                 self._named(quantity) if quantity in self._names else self._best(quantity, group)
             )
@@ -146,18 +149,30 @@ class _Chooser:
 
     def _ambiguous(self, quantity: str, signals: list[Signal]) -> None:
         are_distinct = len({signal.name for signal in signals}) == len(signals)
-        names = [signal.name if are_distinct else signal.key for signal in signals]
+        names = tuple(signal.name if are_distinct else signal.key for signal in signals)
         key = config_key(quantity)
         text = f"{key} may be any of {some(map(repr, names), 6)}: choose one in a [[source]]"
-        self._tell("sensor_ambiguous", text, **({key: names[0]} if key == quantity else {}))
+        notice = self._notice("problem", "sensor_ambiguous", text)
+        if quantity in ("charge_a", "discharge_a", "cell_voltages_v"):  # one name would not do
+            self._notices.append(notice)
+        else:
+            keys = {k: value for k, value in (notice.keys or {}).items() if k != key}
+            self._notices.append(notice._replace(keys=keys | {key: names[0]}, choices=names))
 
-    def _tell(self, code: str, text: str, is_problem: bool = True, **keys: Any) -> None:
-        device = self._device
-        keys = {"preset": self._config.format, "device": glob.escape(device.identifier)} | keys
-        if self._config.topic != _usual_topic(self._config.format):
-            keys["topic"] = self._config.topic
-        level: Any = "problem" if is_problem else "note"
-        self._notices.append(Notice(level, code, f"{device.name}: {text}", keys))
+    def _tell(self, code: str, text: str, *, is_problem: bool = True) -> None:
+        self._notices.append(self._notice("problem" if is_problem else "note", code, text))
+
+    def _notice(self, level: Literal["note", "problem"], code: str, text: str) -> Notice:
+        """Its table is for this device alone, and keeps what the config has already said."""
+        preset = self._config.format
+        usual, said = _usual_keys(preset), self._config.model_dump(exclude_unset=True)
+        keys: dict[str, object] = {"preset": preset}
+        for key in ("topic", "where", "rebirth", "current_sign", "on_change", "max_age_s"):
+            if said.get(key, usual[key]) != usual[key]:
+                keys[key] = said[key]
+        keys["device"] = glob.escape(self._device.identifier)
+        keys |= {key: said[key] for key in self._config.readings}
+        return Notice(level, code, f"{self._device.name}: {text}", keys)
 
 
 def _by_preference(meaning: Meaning) -> tuple[int, int, Label, Signal]:
@@ -186,5 +201,5 @@ def _rivals(best: Meaning, group: list[Meaning]) -> list[Meaning]:
 
 
 @cache
-def _usual_topic(preset: str) -> str:
-    return SourceConfig.model_validate({"preset": preset}).topic
+def _usual_keys(preset: str) -> dict[str, Any]:
+    return SourceConfig.model_validate({"preset": preset}).model_dump()

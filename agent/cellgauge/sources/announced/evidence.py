@@ -36,9 +36,10 @@ class Evidence:
         clues = [clues_of(without_device(signal, device.name)) for signal in device.signals]
         words = frozenset().union(*clues)
         self._has_mains = bool(MAINS & words or {"plug", "socket"} & title)
-        self._has_solar = bool(SOLAR & words or "mppt" in title)
+        self._has_solar = bool(SOLAR & words)
+        self._is_charger = bool({"mppt", "yield"} & words or {"mppt", "charger"} & title)
         self._is_personal = bool(PERSONAL & (title | words))
-        self._is_titled_battery = bool(_BATTERY_DEVICES & title) and "charger" not in title
+        self._is_titled_battery = bool(_BATTERY_DEVICES & title)
 
     @property
     def has_other_circuits(self) -> bool:
@@ -56,8 +57,8 @@ class Evidence:
             return Verdict(False, "it seems to be a phone or a computer")
         if self._has_mains and not names_both and not (is_two_way and "voltage_v" in named):
             return Verdict(False, "its current may be that of the mains" if named else "")
-        if self._has_solar and not is_two_way and not (names_both and "soc_pct" in quantities):
-            return Verdict(False, "its current may be a solar charger's, without the loads")
+        if self._is_charger and not is_two_way and "soc_pct" not in quantities:
+            return Verdict(False, "its current may be a charger's, without the loads")
         if names_both or is_two_way or "soc_pct" in quantities or self._is_titled_battery:
             return Verdict(True)
         return Verdict(False, "nothing shows that its voltage and current are a battery's")

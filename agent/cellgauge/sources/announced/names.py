@@ -158,7 +158,10 @@ def _temperature(words: list[str], signal: Signal) -> _Reading | None:
         return None
     ranks = {"average": 3, "max": 1, "min": 0}
     rank = next((ranks[word] for word in words if word in ranks), 2)
-    return _Reading("temperature_c", rank + 4 if {"battery", "cell"} & {*words} else rank, {*ranks})
+    is_board = "bms" in signal.name.lower()
+    if "cell" in words or ("battery" in words and not is_board):
+        rank += len(ranks) + 1
+    return _Reading("temperature_c", rank, {*ranks})
 
 
 def _soc(words: list[str], signal: Signal) -> _Reading | None:

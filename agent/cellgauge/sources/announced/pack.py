@@ -63,6 +63,9 @@ def bind(
     for cell, signal in signals.items():
         if cell is not None and cell - first >= MAX_CELLS:
             raise too_many_cells(cell - first + 1)
+        if quantity == "cell_voltages_v" and cell is None and not signal.is_list:
+            fix = "put {cell} in the name, for the cell's number"
+            raise PayloadError("bad_cell", f"{signal.name!r} is only one cell: {fix}")
         scale, offset = _conversion(config_key(quantity), signal, config)
         sign = config.sign if quantity == "current_a" else 1
         key = quantity if cell is None else cell - first

@@ -15,13 +15,15 @@ _SYNONYMS = {
     "battery": "batteries batt bat batterie akku pack packs bms bank rack stack bess",
     "battery voltage": "vbat vbatt ubat vpack",
     "battery current": "ibat ibatt ipack",
-    "cell": "cells zelle",
+    "cell": "cells zell zelle",
     "cell voltage": "vcell",
-    "charge": "charging chg",
-    "discharge": "discharging dischg dchg dsg",
+    "charge": "charging chg lade",
+    "discharge": "discharging dischg dchg dsg entlade",
     "min": "minimum lowest low",
     "max": "maximum highest high",
     "average": "avg mean",
+    "soc": "ladezustand",
+    "total": "gesamt",
     "percent": "percentage pct",
 }
 _MEANS = {word: means.split() for means, words in _SYNONYMS.items() for word in words.split()}
@@ -33,7 +35,7 @@ FILLERS = _set(
 )
 SOC = _set("soc capacity charge level percent remaining")
 
-SOLAR = _set("mppt panel pv scc solar")
+SOLAR = _set("mppt panel pv scc solar yield")
 MAINS = _set("ac apparent frequency grid l mains pf phase plug reactive rms socket utility")
 PERSONAL = _set(
     "android iphone ipad kiosk laptop macbook notebook phone pixel ringer screen "
@@ -61,10 +63,12 @@ FOREIGN = SOLAR | MAINS | _OTHER_CIRCUITS | _OTHER_PARTS | _SETTINGS | _DERIVED
 
 _MIXED_CASE = re.compile(r"So[CH]|(?<![a-z])m[VA](?![a-z])")
 _HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
-_RUN_TOGETHER = re.compile(r"(?:voltage|current|temperature)s?")
+_RUN_TOGETHER = re.compile(r"(?:voltage|current|temperature)s?|temperatur|spannung|strom")
 _PHRASES = {
     "state of charge": "soc",
     "power factor": "pf",
+    "dis charge": "discharge charge",
+    "battery output": "battery",
     "dc dc": "dcdc",
     "milli volt": "mv",
     "deg c": "degc",

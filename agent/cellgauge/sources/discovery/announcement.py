@@ -61,8 +61,8 @@ class Sensor(NamedTuple):
     availability_mode: str
 
 
-def sensors_of(levels: list[str], payload: bytes) -> Iterator[Sensor]:
-    """`levels` are those between the prefix and `config`. An empty payload has no sensors."""
+def sensors_of(prefix: str, topic: str, payload: bytes) -> Iterator[Sensor]:
+    """An empty payload has no sensors."""
     if len(payload) > MAX_BYTES:
         raise PayloadError(
             "too_large", f"the announcement is past the limit of {MAX_BYTES:,} bytes"
@@ -71,7 +71,8 @@ def sensors_of(levels: list[str], payload: bytes) -> Iterator[Sensor]:
         return
     if type(document) is not dict:
         raise PayloadError("malformed", "the announcement is no JSON object")
-    options, (component, *node, entity) = _spelt_out(document), levels
+    component, *node, entity, _ = topic[len(prefix) + 1 :].split("/")
+    options = _spelt_out(document)
     if component == "sensor":
         yield from _sensor(options, "".join(node), entity)
         return

@@ -43,9 +43,9 @@ class Catalogue:
 
     def announce(self, topic: str, payload: bytes, now_s: float) -> None:
         """A message replaces whatever its topic announced before."""
-        levels = topic[len(self._config.topic) + 1 :].split("/")[:-1]
+        sensors = sensors_of(self._config.topic, topic, payload)
         has_names = any(reading.name for reading in self._config.readings.values())
-        new = [s for s in sensors_of(levels, payload) if has_names or may_matter(s.signal)]
+        new = [s for s in sensors if has_names or may_matter(s.signal)]
         if new == (old := self._announced.get(topic, [])):
             return
         self._check_room(new, old)
@@ -53,8 +53,8 @@ class Catalogue:
         self._announced[topic] = new
         if not new:
             del self._announced[topic]
-        for sensors, step in ((new, 1), (old, -1)):
-            for sensor in sensors:
+        for changed, step in ((new, 1), (old, -1)):
+            for sensor in changed:
                 known = self._devices.setdefault(sensor.device, Counter())
                 known[sensor] += step
                 if not known[sensor]:

@@ -70,17 +70,18 @@ class Ear(Hearing):
         self._trials: dict[Suggestion, Hearing] = {}  # what a source that is missing would find
 
     def hear(self, arrival: Arrival) -> bool:
-        if super().hear(arrival):
+        is_taken = super().hear(arrival)
+        if is_taken and not arrival.topic.endswith("/config"):
             return True
         suggestion = self._strays.hear(arrival.topic, arrival.payload)
-        if suggestion and suggestion.preset in ANNOUNCED:
+        if suggestion and not is_taken and suggestion.preset in ANNOUNCED:
             with suppress(InputError):  # no protobuf
                 if suggestion not in self._trials and len(self._trials) < MOST_LISTED:
                     missing = SourceConfig.model_validate(suggestion.keys)
                     self._trials[suggestion] = Hearing([*self.config.source, missing])
             if trial := self._trials.get(suggestion):
                 trial.hear(arrival)
-        return False
+        return is_taken
 
     def findings(self, bundles: dict[str, Bundle], duration_s: float) -> Iterator[Finding]:
         yield self._overview(duration_s)

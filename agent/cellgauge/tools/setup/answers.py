@@ -1,6 +1,7 @@
 """What people type, in lower case. A ValueError says what to type instead."""
 
 import re
+from collections.abc import Callable
 
 from cellgauge.tools.setup.proposal import CHEMISTRIES
 
@@ -18,6 +19,15 @@ def count(text: str) -> int:
     if not text.removesuffix("s").isdecimal():
         raise ValueError("Type a whole number, such as 16.")
     return int(text.removesuffix("s"))
+
+
+def up_to(most: int) -> Callable[[str], int]:
+    def read(text: str) -> int:
+        if not text.isdecimal() or not 1 <= int(text) <= most:
+            raise ValueError(f"Type a number from 1 to {most}.")
+        return int(text)
+
+    return read
 
 
 def number(text: str) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -15,6 +15,7 @@ from cellgauge.common.text import some
 from cellgauge.config.battery import BatteryConfig, Ratings
 from cellgauge.errors import InputError, explain
 from cellgauge.models.installed import load_profile
+from cellgauge.sources.source import Notice
 from cellgauge.tools.doctor.readings import doubts
 from cellgauge.tools.setup import answers
 from cellgauge.tools.setup.answers import OTHER
@@ -60,8 +61,21 @@ class Interview:
     yes: bool = False
     chemistry: str | None = None
     current_sign: str | None = None
+    sensors: Sequence[str] = ()
     _missing: list[str] = field(default_factory=list)
     _has_asked: bool = False
+
+    def pick(self, notice: Notice) -> str | None:
+        """One of the sensors that could give a quantity."""
+        given = {name.lower() for name in self.sensors}
+        if named := [name for name in notice.choices if name.lower() in given]:
+            return named[0]
+        if not self.ask:
+            return None
+        options = [f"  {n}. {name}" for n, name in enumerate((*notice.choices, "None of them"), 1)]
+        self.say("\n".join([notice.message.rpartition(": ")[0], *options]))
+        number = self._answer("Number of the battery's", None, answers.up_to(len(options)), "")
+        return dict(enumerate(notice.choices, 1)).get(number or 0)
 
     def choose(self, found: list[Found], patterns: list[str]) -> list[Found]:
         """What may be no battery is taken only by name, or by an answer."""

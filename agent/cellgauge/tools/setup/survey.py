@@ -15,14 +15,14 @@ from typing import NamedTuple
 
 from cellgauge.common.text import some
 from cellgauge.config.broker import BrokerConfig
-from cellgauge.config.source import ANNOUNCED, SourceConfig
-from cellgauge.config.writing import table
+from cellgauge.config.source import ANNOUNCED, QUANTITIES, SourceConfig
 from cellgauge.errors import InputError
 from cellgauge.mqtt.tap import Arrival
 from cellgauge.samples import Samples
 from cellgauge.sources.discovery.catalogue import slug
 from cellgauge.sources.recognise import Suggestion, Suggestions
 from cellgauge.sources.router import Router
+from cellgauge.sources.source import Notice
 from cellgauge.tools.doctor.hearing import Heard, Hearing, record
 from cellgauge.tools.doctor.readings import measured
 
@@ -65,6 +65,10 @@ class Survey:
     def subscriptions(self) -> list[str]:
         return self._hearing.subscriptions
 
+    @property
+    def _notices(self) -> list[Notice]:
+        return self._hearing.router.notices()
+
     def listen(
         self, broker: BrokerConfig, duration_s: float, show_progress: Callable[[float], None]
     ) -> None:
@@ -89,19 +93,31 @@ class Survey:
         self._log.append(methodcaller("requests", now_s))  # so that none is sent twice
         return self._hearing.requests(now_s)
 
-    def finish(self) -> None:
-        """Also try what may be a battery: presets under other topics, and doubtful devices."""
+    def finish(self, pick: Callable[[Notice], str | None] = lambda notice: None) -> None:
+        """Also tries what may be a battery: doubtful devices, and presets under other topics.
+
+        `pick` gives one of a notice's choices, or nothing.
+        """
         self._do(methodcaller("finish", time.time()))
-        notices = self._hearing.router.notices()
-        doubtful = [n.keys for n in notices if n.code == "maybe_battery" and n.keys]
-        doubtful = [self._sparkplug | k if k["preset"] == "sparkplug" else k for k in doubtful]
-        self._add(doubtful)
+        asked: set[str] = set()
+        while notice := next(
+            (n for n in self._notices if n.choices and n.message not in asked), None
+        ):
+            asked.add(notice.message)
+            if notice.keys and (name := pick(notice)):
+                device = notice.keys["device"]
+                self._tables = [keys for keys in self._tables if keys.get("device") != device]
+                self._add([notice.keys | {list(notice.keys)[-1]: name}])
+        notices = self._notices
+        self._add([n.keys for n in notices if n.code == "maybe_battery" and n.keys])
         self._add(list(self._moved()))
         for notice in notices:
             if notice.level == "problem" or notice.code == "sensor_missing":
-                advice = f"\n{table('[[source]]', notice.keys)}" if notice.keys else ""
+                text = notice.message.replace("set rebirth = true", "give --rebirth")
                 self.notes.append(
-                    notice.message.replace("set rebirth = true", "give --rebirth") + advice
+                    text.replace("in a [[source]]", "with --sensor NAME")
+                    if notice.choices
+                    else text
                 )
         self.notes += [f"a message was rejected {text}" for text in self._hearing.examples.values()]
         if Suggestion("sparkplug") in self._suggested and self._sparkplug not in self._tables:
@@ -121,15 +137,18 @@ class Survey:
         has_signs = heard.latest.cell_voltages_v is not None or math.isfinite(
             heard.latest.soc_pct[0]
         )
-        is_sure = "device" not in keys and (has_signs or not is_moved)
+        is_doubtful = "device" in keys and keys.keys().isdisjoint(QUANTITIES)
+        is_sure = not is_doubtful and (has_signs or not is_moved)
         return Found(battery, keys, samples, heard.latest, is_sure)
 
     def _moved(self) -> Iterator[Keys]:
         """A topic of its own names one battery. A charger's would put all connectors in one."""
-        topics = self._suggestions.by_topic.items()
-        unread = (
-            s for topic, s in topics if s and s.topic and not self._hearing.router.reads(topic)
-        )
+        unread = [
+            suggestion
+            for topic, suggestion in self._suggestions.by_topic.items()
+            if suggestion and suggestion.topic
+            if not self._hearing.router.reads(topic)
+        ]
         for suggestion in dict.fromkeys(unread):
             usual = SourceConfig.model_validate({"preset": suggestion.preset}).battery
             if usual in (("{battery}",), (suggestion.preset,)):
