@@ -122,7 +122,8 @@ class _Chooser:
 
     def _find(self, quantity: str) -> dict[Signal, int | None]:
         """The signals of the configured name, each with the number that stands for `{cell}`."""
-        pattern = re.escape(self._names[quantity]).replace(r"\{cell\}", "([0-9]{1,4})")
+        words = map(re.escape, self._names[quantity].split())  # a pasted space may be of any kind
+        pattern = r"\s+".join(words).replace(r"\{cell\}", "([0-9]{1,4})")
         fits = re.compile(pattern, re.IGNORECASE).fullmatch
         return {
             signal: int(found[1]) if found.groups() else None

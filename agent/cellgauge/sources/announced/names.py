@@ -6,6 +6,7 @@ The words that say neither what is measured nor that it is a battery's are the s
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -37,6 +38,7 @@ _SPELLINGS = {  # by the word for a quantity, and the unit as `values.UNITS` has
 _UNITS = {
     spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()
 }
+_WORD = re.compile(r"[^\W_]+")
 _KINDS = ("temperature", "soc", "voltage", "current")
 _AC_UNITS = frozenset({"hz", "va", "var", "kva", "kvar", "vac"})
 
@@ -81,8 +83,8 @@ def may_matter(signal: Signal) -> bool:
 
 def without_device(signal: Signal, device: str) -> Signal:
     """Many bridges put the device's name before each sensor's."""
-    words, prefix = words_of(signal.name), words_of(device)
-    if words[: len(prefix)] == prefix:
+    words, prefix = _WORD.findall(signal.name), _WORD.findall(device.lower())
+    if prefix and [word.lower() for word in words[: len(prefix)]] == prefix:
         return signal._replace(name=" ".join(words[len(prefix) :]))
     return signal
 

@@ -29,7 +29,7 @@ from cellgauge.tools.doctor.readings import measured
 MOST_SOURCES = 64
 MOST_KEPT_BYTES = 64 * 2**20
 MESSAGE_BYTES = 400  # what it costs to keep one, beside its payload
-LOWEST_MAINS_V = 90.0
+MAINS_V = (90.0, 265.0)
 
 Keys = dict[str, object]
 
@@ -99,26 +99,12 @@ class Survey:
         `pick` gives one of a notice's choices, or nothing.
         """
         self._do(methodcaller("finish", time.time()))
-        asked: set[str] = set()
-        while notice := next(
-            (n for n in self._notices if n.choices and n.message not in asked), None
-        ):
-            asked.add(notice.message)
-            if notice.keys and (name := pick(notice)):
-                device = notice.keys["device"]
-                self._tables = [keys for keys in self._tables if keys.get("device") != device]
-                self._add([notice.keys | {list(notice.keys)[-1]: name}])
+        self._settle_rivals(pick)
         notices = self._notices
         self._add([n.keys for n in notices if n.code == "maybe_battery" and n.keys])
         self._add(list(self._moved()))
-        for notice in notices:
-            if notice.level == "problem" or notice.code == "sensor_missing":
-                text = notice.message.replace("set rebirth = true", "give --rebirth")
-                self.notes.append(
-                    text.replace("in a [[source]]", "with --sensor NAME")
-                    if notice.choices
-                    else text
-                )
+        unread = [n for n in notices if n.level == "problem" or n.code == "sensor_missing"]
+        self.notes += map(_as_note, unread)
         self.notes += [f"a message was rejected {text}" for text in self._hearing.examples.values()]
         if Suggestion("sparkplug") in self._suggested and self._sparkplug not in self._tables:
             self.notes.append("there is Sparkplug here, which needs `pip install protobuf`")
@@ -126,7 +112,18 @@ class Survey:
     def found(self) -> list[Found]:
         batteries = sorted(self._hearing.batteries.items())
         found = filter(None, (self._describe(battery, heard) for battery, heard in batteries))
-        return [each for each in found if each.is_sure or each.latest.voltage_v[0] < LOWEST_MAINS_V]
+        return [each for each in found if each.is_sure or not _reads_like_mains(each)]
+
+    def _settle_rivals(self, pick: Callable[[Notice], str | None]) -> None:
+        """Once a device's voltage is picked, its current may prove to have a rival too."""
+        asked: set[str] = set()
+        while open_ones := [n for n in self._notices if n.choices and n.message not in asked]:
+            notice = open_ones[0]
+            asked.add(notice.message)
+            if notice.keys and (name := pick(notice)):
+                device = notice.keys["device"]
+                self._tables = [keys for keys in self._tables if keys.get("device") != device]
+                self._add([notice.keys | {list(notice.keys)[-1]: name}])
 
     def _describe(self, battery: str, heard: Heard) -> Found | None:
         samples = measured(Samples.join(heard.parts))
@@ -134,9 +131,8 @@ class Survey:
         if keys is None or not len(samples):
             return None
         is_moved = "battery" in keys and keys["preset"] != "native"
-        has_signs = heard.latest.cell_voltages_v is not None or math.isfinite(
-            heard.latest.soc_pct[0]
-        )
+        has_cells = heard.latest.cell_voltages_v is not None
+        has_signs = has_cells or math.isfinite(heard.latest.soc_pct[0])
         is_doubtful = "device" in keys and keys.keys().isdisjoint(QUANTITIES)
         is_sure = not is_doubtful and (has_signs or not is_moved)
         return Found(battery, keys, samples, heard.latest, is_sure)
@@ -180,6 +176,16 @@ class Survey:
 def in_order(tables: list[Keys]) -> list[Keys]:
     """A preset goes before discovery: it needs no announcement, which may come seldom."""
     return sorted(tables, key=lambda keys: keys["preset"] in ANNOUNCED)
+
+
+def _reads_like_mains(found: Found) -> bool:
+    return MAINS_V[0] <= found.latest.voltage_v[0] <= MAINS_V[1]
+
+
+def _as_note(notice: Notice) -> str:
+    """Here a flag takes the place of the config's key."""
+    text = notice.message.replace("set rebirth = true", "give --rebirth")
+    return text.replace("in a [[source]]", "with --sensor NAME") if notice.choices else text
 
 
 def _has_read(source: SourceConfig, heard: Heard) -> bool:
