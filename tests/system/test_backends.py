@@ -9,9 +9,11 @@ import pytest
 from jinja2 import StrictUndefined, Template
 from jsonschema import Draft202012Validator
 
+from cellgauge.cli import schema
 from cellgauge.config import Config
 from cellgauge.errors import InputError
-from cellgauge.results import KINDS, AlertResult, GradeResult, schema
+from cellgauge.results import KINDS, AlertResult, GradeResult
+from cellgauge.results.schema import schemas
 from cellgauge.results.status import Status
 from cellgauge.service.addons.home_assistant import SENSORS, Discovery, discovery_messages
 from cellgauge.service.lifecycle import running
