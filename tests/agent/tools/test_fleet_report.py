@@ -138,7 +138,7 @@ def test_a_refusal_writes_nothing(tmp_path, logs, site):
 def test_a_broker_gives_the_verdicts_of_the_store(site, report):
     port = load_config(site).broker.port
     from_broker, _ = report("--broker", f"127.0.0.1:{port}")
-    assert ranked(from_broker)[0].startswith("worn Rated 2.5 Ah, charges read from")
+    assert ranked(from_broker)[0].startswith("worn Rated 2.5 Ah, voltage windows")
     assert from_broker.section("worst") == report("-c", site)[0].section("worst")
 
 

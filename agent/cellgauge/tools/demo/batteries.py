@@ -1,6 +1,7 @@
 """The demo's batteries: what each one truly is, and what the agent has said of it."""
 
 import math
+import time
 from bisect import bisect_left
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -13,7 +14,7 @@ from cellgauge.samples import Samples
 from cellgauge.simulator import LFP, Pack, Scenario, Sensors, SimulatedLife, Solar
 from cellgauge.units import DAY_S
 
-START_S = 1_767_225_600.0  # 1 January 2026
+CYCLER_DAYS, SOLAR_DAYS = 20, 270  # that a whole demo covers
 INTERVAL_S = 30.0
 LAST_SHARE_OF_LIFE = 1.1
 FORMATION_CYCLES = 6
@@ -32,7 +33,7 @@ class DemoBattery:
 
     def __post_init__(self) -> None:
         self._run = self.life.run(
-            full_cycles=self.full_cycles, start_s=START_S, interval_s=INTERVAL_S
+            full_cycles=self.full_cycles, start_s=_days_ago(CYCLER_DAYS), interval_s=INTERVAL_S
         )
         self._cycles = 0.0
         self._ends_s: list[float] = []
@@ -99,7 +100,7 @@ class SolarBank:
 
     @property
     def is_answered(self) -> bool:
-        lately_s = START_S + DAY_S * (len(self._capacities_ah) - DULL_DAYS)
+        lately_s = self.scenario.start_s + DAY_S * (len(self._capacities_ah) - DULL_DAYS)
         return self.latest.get("capacity", {}).get("time_s", -math.inf) > lately_s
 
     @property
@@ -113,10 +114,10 @@ class SolarBank:
         first_ah, last_ah = self._capacities_ah[0], self._capacities_ah[-1]
         to_lose_ah = first_ah - self.config.eol_soh * self.scenario.pack.nominal_ah
         days = (len(self._capacities_ah) - 1) * to_lose_ah / (first_ah - last_ah)
-        return f"{datetime.fromtimestamp(START_S + days * DAY_S, UTC):%Y}"
+        return f"{datetime.fromtimestamp(self.scenario.start_s + days * DAY_S, UTC):%Y}"
 
     def true_capacity_ah(self, time_s: float) -> float:
-        day = int((time_s - START_S) / DAY_S)
+        day = int((time_s - self.scenario.start_s) / DAY_S)
         return self._capacities_ah[min(day, len(self._capacities_ah) - 1)]
 
 
@@ -126,11 +127,17 @@ Member = DemoBattery | SolarBank
 def demo_fleet() -> list[Member]:
     bank = Pack(LFP, nominal_ah=100, series=16, health=0.97, fade_per_day=2.5e-4)
     sensors = Sensors(interval_s=120.0, cells="none", soc="none")
+    solar = Scenario(bank, Solar(), sensors, seed=1, start_s=_days_ago(SOLAR_DAYS))
     return [
-        SolarBank("solar-1", Scenario(bank, Solar(), sensors, seed=1, start_s=START_S)),
+        SolarBank("solar-1", solar),
         DemoBattery("cycler-1", SimulatedLife(1, 160)),
         DemoBattery("cycler-2", SimulatedLife(2, 250)),
         DemoBattery("cycler-3", SimulatedLife(3, 370)),
         DemoBattery("cart-1", SimulatedLife(4, 220), FORMATION_CYCLES),
         DemoBattery("cart-2", SimulatedLife(5, 280), FORMATION_CYCLES),
     ]
+
+
+def _days_ago(days: int) -> float:
+    """A midnight. Each life runs up to about today, or the fleet's page would call it overdue."""
+    return (time.time() // DAY_S - days) * DAY_S

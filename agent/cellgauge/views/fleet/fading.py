@@ -131,10 +131,10 @@ def _forecast_loss(member: Member) -> tuple[float, float, float, float] | None:
     forecast, health = member.standing.known("trajectory"), member.standing.health
     if not forecast or not health or life.rests_on_papers(forecast):
         return None
-    left, margin = life.cycles_left(forecast), health[1] - member.standing.eol_soh
-    if not left or min(left[1:]) < FEWEST_CYCLES or margin < LEAST_LOSS:
+    left, margins = life.cycles_left(forecast), np.array(health) - member.standing.eol_soh
+    if not left or left[1] < FEWEST_CYCLES or margins[1] < LEAST_LOSS:
         return None
-    most, best, least = (FORECAST_CYCLES * margin / max(cycles, 1.0) for cycles in left)
+    least, best, most = FORECAST_CYCLES * margins / np.maximum(left[::-1], 1.0)
     cycle_s = DAY_S * (forecast["remaining_days"] or 0.0) / left[1]
     return best, least, most, FORECAST_CYCLES * cycle_s
 

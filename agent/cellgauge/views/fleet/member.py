@@ -87,7 +87,7 @@ def _type(standing: Standing, profile: str | None) -> str | None:
     nominal_ah = standing.latest.get("capacity", {}).get("nominal_ah")
     windows_v = standing.latest.get("charge", {}).get("windows_v")
     if nominal_ah and windows_v:
-        return f"rated {nominal_ah:g} Ah, charges read from {windows_v[0]:g} to {windows_v[-1]:g} V"
+        return f"rated {nominal_ah:g} Ah, voltage windows {windows_v[0]:g} to {windows_v[-1]:g} V"
     return None
 
 

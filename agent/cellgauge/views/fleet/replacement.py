@@ -78,7 +78,8 @@ def plan(dues: dict[Member, Due], today: date) -> Plan:
     for timing, label in ALREADY.items():
         so_far += len(timed[timing])
         if timed[timing]:
-            periods.append(Period(label, timed[timing], so_far, sure, so_far))
+            fewest = sure + _by((dues[member].late for member in timed[timing]), today)
+            periods.append(Period(label, timed[timing], so_far, fewest, so_far))
 
     dated = {member: dues[member] for member in timed[Timing.DATED]}
     start, total, most = today, so_far, so_far

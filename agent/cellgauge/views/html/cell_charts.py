@@ -27,7 +27,7 @@ def _capacity_chart(standing: Standing, has_voltages: bool) -> Chart:
         if cells:
             return Chart(title, "The cells stopped on a flat part of their curve.")
         if has_voltages or limiting:
-            return Chart(title, "It takes one run between full and empty.")
+            return Chart(title, "It takes a charge to full and a discharge to empty.")
         return Chart(title, "It takes a pack that sends the voltage of every cell.")
     unfilled_ah = np.array([cell["offset_ah"] or 0.0 for cell in cells])
     numbers = np.arange(len(cells)) + 1

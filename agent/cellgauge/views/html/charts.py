@@ -20,6 +20,7 @@ from cellgauge.views.words import moment
 
 MOST_POINTS = 400
 SHOWN_PERCENTILES = (1, 99)  # one wild reading must not flatten a trend
+SHOWN_BELOW = 0.1  # of nominal: the far end of a forecast's band must not flatten the history
 
 NO_CHARGE = "No charge was found in the samples at hand."
 NO_CELLS = "No cell voltages came with a charge."
@@ -146,6 +147,7 @@ def _draw_capacity(standing: Standing, history: PlottedHistory, axes: Axes) -> N
         axes.fill_between(age, low, high, color=BLUE, alpha=0.18, linewidth=0)
     else:
         axes.vlines(age, low, high, color=BLUE, alpha=0.3, linewidth=6)
+        axes.update_datalim([(age[0] - 1, best[0]), (age[0] + 1, best[0])])
     if line.ahead:
         age, best, low, high = np.array(line.ahead).T
         axes.plot(age, best, color=ORANGE, linestyle="--", label="Forecast")
@@ -160,6 +162,8 @@ def _draw_capacity(standing: Standing, history: PlottedHistory, axes: Axes) -> N
     axes.axhline(eol_ah, color=RED, linestyle=":", label="End of life")
     if line.end:
         axes.plot(line.end, [eol_ah] * 3, color=RED, marker="|", markersize=9)
+    floor_ah = min(eol_ah, rows[:, 2].min()) - SHOWN_BELOW * nominal_ah
+    axes.set_ylim(bottom=max(axes.get_ylim()[0], floor_ah))
     share = axes.secondary_yaxis("right", (lambda ah: ah / nominal_ah, lambda s: s * nominal_ah))
     share.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     share.yaxis.set_major_formatter(PercentFormatter(1.0, decimals=0))

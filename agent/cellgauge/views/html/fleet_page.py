@@ -95,7 +95,7 @@ def _due(standing: Standing, due: Due) -> tuple[str, str]:
         if due.timing is Timing.OVERDUE:
             return due.timing, f"since {quarter(due.best)}"
         early, late = quarter(due.early), quarter(due.late)
-        return quarter(due.best), "within it" if early == late else f"{early}{TO}{late}"
+        return quarter(due.best), "likely within it" if early == late else f"{early}{TO}{late}"
     if due.timing is Timing.UNDATED:
         value, band = _apart(life.left(standing) or "")
         return f"in {value}" if band else due.timing, band

@@ -49,10 +49,8 @@ def learnt_curve_chart(standing: Standing, memory: CapacityState | None) -> Char
     def draw(axes: Axes) -> None:
         resting_v, v_per_c = np.array(curve.voltage_v), np.array(curve.v_per_c)
         axes.plot(DEPTHS, resting_v, color=BLUE, label="At rest", zorder=3)
-        if curve.charge_c:
-            axes.plot(DEPTHS, resting_v + curve.charge_c * v_per_c, ":", color=GREY, label="Charge")
         loaded_v = resting_v - curve.discharge_c * v_per_c
-        axes.plot(DEPTHS, loaded_v, "--", color=ORANGE, label="Discharge")
+        axes.plot(DEPTHS, loaded_v, "--", color=ORANGE, label=f"At {curve.discharge_c:.2g}C")
         axes.set(xlabel="Depth of discharge", ylabel="V a cell")
         axes.xaxis.set_major_formatter(PercentFormatter(1.0, decimals=0))
 

@@ -19,8 +19,9 @@ from cellgauge.views.thinning import thinned
 STEPS = (1, 2, 5, 10, 20)
 MOST_TICKS, MARGIN = 6, 0.04
 HIGHEST_SHOWN_SOH = HIGHEST_LIKELY_SOH + 0.1  # one wrong rating must not flatten the fleet
-MOST_TRAILS, TRAIL_POINTS = 60, 24
-MOST_NAMED, NAME_LENGTH = 8, 16
+MOST_DETAILED = 60  # dots, for names, bands and trails to be legible
+TRAIL_POINTS = 24
+MOST_NAMED, NAME_LENGTH = 8, 17
 NAME_ACROSS, NAME_DOWN = 35.0, 6.0  # the room that one takes on a phone
 
 
@@ -77,6 +78,10 @@ class Plot:
     """A style, and the points of a line or an area."""
     dots: list[Dot] = field(default_factory=list)
 
+    @property
+    def is_crowded(self) -> bool:
+        return len(self.dots) > MOST_DETAILED
+
     def trace(self, style: str, points: Iterable[Sequence[float]]) -> None:
         self.shapes.append((style, " ".join(f"{self.x.at(x)},{self.y.at(y)}" for x, y in points)))
 
@@ -91,7 +96,7 @@ class Plot:
 def health_by_cycles(members: list[Member], named: list[Member]) -> Plot | None:
     ages = {member: member.cycles for member in members}
     plot = _scatter(ages, "Age in cycles", 10.0, named)
-    if plot and len(plot.dots) <= MOST_TRAILS:
+    if plot and not plot.is_crowded:
         for member, *_ in plot.dots:
             if trace := member.trace:
                 trail = thinned(np.column_stack([trace.cycles, trace.health]), TRAIL_POINTS)
@@ -149,7 +154,8 @@ def _scatter(
         member: Dot(member, x.at(age), y.at(best), min(y.at(low), 100), max(y.at(high), 0))
         for member, (age, (low, best, high)) in shown.items()
     }
-    _name(dots, named)
+    if len(dots) <= MOST_DETAILED:
+        _name(dots, named)
     return Plot(x, y, x_label, limits, dots=list(dots.values())[::-1])  # the worst on top
 
 
@@ -158,8 +164,8 @@ def _name(dots: dict[Member, Dot], wanted: list[Member]) -> None:
     taken: list[Dot] = []
     for dot in (dots[member] for member in wanted if member in dots):
         if len(taken) < MOST_NAMED and not any(map(dot.name_hits, taken)):
-            name = dot.member.name
-            short = name if len(name) <= NAME_LENGTH else f"…{name[1 - NAME_LENGTH :]}"
+            name, half = dot.member.name, NAME_LENGTH // 2
+            short = name if len(name) <= NAME_LENGTH else f"{name[:half]}…{name[-half:]}"
             dots[dot.member] = dot._replace(name=short)
             taken.append(dot)
 
