@@ -1,5 +1,6 @@
 """`report --fleet`, from each of its three sources."""
 
+import os
 import shutil
 
 import pytest
@@ -110,6 +111,14 @@ def test_a_config_rates_each_log_and_flags_add_to_it(tmp_path, logs, report):
         ["b.txt Rated 4 Ah, 3 to 4.2 V a cell", "Worn out"],
         ["a Rated 2.5 Ah, 3 to 4.2 V a cell", "Good"],
     ]
+
+
+def test_logs_with_no_ratings_stay_unknown_and_a_simulated_profile_is_named(logs, report):
+    write_log(logs / os.fsdecode(b"caf\xe9.csv"), life(3))
+    page, messages = report(logs)
+    assert messages.startswith("1 battery: 1 unknown") and "svg" not in page.tags
+    assert "Inferred: full at 4.2 V" in ranked(page)[0]
+    assert "trained on simulated cells" in report(logs, "--profile", "demo")[0].text
 
 
 def test_a_folder_with_nothing_readable_gets_its_page_and_fails(logs, report):

@@ -17,7 +17,7 @@ from cellgauge.models.bundle import Bundle
 from cellgauge.models.installed import load_profile
 from cellgauge.sources.logs import LogOptions, open_log
 from cellgauge.tools.grade import NOT_LOGS
-from cellgauge.tools.report.sources import caution_about
+from cellgauge.tools.report.sources import SIMULATED_MODELS
 from cellgauge.views.fleet.member import Fleet, Member, Unread
 
 DOCUMENTS = (".html", ".htm", ".toml", ".md", ".pdf", ".png", ".jpg")
@@ -51,12 +51,14 @@ def logged_fleet(
     """Each log is one battery, rated by the config's table for its id and then by the flags."""
     load = cache(lambda profile: load_profile(profile, config.state_dir))
     uses = Counter(map(battery_id, paths))
-    members, unread = [], []
+    members, unread, simulated = [], [], set()
     for done, path in enumerate(paths, 1):
         battery = battery_id(path)
         try:
             ratings = _ratings(config.battery_config(battery), flags)
             bundle = load(ratings.profile) if ratings.profile else None
+            if bundle and bundle.manifest.simulated:
+                simulated.add(bundle.label)
             member = _analyse(path, options, ratings, bundle)
             members.append(replace(member, name=path.name) if uses[battery] > 1 else member)
         except BundleError:
@@ -64,7 +66,8 @@ def logged_fleet(
         except (InputError, OSError) as error:
             unread.append(Unread(path.name, _reason(error, path)))
         show_progress(done / len(paths))
-    return Fleet(f"the logs in {paths[0].absolute().parent.name}", members, unread)
+    cautions = [f"Profile {label}: {SIMULATED_MODELS}" for label in sorted(simulated)]
+    return Fleet(f"the logs in {paths[0].absolute().parent.name}", members, unread, cautions)
 
 
 def _ratings(table: BatteryConfig, flags: BatteryConfig) -> BatteryConfig:
@@ -83,8 +86,6 @@ def _analyse(
     standing, history = run.summarise(run)
     notes = [f"from {path.name}, read as {log.format}", *log.notes]
     notes += [f"inferred: {note}" for note in run.inference.notes]
-    if caution := caution_about(bundle):
-        notes.append(caution)
     profile = bundle.manifest.profile if bundle else None
     return Member.of(standing.battery, standing, history, profile, tuple(notes))
 

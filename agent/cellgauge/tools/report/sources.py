@@ -9,7 +9,6 @@ from cellgauge.common.output import new_file
 from cellgauge.config.battery import Ratings
 from cellgauge.errors import StateError
 from cellgauge.health.capacity.state import CapacityState
-from cellgauge.models.bundle import Bundle
 from cellgauge.monitor import Monitor
 from cellgauge.sources.logs import Log
 from cellgauge.store.folder import DATABASE
@@ -38,7 +37,7 @@ def write_log_report(run: Run, log: Log, path: Path) -> Verdict:
             + log.notes,
             model=bundle.label if bundle else None,
             inferred=run.inference.notes,
-            note=caution_about(bundle),
+            note=SIMULATED_MODELS if bundle and bundle.manifest.simulated else None,
             memory=run.monitor.capacity,
             temperatures=temperatures,
         )
@@ -75,10 +74,6 @@ def write_stored_report(
         )
         draft.write_text(render(material), encoding="utf-8")
     return judge(standing)
-
-
-def caution_about(bundle: Bundle | None) -> str | None:
-    return SIMULATED_MODELS if bundle and bundle.manifest.simulated else None
 
 
 def _saved_memory(reader: StateReader, battery: str, ratings: Ratings) -> CapacityState | None:
