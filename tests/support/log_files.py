@@ -42,3 +42,23 @@ def hms(time_s):
 
 def state(current_a, charge="C", rest="R", discharge="D"):
     return charge if current_a > 0 else discharge if current_a < 0 else rest
+
+
+def cell(*steps, interval_s=10.0, cells=1, noise_v=0.0, seed=0):
+    """A simulated 2 Ah cell, half full, through steps of (amperes, seconds): time, volts, amperes.
+
+    It has a sloping resting voltage, a resistance and one relaxation.
+    """
+    current_a = np.concatenate([np.full(round(s / interval_s), float(a)) for a, s in steps])
+    slow_v, relaxing_v = 0.0, []
+    for amperes in current_a:
+        slow_v += (0.02 * amperes - slow_v) * (1 - np.exp(-interval_s / 60))
+        relaxing_v.append(slow_v)
+    full = 0.5 + np.cumsum(current_a) * interval_s / 7200
+    noise = np.random.default_rng(seed).normal(0, noise_v, len(full))
+    voltage_v = cells * (3.3 + 0.8 * full + 0.03 * current_a + relaxing_v + noise)
+    return interval_s * np.arange(len(full)), voltage_v.round(3), current_a
+
+
+def rows_of(*columns):
+    return list(zip(*(np.asarray(column).tolist() for column in columns), strict=True))

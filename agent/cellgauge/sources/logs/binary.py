@@ -65,7 +65,9 @@ class Parquet(Table):
 def _arrow_cells(column: Any) -> Row:
     if str(column.type).startswith(("timestamp", "duration")):  # nanoseconds would need pandas
         unit = "M8[us]" if str(column.type).startswith("timestamp") else "m8[us]"
-        return list(map(_cell, column.to_numpy(zero_copy_only=False).astype(unit).tolist()))
+        cells = list(map(_cell, column.to_numpy(zero_copy_only=False).astype(unit).tolist()))
+        is_utc = getattr(column.type, "tz", None)
+        return [f"{cell}Z" if cell and is_utc else cell for cell in cells]
     return list(map(_cell, column.to_pylist()))
 
 

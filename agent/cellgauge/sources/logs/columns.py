@@ -1,7 +1,10 @@
 """The columns of a log as numbers in volts, amperes and degrees Celsius."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,41 +13,61 @@ from numpy.typing import NDArray
 from cellgauge.config.battery import HIGHEST_CELL_V
 from cellgauge.errors import InputError
 from cellgauge.samples import FULL_BYTE, MAX_CELLS, Floats
+from cellgauge.sources.logs.cells import guessed_volts
+from cellgauge.sources.logs.devices import rows_of_one_battery
 from cellgauge.sources.logs.headings import EXTREME_CELLS, SCALES, UNITS, Role
 from cellgauge.sources.logs.layout import Column, Layout
 from cellgauge.sources.logs.notes import Notes
 from cellgauge.sources.logs.numbers import Numbers, decimal_mark, is_number
-from cellgauge.sources.logs.options import Decimal, LogOptions
-from cellgauge.sources.logs.table import Block, Request
+from cellgauge.sources.logs.options import Decimal
+from cellgauge.sources.logs.table import Block, Request, rows_of
+from cellgauge.sources.logs.vendors import LEAFSPY, VRM
 
 TEXT_ROLES = (Role.STATE, Role.BATTERY, Role.CELL_VOLTAGES)
-UNIT_FLAGS = (Role.VOLTAGE, Role.CURRENT, Role.TEMPERATURE)
-MILLIVOLTS_ABOVE = 100.0  # for a cell voltage with no unit stated
+OUR_UNITS = {Role.TIME: "s", Role.VOLTAGE: "V", Role.CURRENT: "A", Role.TEMPERATURE: "C"}
 
 
 class Columns:
-    def __init__(self, layout: Layout, options: LogOptions) -> None:
-        self.layout, self.options = layout, options
-        self._file_mark = options.decimal or self._evident_mark()
+    def __init__(self, layout: Layout) -> None:
+        self.layout, self.options = _with_flagged_units(layout), layout.options
+        self._file_mark = self.options.decimal or self._evident_mark()
         self._spellings: dict[Column, Numbers] = {}
 
-    def blocks(self, roles: Sequence[Role], notes: Notes) -> Iterator[Block]:
-        """The cells of those roles that the log has. No block is empty."""
+    @cached_property
+    def is_sparse(self) -> bool:
+        """Whether a row holds only what has changed, so that an empty cell means "as before"."""
         layout = self.layout
+        if Role.CURRENT not in layout.columns or layout.vendor.is_cycler:
+            return False
+        has_voltage, has_current = (
+            ~np.isnan(layout.rough_numbers(layout.columns[role]))
+            for role in (Role.VOLTAGE, Role.CURRENT)
+        )
+        take_turns = has_voltage.any() and has_current.any() and not any(has_voltage & has_current)
+        return layout.vendor is VRM or bool(take_turns)
+
+    def blocks(self, roles: Sequence[Role], notes: Notes) -> Iterator[Block]:
+        """The cells of those roles that the log has, in the battery's rows. No block is empty."""
+        layout = self.layout
+        if Role.BATTERY in layout.columns:
+            roles = [*roles, Role.BATTERY, Role.VOLTAGE]
         wanted = {role: layout.columns[role] for role in roles if role in layout.columns}
         numeric = [(role, column) for role, column in wanted.items() if role not in TEXT_ROLES]
         if Role.CELL_VOLTAGES in roles:
-            numeric += [(Role.VOLTAGE, column) for column in layout.cells]
+            numeric += [(Role.CELL_VOLTAGES, column) for column in layout.cells]
         plain = frozenset(
             column.position for role, column in numeric if self._is_plain(role, column)
         )
         read = [*wanted.values(), *(column for _, column in numeric)]
         positions = sorted({*layout.margin, *(column.position for column in read)})
         request = Request(layout.header, layout.first_row, layout.width, positions, plain)
-        for block in layout.table.blocks(request, notes):
+        blocks = layout.table.blocks(request, notes)
+        if Role.BATTERY in layout.columns:
+            blocks = rows_of_one_battery(blocks, layout)
+        for block in blocks:
             for outer in layout.margin:
                 is_record = np.array([not str(cell).strip() for cell in block[outer]], bool)
-                block = {position: cells[is_record] for position, cells in block.items()}
+                block = rows_of(block, is_record)
             if len(block[positions[0]]):
                 yield block
 
@@ -53,13 +76,11 @@ class Columns:
         return block.get(column.position) if column else None
 
     def unit(self, role: Role) -> str:
-        flag = getattr(self.options, f"{role}_unit") if role in UNIT_FLAGS else None
-        return flag or self.layout.columns[role].unit
+        return self.layout.columns[role].unit
 
     def numbers(self, block: Block, role: Role) -> Floats:
-        """As they stand in the file."""
-        column = self.layout.columns[role]
-        return self._spelling(role, column)(block[column.position])
+        """In the column's unit."""
+        return self._numbers(block, role, self.layout.columns[role])
 
     def values(self, block: Block, role: Role) -> Floats | None:
         """In our units, or None if the log has no such column."""
@@ -73,11 +94,14 @@ class Columns:
     def cell_voltages_v(self, block: Block) -> Floats | None:
         if (lists := self.cells(block, Role.CELL_VOLTAGES)) is not None:
             table, unit = _unpack(lists), self.unit(Role.CELL_VOLTAGES)
-        elif cells := self.layout.cells:
-            each = [self._spelling(Role.VOLTAGE, cell)(block[cell.position]) for cell in cells]
+            table = _times(table, self.layout.columns[Role.CELL_VOLTAGES].scale)
+        elif (cells := self.layout.cells) and all(cell.position in block for cell in cells):
+            each = [self._numbers(block, Role.CELL_VOLTAGES, cell) for cell in cells]
             table, unit = np.column_stack(each), cells[0].unit
         else:
             return None
+        if self.layout.vendor is LEAFSPY:  # a minus marks a cell that is being balanced
+            table = abs(table)
         return _cell_volts(table, unit) if table.size else None
 
     def extreme_cells_v(self, block: Block, notes: Notes) -> list[Floats | None]:
@@ -95,10 +119,13 @@ class Columns:
         )
         return np.where(is_placeholder, np.nan, volts)
 
+    def _numbers(self, block: Block, role: Role, column: Column) -> Floats:
+        return _times(self._spelling(role, column)(block[column.position]), column.scale)
+
     def _spelling(self, role: Role, column: Column) -> Numbers:
         if column not in self._spellings:
             own_mark = self.options.decimal or decimal_mark(self.layout.sample_of(column))
-            unit = self.unit(role) if self.layout.columns.get(role) == column else column.unit
+            unit = column.unit
             suffixes = {
                 word: SCALES.get(typed, 1.0) / SCALES.get(unit, 1.0)
                 for word, typed in UNITS[role].items()
@@ -120,15 +147,38 @@ class Columns:
 
 
 def scaled(values: Floats, unit: str) -> Floats:
+    return _times(values, SCALES.get(unit, 1.0))
+
+
+def _times(values: Floats, factor: float) -> Floats:
     """Dividing keeps 3300 mV at exactly 3.3 V."""
-    scale = SCALES.get(unit, 1.0)
-    return values / round(1 / scale) if scale < 1 else values * scale
+    if factor == 1:
+        return values
+    divisor = round(1 / factor)
+    return values / divisor if math.isclose(divisor * factor, 1) else values * factor
+
+
+def _with_flagged_units(layout: Layout) -> Layout:
+    """A scale gives our unit, or the flagged one, whatever the heading says."""
+    options = layout.options
+
+    def flagged(role: Role, column: Column) -> Column:
+        if role in (Role.CELL_VOLTAGES, *EXTREME_CELLS):
+            scale = options.cell_scale
+            return replace(column, unit="V", scale=scale) if scale else column
+        role = Role.TIME if role is layout.clock else role
+        unit, scale = (getattr(options, f"{role}_{flag}", None) for flag in ("unit", "scale"))
+        if scale:
+            return replace(column, unit=unit or OUR_UNITS.get(role, ""), scale=scale)
+        return replace(column, unit=unit, scale=1.0) if unit and role is not Role.TIME else column
+
+    columns = {role: flagged(role, column) for role, column in layout.columns.items()}
+    cells = [flagged(Role.CELL_VOLTAGES, cell) for cell in layout.cells]
+    return replace(layout, columns=columns, cells=cells)
 
 
 def _cell_volts(numbers: Floats, unit: str) -> Floats:
-    if unit:
-        return scaled(numbers, unit)
-    return np.where(numbers > MILLIVOLTS_ABOVE, numbers / 1000, numbers)
+    return scaled(numbers, unit) if unit else guessed_volts(numbers)
 
 
 def _unpack(lists: NDArray[Any]) -> Floats:

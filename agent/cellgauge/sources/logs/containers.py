@@ -7,6 +7,7 @@ from pathlib import Path
 from cellgauge.errors import InputError
 from cellgauge.sources.logs.binary import NewareFile, Parquet, members_of, sheets_of
 from cellgauge.sources.logs.delimited import readings_of
+from cellgauge.sources.logs.json_lines import JsonLines, is_json_lines
 from cellgauge.sources.logs.options import LogOptions
 from cellgauge.sources.logs.table import Table
 from cellgauge.sources.logs.text import Text
@@ -46,7 +47,8 @@ def tables_in(path: Path, options: LogOptions) -> list[Table]:
     for magic, advice in UNSUPPORTED.items():
         if start.startswith(magic):
             raise InputError(f"it is {advice}")
-    return readings_of(Text(path, options.encoding))
+    text = Text(path, options.encoding)
+    return [JsonLines(text)] if is_json_lines(text) else readings_of(text)
 
 
 @contextmanager

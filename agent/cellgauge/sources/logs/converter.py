@@ -1,27 +1,35 @@
 """Blocks of cells to Samples, with what must be kept from one block to the next."""
 
+from collections import defaultdict
+
 import numpy as np
 
-from cellgauge.errors import InputError
 from cellgauge.samples import Floats, Samples
+from cellgauge.sources.logs.carry import Carry
 from cellgauge.sources.logs.columns import Columns, scaled
 from cellgauge.sources.logs.headings import Role
 from cellgauge.sources.logs.notes import Notes
-from cellgauge.sources.logs.sign import Directions, Sign
+from cellgauge.sources.logs.sign import Sign
+from cellgauge.sources.logs.states import Directions
 from cellgauge.sources.logs.table import Block
 from cellgauge.sources.logs.timescale import Timescale
-from cellgauge.sources.logs.vendors import NATIVE
+from cellgauge.sources.logs.vendors import LEAFSPY, NATIVE
+from cellgauge.sources.logs.zones import LocalTime
+from cellgauge.units import HOUR_S
 
 
 class Converter:
     def __init__(self, columns: Columns, timescale: Timescale, sign: Sign, notes: Notes) -> None:
         self.columns, self.timescale, self.sign, self.notes = columns, timescale, sign, notes
         self.directions = Directions(columns)
-        self.batteries: set[str] = set()
+        self.local_time = LocalTime(columns.options.timezone, notes)
+        self.carries: dict[str, Carry] = defaultdict(Carry)
         self.last_s = np.nan
 
     def convert(self, block: Block) -> Samples:
         columns, time_s = self.columns, self.timescale.seconds(block)
+        if self.timescale.is_local:
+            time_s = self.local_time.unix_s(time_s)
         lowest_v, highest_v = columns.extreme_cells_v(block, self.notes)
         samples = Samples.of(
             time_s,
@@ -36,9 +44,13 @@ class Converter:
         is_unread = np.isnan(time_s)
         if columns.layout.vendor is not NATIVE:
             is_unread |= np.isnan(samples.voltage_v) & np.isnan(samples.current_a)
+        if columns.layout.vendor is LEAFSPY:  # a garbled reply puts one value into both
+            is_unread |= (abs(samples.current_a) == abs(samples.voltage_v)) & (
+                samples.voltage_v != 0
+            )
+        if columns.is_sparse:
+            samples = self._held(samples)
         self.notes.count("lines with no time or no reading, skipped", is_unread.sum())
-        if (names := columns.cells(block, Role.BATTERY)) is not None:
-            self._insist_on_one_battery(names[~is_unread].tolist())
         return samples[~is_unread] if is_unread.any() else samples
 
     def _current_a(self, block: Block, time_s: Floats) -> Floats:
@@ -46,15 +58,17 @@ class Converter:
         if current_a is None:
             moved_ah = self.columns.values(block, Role.CHARGE_MOVED)
             taken_s, self.last_s = np.diff(time_s, prepend=self.last_s), time_s[-1]
-            moved_as = 0.0 if moved_ah is None else moved_ah * 3600
+            moved_as = 0.0 if moved_ah is None else moved_ah * HOUR_S
             current_a = np.where(taken_s > 0, moved_as / taken_s, 0.0)
-        if self.sign is Sign.UNSIGNED:
+        if self.sign is Sign.FROM_STATES:
             is_discharge = self.directions.held(block, len(time_s)) < 0
             return np.where(is_discharge, 0.0 - current_a, current_a)
         return 0.0 - current_a if self.sign is Sign.REVERSED else current_a
 
-    def _insist_on_one_battery(self, names: list[object]) -> None:
-        self.batteries |= {str(name).strip().casefold() for name in set(names)} - {""}
-        if len(self.batteries) > 1:
-            some = ", ".join(map(repr, sorted(self.batteries)[:3]))
-            raise InputError(f"it holds several batteries ({some}): give each its own file")
+    def _held(self, samples: Samples) -> Samples:
+        self.notes.say("an empty cell was read as unchanged since the row before")
+        for name in ("voltage_v", "current_a", "temperature_c", "soc_pct"):
+            samples.rows[name] = self.carries[name](samples.rows[name].view(np.float64))
+        if samples.cell_voltages_v is None or Role.CELL_VOLTAGES in self.columns.layout.columns:
+            return samples  # lists of cells may differ in length
+        return Samples(samples.rows, self.carries["cells"](samples.cell_voltages_v))

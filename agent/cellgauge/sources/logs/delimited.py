@@ -1,4 +1,4 @@
-"""A text file as a table. NumPy reads each regular block; the csv module reads the others."""
+"""A text file as a table. Each block goes to the fastest reader that can take it."""
 
 import csv
 import re
@@ -8,6 +8,7 @@ from itertools import chain
 import numpy as np
 
 from cellgauge.sources.logs.notes import Notes
+from cellgauge.sources.logs.plain_numbers import parse_plain_numbers
 from cellgauge.sources.logs.table import Block, Picker, Request, Row, Table, is_totals
 from cellgauge.sources.logs.text import Text
 
@@ -31,6 +32,10 @@ class Delimited(Table):
         before: list[str] = []
         for block in self.text.blocks(notes):
             self.progress = self.text.progress
+            if not to_skip and (numbers := self._numbers(block, picker)):
+                before = (before + block[:-1].rsplit("\n", LAST_LINES))[-LAST_LINES:]
+                yield numbers
+                continue
             lines = self._lines(block)
             if to_skip:
                 lines, to_skip = self._skip(lines, to_skip)
@@ -65,6 +70,14 @@ class Delimited(Table):
                 break
             used, rows = used + len(record), rows - len(self._cells(record))
         return lines[used:], max(rows, 0)
+
+    def _numbers(self, block: str, picker: Picker) -> Block | None:
+        """The block, if it holds nothing but numbers."""
+        if not picker.request.plain_numbers.issuperset(picker.positions):
+            return None
+        if (table := parse_plain_numbers(block, self.separator, picker.width)) is None:
+            return None
+        return {column: table[:, at] for column, at in picker.positions.items()}
 
     def _regular(self, lines: list[str], picker: Picker) -> Block | None:
         """The block, if each line is a whole row and its numbers are plain."""

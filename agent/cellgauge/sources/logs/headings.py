@@ -78,6 +78,7 @@ SCALES = {
 # A micro sign is often garbled by a change of code page. Dropping it would turn uA into A.
 _MICRO = re.compile(r"\u03bc|(?<=[(\[/])\s*[^\x00-\x3e\x40-\x7f]+(?=[av]h?\b)")
 _IGNORED = re.compile(r"[^a-z0-9|\u4e00-\u9fff]")
+_FACTOR = re.compile(r"[(\[]\s*[x*\xd7]?\s*(\d{1,6}(?:[.,]\d{1,9})?)([^\d)\]]+)[)\]]\s*$")
 
 
 @lru_cache(maxsize=4096)
@@ -91,3 +92,10 @@ def unit_at_end(heading: str, role: Role) -> str:
     words = re.split(r"(?=[\s_(\[/])", heading.strip())
     endings = (key("".join(words[start:])) for start in range(1, len(words)))
     return next((UNITS[role][ending] for ending in endings if ending in UNITS[role]), "")
+
+
+def factor_in(heading: str, role: Role) -> tuple[float, str] | None:
+    """The factor and the unit of a heading such as `Current (10 mA)` or `Ubat [0.1V]`."""
+    if not (match := _FACTOR.search(heading)) or key(match[2]) not in UNITS[role]:
+        return None
+    return float(match[1].replace(",", ".")) or 1.0, UNITS[role][key(match[2])]

@@ -11,13 +11,15 @@ from cellgauge.sources.logs.clock import Clock
 from cellgauge.sources.logs.columns import Columns
 from cellgauge.sources.logs.containers import naming, tables_in
 from cellgauge.sources.logs.converter import Converter
+from cellgauge.sources.logs.header import find_layout
 from cellgauge.sources.logs.headings import EXTREME_CELLS, Role
-from cellgauge.sources.logs.layout import find_layout
 from cellgauge.sources.logs.notes import Notes
 from cellgauge.sources.logs.numbers import is_number
 from cellgauge.sources.logs.options import LogOptions
-from cellgauge.sources.logs.sign import WITNESSES, Sign, find_sign
+from cellgauge.sources.logs.sign import Sign, find_sign
+from cellgauge.sources.logs.states import WITNESSES
 from cellgauge.sources.logs.timescale import find_timescale
+from cellgauge.sources.logs.unsigned import signed
 from cellgauge.sources.logs.vendors import NATIVE
 
 MEASURED = (Role.VOLTAGE, Role.CURRENT, Role.TEMPERATURE, Role.SOC, Role.CELL_VOLTAGES)
@@ -35,9 +37,9 @@ class Log:
         self._findings, self._repairs = Notes(), Notes()
         with naming(path), np.errstate(all="ignore"):
             self._layout = find_layout(tables_in(path, options), options, self._findings)
-            self._columns = Columns(self._layout, options)
+            self._columns = Columns(self._layout)
             self._timescale = find_timescale(self._columns, self._findings)
-            self._sign = find_sign(self._columns, self._findings)
+            self._sign = find_sign(self._columns, self._as_written, self._findings)
             self._roles = self._choose_roles()
         self.format = f"{self._layout.vendor.name} ({self._layout.table.container})"
         self.is_from_cycler = self._layout.vendor.is_cycler
@@ -52,11 +54,9 @@ class Log:
     def headings(self) -> dict[str, str]:
         """The heading of each column that is read, by what it holds."""
         found = {role: self._layout.columns[role] for role in self._roles}
-        named = {
-            str(role): c.heading.strip() or f"column {c.position + 1}" for role, c in found.items()
-        }
+        named = {str(role): column.name for role, column in found.items()}
         if cells := self._layout.cells:
-            named[Role.CELL_VOLTAGES.value] = f"{cells[0].heading} to {cells[-1].heading}"
+            named[Role.CELL_VOLTAGES.value] = f"{cells[0].name} to {cells[-1].name}"
         return named
 
     def __iter__(self) -> Iterator[Samples]:
@@ -74,9 +74,11 @@ class Log:
         if extremes := [role for role in EXTREME_CELLS if role in columns]:
             known = " and the ".join(extremes)
             notes.say(f"the log has only the {known}, so no cell can be named by its number")
+        if self._layout.options.device and Role.BATTERY not in columns:
+            notes.say("the file names no devices, so there was none to choose")
         if self._timescale.day:
             roles.append(Role.WALL_CLOCK)
-        if self._sign is Sign.UNSIGNED:
+        if self._sign is Sign.FROM_STATES:
             roles += WITNESSES
         if Role.CHARGE_MOVED in columns and Role.CURRENT not in columns:
             notes.say("there is no current column; current is the charge moved over the time taken")
@@ -100,7 +102,16 @@ class Log:
 
     def _pass(self) -> Iterator[Samples]:
         self._repairs, self.progress = Notes(), 0.0
-        return self._chunks(self._repairs)
+        chunks = self._chunks(self._repairs)
+        return signed(chunks) if self._sign is Sign.FROM_VOLTAGE else chunks
+
+    def _as_written(self) -> Iterator[Samples]:
+        """Only time, voltage and current."""
+        converter = Converter(self._columns, self._timescale, Sign.AS_WRITTEN, Notes())
+        roles = [self._layout.clock, Role.VOLTAGE, Role.CURRENT]
+        if self._timescale.day:
+            roles.append(Role.WALL_CLOCK)
+        return map(converter.convert, self._columns.blocks(roles, Notes()))
 
     def _chunks(self, notes: Notes) -> Iterator[Samples]:
         converter = Converter(self._columns, self._timescale, self._sign, notes)

@@ -17,6 +17,7 @@ from cellgauge.sources.logs.headings import key
 from cellgauge.sources.logs.options import Decimal
 
 MAX_NUMBER_CHARACTERS = 64
+MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
 
 _NUMBER = re.compile(
     r"(?P<open>\()?(?P<sign>[-+])? ?(?P<digits>[.,]?\d(?:[.,]?\d|[ ']\d{3})*[.,]?)"

@@ -1,13 +1,16 @@
 """What a user can say about a log when its content does not."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
+
+from cellgauge.errors import InputError
 
 TimeUnit = Literal["s", "ms", "us", "ns", "min", "h", "d"]
 VoltageUnit = Literal["V", "mV"]
 CurrentUnit = Literal["A", "mA", "uA"]
 TemperatureUnit = Literal["C", "K", "F"]
-CurrentSign = Literal["charge-positive", "discharge-positive"]
+CurrentSign = Literal["charge-positive", "discharge-positive", "unsigned"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 Decimal = Literal["point", "comma"]
 
@@ -30,3 +33,20 @@ class LogOptions:
     decimal: Decimal | None = None
     encoding: str | None = None
     sheet: str | None = None
+    device: str | None = None
+    timezone: str | None = None
+    cell_columns: str | None = None
+    time_scale: float | None = None
+    voltage_scale: float | None = None
+    current_scale: float | None = None
+    temperature_scale: float | None = None
+    soc_scale: float | None = None
+    cell_scale: float | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("time", "voltage", "current", "temperature", "soc", "cell"):
+            if (scale := getattr(self, f"{name}_scale")) is None:
+                continue
+            size = abs(scale) if name == "current" else scale
+            if not math.isfinite(size) or size < 1e-30:
+                raise InputError(f"--{name}-scale must be a number above 0, such as 0.01")

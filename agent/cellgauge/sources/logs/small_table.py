@@ -11,14 +11,13 @@ from cellgauge.errors import InputError
 from cellgauge.sources.logs.containers import naming, tables_in
 from cellgauge.sources.logs.headings import key
 from cellgauge.sources.logs.layout import title_rows
-from cellgauge.sources.logs.numbers import Numbers, decimal_mark
+from cellgauge.sources.logs.numbers import MISSING, Numbers, decimal_mark
 from cellgauge.sources.logs.options import LogOptions
 from cellgauge.sources.logs.table import Row, Table, is_blank, is_totals
 
 Record = dict[str, str | float | None]
 
 MAX_ROWS = 2_000_000
-MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
 CURRENCIES = "$€£¥ "
 UNIT_WORDS = ("ah", "v", "a", "s", "c", "wh", "kwh", "h", "pct")
 

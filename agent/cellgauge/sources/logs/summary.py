@@ -4,15 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cellgauge.errors import InputError
 from cellgauge.gaps import BRIDGED_S, LENIENT_FACTOR, LONGEST_TAPER_S, LONGEST_USUAL_S
-from cellgauge.samples import FULL_BYTE, FULL_WORD, Floats, Samples
+from cellgauge.samples import Floats, Samples
 from cellgauge.sources.logs.log import Log
 from cellgauge.sources.logs.notes import Notes
+from cellgauge.sources.logs.placeholders import is_filler
 
-LARGEST_READING = 1e7
 HIGHEST_PACK_V = 1500.0
 
 
@@ -67,23 +66,11 @@ def summarise(log: Log, show_progress: Callable[[float], None] = lambda share: N
 
 
 def _measurements(samples: Samples, notes: Notes) -> Samples:
-    voltage_v, current_a = samples.voltage_v, samples.current_a
-    is_missing = np.isnan(voltage_v) | np.isnan(current_a)
-    is_dead = (voltage_v == 0) & (current_a == 0)
-    is_filler = ~is_missing & (is_dead | _is_placeholder(voltage_v) | _is_placeholder(current_a))
+    is_missing = np.isnan(samples.voltage_v) | np.isnan(samples.current_a)
+    is_unreal = ~is_missing & is_filler(samples)
     notes.count("rows with no voltage or no current, left out", is_missing.sum())
-    notes.count("placeholders such as 65535, or 0 V with 0 A, left out", is_filler.sum())
-    return samples[~(is_missing | is_filler)]
-
-
-def _is_placeholder(readings: Floats) -> NDArray[np.bool_]:
-    """255 is a placeholder unless the readings around it pass through that value."""
-    sizes = abs(readings).clip(max=2 * LARGEST_READING)
-    words = sizes / FULL_WORD
-    is_full_word = (words > 0.5) & (abs(words - np.rint(words)) < 1e-7 * words)
-    is_full_byte = sizes == FULL_BYTE
-    is_passed = (abs(sizes[~is_full_byte] - FULL_BYTE) < FULL_BYTE / 4).any()
-    return is_full_word | (is_full_byte & ~is_passed) | (sizes > LARGEST_READING)
+    notes.count("placeholders such as 65535, or 0 V with 0 A, left out", is_unreal.sum())
+    return samples[~(is_missing | is_unreal)]
 
 
 def _without_twins(samples: Samples, notes: Notes) -> Samples:

@@ -89,9 +89,15 @@ class Picker:
             name = first[column]
             if name and name not in header:
                 raise InputError(f"a later header lacks {name!r}: give each run its own file")
+            if name and header.count(name) > 1 and header[1 : len(first)] != first[1:]:
+                raise InputError(f"a later header has {name!r} twice: give each run its own file")
             is_in_place = not name or header[column : column + 1] == [name]
             positions[column] = column if is_in_place else header.index(name)
         self.positions = positions
+
+
+def rows_of(block: Block, is_kept: NDArray[np.bool_]) -> Block:
+    return {position: cells[is_kept] for position, cells in block.items()}
 
 
 def is_blank(row: Row) -> bool:

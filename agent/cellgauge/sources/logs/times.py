@@ -26,8 +26,10 @@ _DATE = re.compile(
     r"(?P<day>(?:\d{1,4}|[a-z]{3,9})[-/., ]+(?:\d\d?|[a-z]{3,9})[-/., ]+\d{1,4}|\d{8}(?=t))"
     r"(?:[t_, ]+(?P<h>\d\d?)[:.]?(?P<m>\d\d)(?:[:.]?(?P<s>\d\d?)(?:[.,:](?P<part>\d+))?)?"
     r"\s*(?P<half>[ap])?\.?m?\.?"
-    r"\s*(?:z|utc|gmt)?(?:(?P<east>[-+])(?P<zone_h>\d\d?):?(?P<zone_m>\d\d)?)?)?"
+    r"\s*(?P<utc>z|utc|gmt)?(?:(?P<east>[-+])(?P<zone_h>\d\d?):?(?P<zone_m>\d\d)?)?)?"
 )
+_ISO_SHAPE = re.compile(r"0000-00-00[T ]00:00(:00(\.0{1,6})?)?Z?\n")
+_DIGITS_TO_ZERO = str.maketrans("123456789", "000000000")
 
 
 def _tidy(cell: object) -> str:
@@ -61,7 +63,7 @@ def date_s(cell: object, order: DateOrder) -> float:
     """Unix time. The order counts only where the spelling leaves it open."""
     if not (match := _DATE.fullmatch(_tidy(cell))):
         return math.nan
-    day, h, m, s, part, half, east, zone_h, zone_m = match.groups()
+    day, h, m, s, part, half, _, east, zone_h, zone_m = match.groups()
     hours = int(h) % 12 + 12 * (half == "p") if half else int(h or 0)
     minutes = hours * 60 + int(m or 0)
     if east:
@@ -72,7 +74,18 @@ def date_s(cell: object, order: DateOrder) -> float:
 def dates_s(cells: NDArray[Any], order: DateOrder) -> Floats:
     if cells.dtype != object:
         return cells.astype(np.float64)
+    with suppress(ValueError, TypeError):  # all in one ISO spelling, as is usual
+        text = "\n".join([*cells.tolist(), ""])
+        shape = text.translate(_DIGITS_TO_ZERO)
+        if (first := _ISO_SHAPE.match(shape)) and shape == first[0] * len(cells):
+            moments = np.array(text.replace("Z", "").split("\n")[:-1], "M8[us]")
+            return moments.astype(np.int64) / 1e6
     return np.array([date_s(cell, order) for cell in cells], np.float64)
+
+
+def states_zone(cell: object) -> bool:
+    match = _DATE.fullmatch(_tidy(cell))
+    return bool(match and (match["utc"] or match["east"]))
 
 
 def leaves_order_open(cell: object) -> bool:

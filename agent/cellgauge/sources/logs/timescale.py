@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from enum import Enum, auto
+from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +15,15 @@ from cellgauge.sources.logs.notes import Notes
 from cellgauge.sources.logs.numbers import is_number
 from cellgauge.sources.logs.options import DateOrder
 from cellgauge.sources.logs.table import Block
-from cellgauge.sources.logs.times import date_s, dates_s, duration_s, durations_s, leaves_order_open
+from cellgauge.sources.logs.times import (
+    date_s,
+    dates_s,
+    duration_s,
+    durations_s,
+    leaves_order_open,
+    states_zone,
+)
+from cellgauge.sources.logs.zones import zone_named
 from cellgauge.units import DAY_S, HIGHEST_TIME_S
 
 # Above these, a time cannot be in a larger unit.
@@ -44,6 +53,14 @@ class Timescale:
     order: DateOrder = "mdy"
     day: "Timescale | None" = None  # a column with the date, beside this time of day
 
+    @cached_property
+    def is_local(self) -> bool:
+        """Whether these are dates with no zone, which `seconds` gives as if they were UTC."""
+        if self.spelling is not Spelling.DATE:
+            return self.day is not None or self.origin_s != 0
+        layout = self.columns.layout
+        return not any(map(states_zone, layout.sample_of(layout.columns[self.role])))
+
     def seconds(self, block: Block) -> Floats:
         cells = block[self.columns.layout.columns[self.role].position]
         if self.spelling is Spelling.NUMBER:
@@ -59,8 +76,9 @@ class Timescale:
         return np.where(abs(values) < LATEST_TIME_S, values, np.nan)
 
 
-def find_timescale(columns: Columns, notes: Notes) -> Timescale:
-    layout, flag = columns.layout, columns.options.time_unit
+def find_timescale(columns: Columns, notes: Notes, *, is_in_order: bool = True) -> Timescale:
+    layout, options = columns.layout, columns.options
+    flag = options.time_unit or ("s" if options.time_scale else None)
     roles = [layout.clock, Role.WALL_CLOCK]
     first = next(columns.blocks(roles, Notes()), None)
     if first is None:
@@ -90,8 +108,12 @@ def find_timescale(columns: Columns, notes: Notes) -> Timescale:
                 f"{heading!r} may hold a spreadsheet's serial dates: give --time-unit d or s"
             )
     steps_s = _steps(scale.seconds(first))
-    if len(steps_s) > 2 and np.mean(steps_s < 0) > 0.9:
+    if is_in_order and len(steps_s) > 2 and np.mean(steps_s < 0) > 0.9:
         raise InputError(f"{heading!r} runs backwards: sort the rows from oldest to newest")
+    if options.timezone:
+        zone_named(options.timezone)
+        if not scale.is_local:
+            notes.say(f"{heading!r} holds no local dates, so the time zone was not needed")
     return scale
 
 

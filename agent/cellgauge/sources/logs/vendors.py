@@ -4,9 +4,10 @@ A name may be followed by a unit. `_` stands for a heading that is only a unit, 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from cellgauge.sources.logs.headings import UNITS, Role, key
+from cellgauge.sources.logs.options import CurrentSign
 
 # Each says that it is a voltage, since `Min Cell` alone is often the cell's number.
 _EXTREME_CELL = (
@@ -45,6 +46,8 @@ class Vendor:
     marks: str  # any of these headings tells the vendor; `a+b` needs both
     columns: dict[Role, str] = field(default_factory=dict)
     is_cycler: bool = True
+    sign: CurrentSign | None = None  # its habit, where the file's steps do not tell
+    scales: dict[Role, float] = field(default_factory=dict)
 
     def wrote(self, keys: set[str]) -> bool:
         marks = (mark.split("+") for mark in self.marks.split())
@@ -72,11 +75,11 @@ UNKNOWN = Vendor(
     "table",
     "",
     {
-        Role.TIME: "testtime totaltime elapsedtime time zeit",
+        Role.TIME: "testtime totaltime elapsedtime time zeit 时间",
         Role.VOLTAGE: "voltage voltagemeasured potential spannung vbat volt u _",
         Role.CURRENT: "current currentmeasured strom ibat i _",
         Role.TEMPERATURE: "temperature temperaturemeasured temperatur",
-        Role.BATTERY: "batteryid cellid",
+        Role.BATTERY: "batteryid cellid deviceid device",
     },
     is_cycler=False,
 )
@@ -108,6 +111,42 @@ NEWARE = Vendor(
         Role.DISCHARGE_COUNTER: "dchgcap capacitancedchg",
     },
 )
+ZKETECH = Vendor(
+    "ZKETech", "times+cura+volv", {Role.VOLTAGE: "vol", Role.CURRENT: "cur"}, sign="unsigned"
+)
+LEAFSPY = Vendor(
+    "LeafSpy",
+    "packvolts+packamps+ahr packvolts+packamps+gids packvolts+packamps+epochtime",
+    {
+        Role.TIME: "epochtime",  # its dates are local, in the phone's spelling, and to the minute
+        Role.VOLTAGE: "pack",
+        Role.CURRENT: "pack",
+        Role.TEMPERATURE: "packt1",
+    },
+    is_cycler=False,
+    sign="discharge-positive",
+    scales={Role.SOC: 1e-4},
+)
+
+# These are told by the shape of their rows, and not by a heading.
+ICHARGER = Vendor("Junsi iCharger", "", sign="charge-positive")
+VRM = Vendor(
+    "Victron VRM", "", {Role.SOC: "soc batterysoc"}, is_cycler=False, sign="charge-positive"
+)
+HOME_ASSISTANT = Vendor(
+    "Home Assistant",
+    "",
+    {
+        Role.WALL_CLOCK: "lastchanged lastupdated lastupdatedts",
+        Role.TEMPERATURE: "batterytemperature celltemperature temperature temperaturesensor1"
+        " temperatur",
+        Role.SOC: "soc stateofcharge batterysoc batterystateofcharge batterylevel level"
+        " ladezustand",
+    },
+    is_cycler=False,
+)
+ENTITY_TABLE = replace(HOME_ASSISTANT, name="table of changes")
+
 VENDORS = (
     Vendor(
         "Maccor",
@@ -123,6 +162,13 @@ VENDORS = (
     ),
     NEWARE,
     BIOLOGIC,
+    ZKETECH,
+    LEAFSPY,
+    Vendor(
+        "Bitrode",
+        "dataacquisitionflag loopcounter1 exclude+loop+mode totaltime+cellvoltagea1",
+        {Role.WALL_CLOCK: "realtime"},
+    ),
     Vendor(
         "BaSyTec",
         "dataset+line command+uv",

@@ -18,6 +18,7 @@ from hypothesis import strategies as st
 from cellgauge.errors import InputError
 from cellgauge.sources.logs import LogOptions, open_log, read_log, read_table
 from cellgauge.sources.logs.summary import summarise
+from tests.support import exports
 from tests.support.log_files import NATIVE, ROWS, hms, save, state, table
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
@@ -99,6 +100,16 @@ MACCOR = table(
     ROWS[55:75],
 )
 SEEDS = [table(rows=ROWS[:9]).encode(), MACCOR.encode(), MACCOR.encode("utf-16")]
+SEEDS += [
+    export.encode()
+    for export in (
+        exports.history(exports.device("bms_voltage", "bms_current", ROWS[55:75])),
+        exports.vrm({"Battery Monitor [1]": exports.meter()}, rows=ROWS[55:75]),
+        exports.icharger(rows=ROWS[55:75]),
+        exports.zketech(ROWS[55:75]),
+        table("", lambda t, v, i: f'{{"time":{t},"u":{v},"i":{i},"c":[{v},0]}}', ROWS[55:75]),
+    )
+]
 SEEDS += [gzip.compress(SEEDS[0], mtime=0), workbook(), parquet()]
 HEADERS = [
     f"{NATIVE},cell_voltages_v,temperature_c",
@@ -106,13 +117,16 @@ HEADERS = [
     "timestamp,U[mV],I[mA],Charge Capacity,Discharge Capacity",
     ",DataPoint,Time,Current(A),Voltage(V),Step Type,Date",
     "mode,time/s,Ewe/V,dq/mA.h",
+    "Time(S),Cur(A),Vol(V),V1,V2",
+    "entity_id,state,last_changed",
 ]
 CELLS = st.one_of(
     st.floats().map(repr),
     st.integers(-3, 9).map(str),
     st.sampled_from(
         ["", '"', "1e308", "-1e308", "1e999", "1,234", "9" * 400, "45000.001", "D", "C", "[1 2]",
-         "1:02:03", "nan:0:0", "1e308:0:0", "01/02/2024", "13/02/2024 25:61", "0000-00-00", "Total"]
+         "1:02:03", "nan:0:0", "1e308:0:0", "01/02/2024", "13/02/2024 25:61", "0000-00-00", "Total",
+         "bms_voltage", "bms_current"]
     ),
     st.text(max_size=4),
 )  # fmt: skip

@@ -127,3 +127,22 @@ def test_a_real_car_and_a_real_string(data):
     assert suggested_series(car[:5000]) == 91
     string = read_log(data / "service/37-bitrode-module-weak-cell.csv")
     assert string.cell_voltages_v.sum(axis=1) == pytest.approx(string.voltage_v, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    "heading",
+    ["V{}", "U{} [mV]", "Zelle {}", "cellVoltage_{}", "bms.cells[{}]", "C{}", "单体电压{}", "Z0{}"],
+)
+def test_cells_under_any_numbered_headings_are_known_by_their_sum(tmp_path, heading):
+    headings = ",".join(heading.format(n) for n in (4, 3, 2, 1))
+    cells_v = cells_of(tmp_path, f"T1,T2,T3,T4,{headings}", "13,13,13,13,13500,13300,13100,12900")
+    assert cells_v.tolist() == [[12.9, 13.1, 13.3, 13.5]]
+
+
+def test_numbered_columns_that_do_not_add_up_are_no_cells(tmp_path):
+    assert cells_of(tmp_path, "V1,V2,Fan 1,Fan 2", "3.3,3.3,26.4,26.4") is None
+
+
+def test_the_spare_inputs_of_a_bms_are_no_cells(tmp_path):
+    headings = ",".join(f"cell_{n}_v" for n in range(1, 25))
+    assert cells_of(tmp_path, headings, "3.3," * 16 + "0," * 7 + "0").shape == (1, 16)

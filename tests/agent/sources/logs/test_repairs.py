@@ -132,11 +132,6 @@ def test_the_voltage_overrules_a_cycler_but_never_a_native_log(tmp_path):
     assert_is_the_log(path, current_sign="discharge-positive")
 
 
-def test_unsigned_current_with_no_witness_is_pointed_out(tmp_path):
-    rows = [(t, v, abs(i)) for t, v, i in ROWS]
-    assert "looks unsigned" in summary_of(tmp_path, table(rows=rows)).notes[0]
-
-
 @pytest.mark.parametrize(
     "reading",
     ["65535,1.5", "655.35,1.5", "3.6,6553.5", "255,255", "0,0", "nan,1.5", "3.6,", "1e308,inf"],

@@ -7,10 +7,13 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from cellgauge.errors import InputError
 from cellgauge.samples import Samples
 from cellgauge.sources.logs import LogOptions, open_log, read_log, text, write_bdf
+from cellgauge.sources.logs.plain_numbers import parse_plain_numbers
 from cellgauge.sources.logs.times import duration_s, durations_s
 from tests.support.log_files import (
     CURRENT_A,
@@ -180,3 +183,35 @@ def test_battery_data_format_reads_back_as_written(tmp_path):
     path = save(tmp_path, file.getvalue())
     assert open_log(path).format == "Battery Data Format (text)"
     assert_is_the_log(path)
+
+
+def test_any_scale_is_given_by_a_flag_whatever_the_heading_says(tmp_path):
+    def line(t, v, i):
+        return f"{t * 10:.0f};{v * 1e4:.0f};{i * 100:.0f};215;404;{v * 50:.0f};{v * 50:.0f}"
+
+    samples = assert_is_the_log(
+        save(tmp_path, table("", line)), time_column="1", time_scale=0.1, voltage_column="2",
+        voltage_scale=0.1, voltage_unit="mV", current_column="3", current_scale=0.01,
+        temperature_column="4", temperature_scale=0.1, soc_column="5", soc_scale=0.1,
+        cell_columns="6-7", cell_scale=0.01,
+    )  # fmt: skip
+    assert (samples.temperature_c[0], samples.soc_pct[0]) == (21.5, 40.4)
+    assert samples.cell_voltages_v[1].tolist() == [1.76, 1.76]
+    content = table("Time (s),Voltage (V),Current (mA)", lambda t, v, i: f"{t},{v},{i * 100}")
+    assert_is_the_log(save(tmp_path, content), current_scale=0.01)
+
+
+def test_a_heading_may_state_its_scale(tmp_path):
+    content = table("Time (s),Voltage (V),Ib (10 mA)", lambda t, v, i: f"{t},{v},{i * 100}")
+    assert_is_the_log(save(tmp_path, content), current_column="Ib")
+
+
+@given(st.lists(st.tuples(*[st.floats(allow_nan=False, allow_infinity=False)] * 2), min_size=1))
+def test_the_fast_way_through_plain_numbers_rounds_as_python_does(rows):
+    lines = "".join(f"{a!r};{b:.20e}\n" for a, b in rows)
+    assert parse_plain_numbers(lines, ";", 2).tolist() == list(map(list, rows))
+
+
+@pytest.mark.parametrize("lines", ["1,2,3\n4\n", "1,\n", "1,.5\n", "1,2\n\n", "1,2", "1,true\n"])
+def test_the_fast_way_leaves_anything_irregular_to_the_others(lines):
+    assert parse_plain_numbers(lines, ",", 2) is None
