@@ -2,10 +2,10 @@
 # environment of its own, and compares the results with those of the versions in constraints.txt.
 CHECKS_DIR ?= build/checks
 CHECKS := $(abspath $(CHECKS_DIR))
-GATEWAY_EXTRAS := formats
-# What the main job asks too little of: paho, amqtt, cryptography and prometheus-client.
-LOWEST_TESTS := tests/agent/mqtt tests/agent/models/test_archive_and_signature.py \
-	tests/agent/service/addons/test_addons.py
+GATEWAY_EXTRAS := formats,sparkplug
+# What the main job asks too little of: paho, amqtt, cryptography, Prometheus, protobuf and Jinja.
+LOWEST_TESTS := $(addprefix tests/agent/,mqtt models/test_archive_and_signature.py \
+	service/addons/test_addons.py sources/test_sparkplug.py sources/test_templates.py)
 
 UV := $(CHECKS)/uv/bin/uv --quiet
 PROJECT := --reinstall-package cellgauge '.[$(GATEWAY_EXTRAS)]'
@@ -34,6 +34,7 @@ lowest: reference-results
 	$(call compare,lowest)
 	$(UV) pip install --python $(CHECKS)/lowest/venv --constraint $(CHECKS)/lowest/pins.txt \
 		hypothesis onnx pytest
+	$(UV) pip install --python $(CHECKS)/lowest/venv --constraint constraints.txt --no-deps pysparkplug
 	$(call in_check,lowest) $(CHECKS)/lowest/venv/bin/pytest --quiet $(LOWEST_TESTS)
 
 reference-results: $(CHECKS)/uv/bin/uv
