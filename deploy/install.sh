@@ -158,7 +158,7 @@ add_config() {
 
 # The version before the current one, what an interrupted run left, and their kernels.
 remove_unused() {
-    find "$VERSIONS" -mindepth 1 -maxdepth 1 ! -name "$(basename "$(realpath "$CURRENT")")" \
+    find "$VERSIONS/" -mindepth 1 -maxdepth 1 ! -name "$(basename "$(realpath "$CURRENT")")" \
         -exec rm -rf {} +
     if [[ -f $CURRENT/pyvenv.cfg ]]; then
         as_service find "$cache" -path "$cache/kernels-*.nb[ic]" ! -newer "$CURRENT/pyvenv.cfg" \

@@ -78,7 +78,10 @@ def tolerance_of(kind: str | None, path: str) -> Tolerance:
 
 def read(path: Path) -> list[dict[str, Any]]:
     lines = path.read_text("utf-8").splitlines() if path.exists() else []
-    return list(map(json.loads, lines))
+    try:
+        return list(map(json.loads, lines))
+    except json.JSONDecodeError as error:
+        sys.exit(f"{path} is not all JSON, as something printed {error.doc!r}")
 
 
 def pairs(reference_file: Path, other_file: Path) -> Iterator[Pair]:
