@@ -52,7 +52,7 @@ def turned_at_empty(now: Record, point: Record, landmarks: Record, scale_ah: flo
 
 @part
 def begin(ends: Record, now: Record) -> None:
-    ends.before = now
+    copy(ends.before, now)
     ends.last.voltage_v = ends.extreme.voltage_v = ends.below_ah = 0.0
 
 
@@ -60,9 +60,9 @@ def begin(ends: Record, now: Record) -> None:
 def add_charging(ends: Record, now: Record) -> None:
     extreme = ends.extreme
     if not extreme.voltage_v or now.high_v - now.drop_v >= extreme.high_v - extreme.drop_v:
-        ends.extreme = now
+        copy(ends.extreme, now)
     ends.next_v = 2 * now.high_v - ends.last.high_v if ends.last.voltage_v else now.high_v
-    ends.last = now
+    copy(ends.last, now)
 
 
 @part
@@ -76,6 +76,37 @@ def add_discharging(ends: Record, now: Record, v_min: float, floor_v: float) -> 
         share_below = (v_min - low_v) / (v_min - low_v + above_v)
         ends.below_ah += share_below * (last.odometer_ah - now.odometer_ah)
     if low_v <= floor_v:
-        ends.extreme = now
+        copy(ends.extreme, now)
     ends.next_v = 2 * low_v - last.low_v if last.voltage_v else low_v
-    ends.last = now
+    copy(ends.last, now)
+
+
+@part
+def copy(mark: Record, source: Record) -> None:
+    """Field by field, as numba assigns a whole record byte by byte, which takes far more code."""
+    mark.time_s = source.time_s
+    mark.observed_s = source.observed_s
+    mark.odometer_ah = source.odometer_ah
+    mark.removed_ah = source.removed_ah
+    mark.moved_ah = source.moved_ah
+    mark.link = source.link
+    mark.linked_s = source.linked_s
+    mark.bridged = source.bridged
+    mark.voltage_v = source.voltage_v
+    mark.low_v = source.low_v
+    mark.high_v = source.high_v
+    mark.current_a = source.current_a
+    mark.slow_a = source.slow_a
+    mark.ohm = source.ohm
+    mark.middle_ohm = source.middle_ohm
+    mark.peak_a = source.peak_a
+    mark.drop_v = source.drop_v
+    mark.temperature_c = source.temperature_c
+    mark.way = source.way
+    mark.rested_s = source.rested_s
+    mark.zero_s = source.zero_s
+    mark.sags = source.sags
+    mark.idle_s = source.idle_s
+    mark.idle_ah = source.idle_ah
+    mark.idle_v = source.idle_v
+    mark.frozen_ah = source.frozen_ah
