@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from cellgauge import snapshot as snapshots
 from cellgauge.config.battery import Ratings
 from cellgauge.errors import StateError, explain
+from cellgauge.features import curve, filters, passes, track
 from cellgauge.features.cells import CELL
 from cellgauge.features.extractor import Extractor
 from cellgauge.features.phases import Phase
@@ -151,3 +152,5 @@ class Monitor:
 def warm_up() -> None:
     """Compile or load the kernels now, so that no sample has to wait for that."""
     Extractor(Ratings()).finish()
+    for kernels in (curve, filters, passes, track):
+        kernels.warm_up()

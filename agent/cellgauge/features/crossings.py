@@ -38,7 +38,6 @@ def add(crossings: Record, from_v: float, to_v: float, from_ah: float, to_ah: fl
 
 def read(crossings: Record) -> Floats:
     """Charge at each level, NaN where it was not crossed."""
-    crossed = slice(crossings["first"], crossings["next"])
-    charge_ah = np.full(len(crossings["charge_ah"]), np.nan)
-    charge_ah[crossed] = crossings["charge_ah"][crossed]
+    charge_ah = crossings["charge_ah"].copy()
+    charge_ah[: crossings["first"]] = charge_ah[crossings["next"] :] = np.nan
     return charge_ah

@@ -6,8 +6,9 @@ show. When the points run out, every other one goes and the spacing doubles.
 
 import numpy as np
 
-from cellgauge.features.jit import Record, part, record
+from cellgauge.features.jit import Record, kernel, part, record
 from cellgauge.features.phases import Curve
+from cellgauge.samples import Floats
 
 POINTS = 256
 SPACING_SHARE = 0.005  # of the capacity
@@ -59,9 +60,21 @@ def _thin(curve: Record) -> None:
 
 
 def read(curve: Record, charge_ah: float) -> Curve:
-    count = curve["count"]
-    points = np.empty((3, count + 1))
-    points[0] = np.arange(count + 1) * curve["spacing_ah"]
-    points[1, :count], points[2, :count] = curve["energy_wh"][:count], curve["time_s"][:count]
-    points[:, count] = charge_ah, curve["total_wh"], curve["total_s"]
-    return Curve(*points)
+    points = np.empty((3, POINTS + 2))
+    count = tabulate(curve, charge_ah, points)
+    return Curve(points[0, :count], points[1, :count], points[2, :count])
+
+
+@kernel
+def tabulate(curve: Record, charge_ah: float, points: Floats) -> int:
+    """Fills a column for each point and one for the end, and counts them."""
+    count = curve.count
+    for at in range(count):
+        points[0, at] = at * curve.spacing_ah
+        points[1, at], points[2, at] = curve.energy_wh[at], curve.time_s[at]
+    points[0, count], points[1, count], points[2, count] = charge_ah, curve.total_wh, curve.total_s
+    return count + 1
+
+
+def warm_up() -> None:
+    read(np.zeros(1, CURVE)[0], 0.0)

@@ -23,9 +23,10 @@ class Curve:
 
     def resample(self, edges_ah: Floats) -> tuple[Floats, Floats]:
         """Mean voltage and mean current between edges that rise along the last axis."""
-        width_ah = np.diff(edges_ah)
-        energy_wh = np.diff(np.interp(edges_ah, self.charge_ah, self.energy_wh))
-        duration_s = np.diff(np.interp(edges_ah, self.charge_ah, self.time_s))
+        energies_wh = np.interp(edges_ah, self.charge_ah, self.energy_wh)
+        times_s = np.interp(edges_ah, self.charge_ah, self.time_s)
+        totals = np.array([edges_ah, energies_wh, times_s])
+        width_ah, energy_wh, duration_s = totals[..., 1:] - totals[..., :-1]
         return energy_wh / width_ah, 3600 * width_ah / np.maximum(duration_s, 1e-9)
 
 

@@ -1,6 +1,8 @@
 """Reads what the kernels finished out of their state."""
 
 import math
+from itertools import pairwise
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -20,36 +22,40 @@ from cellgauge.features.phases import (
 )
 from cellgauge.results.charge import ChargeResult, RestResult, Step
 
+_soc_span = itemgetter(*SocSpan._fields)
 _REST_FIELDS = ("start_s", "end_s", "end_v", "re_vc_v", "re_vd_v", "t_re_vd_s", "interval_s")
 
 
 def charge(state: Record, pack: NDArray[np.void], series: int) -> Charge:
-    sweep = _sweep(state["charge"])
+    record, segments = state["charge"], state["segments"]
+    sweep, q = _sweep(record), record["q"]
     gauge = _gauge(state, pack, sweep, 1)
-    windows_v = [v for v in state["segments"]["level_v"].tolist() if v != math.inf]
-    at_edges_ah = crossings.read(state["segments"])[: len(windows_v)]
+    points = curve.read(state["curve"], sweep["charge_ah"])
+    levels_v = segments["level_v"].tolist()
+    windows_v = levels_v[: levels_v.index(math.inf)]
+    at_edges_ah = crossings.read(segments).tolist()[: len(windows_v)]
     features = ChargeResult(
         time_s=sweep["end_s"],
         start_s=sweep["start_s"],
         end_s=sweep["end_s"],
         charge_ah=sweep["charge_ah"],
-        energy_wh=state["curve"]["total_wh"] * series,
+        energy_wh=points.energy_wh[-1] * series,
         start_v=sweep["start_v"],
         end_v=sweep["end_v"],
         end_current_a=sweep["end_current_a"],
         temperature_c=sweep["temperature_c"],
         windows_v=windows_v,
-        segments_ah=[_known(ah) for ah in (at_edges_ah[1:] - at_edges_ah[:-1]).tolist()],
+        segments_ah=[_known(high_ah - low_ah) for low_ah, high_ah in pairwise(at_edges_ah)],
         cells=cells.take(pack) if _has_cells(state, pack) else None,
         **_steps(state["steps"]),
     )
     return Charge(
         **sweep,
-        grid_v=state["charge"]["q"]["level_v"][:-1].copy(),
-        q_ah=crossings.read(state["charge"]["q"]),
-        curve=curve.read(state["curve"], sweep["charge_ah"]),
-        soc_span_pct=float(state["soc"]["span_pct"]),
-        soc_span_ah=float(state["soc"]["span_ah"]),
+        grid_v=q["level_v"][:-1].copy(),
+        q_ah=crossings.read(q),
+        curve=points,
+        soc_span_pct=gauge.soc.span_pct,
+        soc_span_ah=gauge.soc.span_ah,
         features=features,
         gauge=gauge,
     )
@@ -66,8 +72,8 @@ def discharge(state: Record, pack: NDArray[np.void]) -> Discharge:
 
 
 def rest(state: Record) -> RestResult:
-    fields: dict[str, Any] = {name: state["rest"][name] for name in _REST_FIELDS}
-    return RestResult(time_s=fields["end_s"], **fields)
+    rest = by_name(state["rest"])
+    return RestResult(time_s=rest["end_s"], **{name: rest[name] for name in _REST_FIELDS})
 
 
 def totals(state: Record) -> Totals:
@@ -117,7 +123,7 @@ def _gauge(state: Record, pack: NDArray[np.void], sweep: dict[str, Any], way: in
         below_ah=below_ah,
         up=track.read(state["up"], last.linked_s),
         down=track.read(state["down"], last.linked_s),
-        soc=SocSpan(*(float(soc[name]) for name in SocSpan._fields)),
+        soc=SocSpan(*_soc_span(by_name(soc))),
         cells_v=cells.voltages(pack, cell_field) if _has_cells(state, pack) else None,
         exposure=Exposure(float(state["totals"]["observed_s"]), *state["exposure"].item()[:4]),
     )
@@ -147,12 +153,20 @@ def _unmarked_start(sweep: dict[str, Any], last: Mark) -> Mark:
 
 def _sweep(record: Record) -> dict[str, Any]:
     sweep = by_name(record)
-    copied = "start_s", "end_s", "charge_ah", "start_v", "end_v", "next_v", "end_current_a"
     readings = sweep["temperature_count"]
-    return {name: sweep[name] for name in (*copied, "odometer_ah", "stretch")} | {
+    return {
+        "start_s": sweep["start_s"],
+        "end_s": sweep["end_s"],
+        "charge_ah": sweep["charge_ah"],
         "before_v": _known(sweep["before_v"]),
+        "start_v": sweep["start_v"],
+        "end_v": sweep["end_v"],
+        "next_v": sweep["next_v"],
         "mean_current_a": 3600 * sweep["charge_ah"] / max(sweep["flowing_s"], 1e-9),
+        "end_current_a": sweep["end_current_a"],
         "temperature_c": sweep["temperature_sum_c"] / readings if readings else None,
+        "odometer_ah": sweep["odometer_ah"],
+        "stretch": sweep["stretch"],
     }
 
 

@@ -6,8 +6,9 @@ with the whole steady resistance, however the load was pulsed. The slots are a r
 
 import numpy as np
 
-from cellgauge.features.jit import Record, part, record
+from cellgauge.features.jit import Record, kernel, part, record
 from cellgauge.features.phases import Track
+from cellgauge.samples import Floats
 
 SLOTS = 96
 SPACING_SHARE = 1 / 64  # of the capacity
@@ -74,6 +75,33 @@ def _restart(track: Record, reached: float) -> None:
 
 def read(track: Record, since_s: float) -> Track:
     """The slots written after that observed time, from the emptiest up."""
-    kept = np.flatnonzero((track["voltage_v"] > 0) & (track["observed_s"] > np.float32(since_s)))
-    kept = kept[np.argsort(track["odometer_ah"][kept])]
-    return Track(*np.array([track[name][kept] for name in Track._fields], np.float64))
+    table = np.empty((len(Track._fields), SLOTS))
+    count = tabulate(track, since_s, table)
+    return Track._make(table[:, :count])
+
+
+@kernel
+def tabulate(track: Record, since_s: float, table: Floats) -> int:
+    """Fills a column for each such slot, and counts them."""
+    count, since_s = 0, np.float32(since_s)
+    for slot in range(SLOTS):
+        if _is_newer(track, slot, since_s):
+            odometer_ah, place = track.odometer_ah[slot], 0
+            for other in range(SLOTS):
+                other_ah = track.odometer_ah[other]
+                lower = (other_ah < odometer_ah) | ((other_ah == odometer_ah) & (other < slot))
+                place += lower & _is_newer(track, other, since_s)
+            table[0, place], table[1, place] = odometer_ah, track.voltage_v[slot]
+            table[2, place], table[3, place] = track.current_a[slot], track.edge_v[slot]
+            table[4, place] = track.observed_s[slot]
+            count += 1
+    return count
+
+
+@part
+def _is_newer(track: Record, slot: int, since_s: float) -> bool:
+    return (track.voltage_v[slot] > 0) & (track.observed_s[slot] > since_s)
+
+
+def warm_up() -> None:
+    read(np.zeros(1, TRACK)[0], 0.0)

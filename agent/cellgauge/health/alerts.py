@@ -29,6 +29,8 @@ class AlertState(State):
         return self.set(code, message, time_s)
 
     def pass_a_sweep(self, time_s: float) -> list[Result]:
+        if not self.sweeps_left:
+            return []
         over = [code for code, left in self.sweeps_left.items() if left <= 1]
         self.sweeps_left = {code: left - 1 for code, left in self.sweeps_left.items() if left > 1}
         return [alert for code in over for alert in self.set(code, None, time_s)]

@@ -1,7 +1,5 @@
 """Hands each phase of one battery to the trackers, and keeps their memories in step."""
 
-from dataclasses import replace
-
 from pydantic import Field
 
 from cellgauge.config.battery import Ratings
@@ -110,17 +108,17 @@ class Assessor:
             steep = landmarks.lfp or sweep.gauge.last.resting_v < landmarks.middle_v
             drift = pack.describe_drift(cells, pack.CELL_DRIFT in memory.alerts.active, steep)
             results += memory.alerts.set(pack.CELL_DRIFT, drift, time_s)
-        observation = replace(
-            capacity.observation, rest=memory.rest, resistance_growth=memory.usage.growth
-        )
-        memory.rest = None
+        observation = capacity.observation
+        observation.rest, memory.rest = memory.rest, None
+        observation.resistance_growth = memory.usage.growth
         results += self._grade.update(observation)
         return results + memory.alerts.follow(self._trajectory.update(observation))
 
     def _alert(self, messages: dict[str, str | None], time_s: float) -> list[Result]:
-        results = []
+        alerts, results = self.memory.alerts, []
         for code, message in messages.items():
-            results += self.memory.alerts.set(code, message, time_s)
+            if message or code in alerts.active:
+                results += alerts.set(code, message, time_s)
         return results
 
     def _follow(self, turn: Turn, time_s: float) -> list[Result]:

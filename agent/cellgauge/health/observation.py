@@ -14,7 +14,7 @@ class CapacityReading:
     sd_ah: float
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Observation:
     sweep: Charge | Discharge
     cycles: float

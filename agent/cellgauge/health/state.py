@@ -1,7 +1,7 @@
 """What a tracker remembers between sweeps."""
 
 import zlib
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import msgpack
 from pydantic import BaseModel, ConfigDict
@@ -11,6 +11,9 @@ class State(BaseModel):
     """Every field has a default, so that a snapshot from before it was added still opens."""
 
     model_config = ConfigDict(defer_build=True)
+
+    if not TYPE_CHECKING:  # a sweep sets some fifty fields, and none needs pydantic's bookkeeping
+        __setattr__ = object.__setattr__
 
     def packed(self) -> bytes:
         """A small copy, to set aside."""

@@ -5,6 +5,7 @@ Cell types differ by about half of that, which fusion learns once it has seen wa
 """
 
 import math
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -90,11 +91,11 @@ def _between_directions(gauge: Gauge) -> tuple[float, float] | None:
     if min(len(up.voltage_v), len(down.voltage_v)) < FEWEST_SLOTS:
         return None
     both = (up.odometer_ah[0] < down.odometer_ah) & (down.odometer_ah < up.odometer_ah[-1])
-    slots = np.flatnonzero(both & (down.observed_s > gauge.before.observed_s))
+    slots = (both & (down.observed_s > gauge.before.observed_s)).nonzero()[0]
     if len(slots) < FEWEST_SLOTS:
         return None
     slots = slots[len(slots) // 3 : -len(slots) // 3]
     at_ah = down.odometer_ah[slots]
-    gap_v = (np.interp(at_ah, up.odometer_ah, up.voltage_v) - down.voltage_v[slots]).mean()
-    gap_a = (np.interp(at_ah, up.odometer_ah, up.current_a) - down.current_a[slots]).mean()
-    return (float(gap_v / gap_a), float(gap_a)) if gap_v > 0 and gap_a > 0 else None
+    gap_v = fmean((np.interp(at_ah, up.odometer_ah, up.voltage_v) - down.voltage_v[slots]).tolist())
+    gap_a = fmean((np.interp(at_ah, up.odometer_ah, up.current_a) - down.current_a[slots]).tolist())
+    return (gap_v / gap_a, gap_a) if gap_v > 0 and gap_a > 0 else None

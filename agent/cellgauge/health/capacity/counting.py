@@ -5,17 +5,14 @@ charge may have flowed. What the ends, the cold and the sensor leave in doubt go
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
-
-import numpy as np
 
 from cellgauge.features.phases import Charge, Discharge, Mark, Sweep
 from cellgauge.health.capacity.cold import Chill
 from cellgauge.health.capacity.ends import REFERENCE_C, Ends, Shortfall
 from cellgauge.health.capacity.evidence import Evidence, Refusal
 from cellgauge.health.sensor import Sensor
-from cellgauge.health.state import State
 
 COUNTED_CHARGE, COUNTED_DISCHARGE = "counted_charge", "counted_discharge"
 
@@ -35,13 +32,14 @@ NOTABLE_SHARE = 0.05
 CUT_OFF_SHARE = 0.07  # a discharge that stops with less left was stopped by somebody's limit
 
 
-class Anchor(State):
+@dataclass(slots=True)
+class Anchor:
     """The last time that the battery was known to be full or empty, or nearly."""
 
     at: Literal["full", "empty"] = "empty"
     mark: Mark | None = None
-    short: Shortfall = Shortfall()
-    chill: Chill = Chill()
+    short: Shortfall = field(default_factory=Shortfall)
+    chill: Chill = field(default_factory=Chill)
     left: bool = False
     """Whether a sweep has led away from it."""
     origin: "Anchor | None" = None
@@ -99,10 +97,10 @@ class Counter:
             if not (short := self.ends.bottom_before(sweep, chill)):
                 return anchor
             if mark := anchor.holds("empty", sweep):  # no dead band hides a load on an empty one
-                return anchor.model_copy(update={"mark": mark._replace(zero_s=before.zero_s)})
+                return replace(anchor, mark=mark._replace(zero_s=before.zero_s))
             origin = anchor if anchor.at == "full" else None
-            below_ah = float(np.nan_to_num(sweep.q_ah[0]))  # what it took to get back up to v_min
-            before = before._replace(odometer_ah=before.odometer_ah + below_ah)
+            if (below_ah := float(sweep.q_ah[0])) > 0:  # what it took to get back up to v_min
+                before = before._replace(odometer_ah=before.odometer_ah + below_ah)
             return Anchor(at="empty", mark=before, short=short, chill=chill.at_top, origin=origin)
         if (mark := anchor.holds("full", sweep)) is None:
             short = self.ends.top_before(sweep)
@@ -113,7 +111,7 @@ class Counter:
         topped_up = before.odometer_ah >= mark.odometer_ah or before.hours_since(mark) > FLOATED_H
         still_full = before.high_resting_v >= min(self.ends.landmarks.high_v, mark.high_v)
         if topped_up and still_full and not anchor.left:
-            return anchor.model_copy(update={"mark": before})
+            return replace(anchor, mark=before)
         return anchor
 
     def count_charge(
@@ -140,7 +138,7 @@ class Counter:
         self, discharge: Discharge, anchor: Anchor, chill: Chill, sensor: Sensor
     ) -> Count:
         gauge, bottom = discharge.gauge, self.ends.bottom_of(discharge, chill)
-        anchor, delivered_ah = anchor.model_copy(update={"left": True}), None
+        anchor, delivered_ah = replace(anchor, left=True), None
         origin = anchor if anchor.at == "full" else self._origin(anchor, discharge)
         stopped = self.ends.is_cut_off(discharge) or (bottom and bottom.guess < CUT_OFF_SHARE)
         if (full := origin and origin.holds("full", discharge)) and stopped:
@@ -202,7 +200,7 @@ class Counter:
         doubtful = count.sd_ah > DOUBTFUL_SD * capacity_ah or sensor.is_untried(
             start.mark, end.mark
         )
-        return replace(count, doubtful=doubtful)
+        return replace(count, doubtful=True) if doubtful else count
 
 
 def is_whole(sweep: Sweep, count: Evidence | Refusal | None) -> bool:

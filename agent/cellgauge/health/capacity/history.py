@@ -48,6 +48,7 @@ class CapacityHistory:
         self._fusion.age(cycles)
         if (present := self.present) and not present.sd_ah < VOID_SD * self._nominal_ah:
             self._start_anew()
+            present = None
         state.warm_ah *= 1 - SLOWEST_FADE * cycles
         if state.readings:
             state.watched_cycles += cycles
@@ -56,7 +57,7 @@ class CapacityHistory:
             state.episode = None if state.episode.is_over else state.episode
         if evidence:
             best = min(evidence, key=lambda piece: piece.sd_ah)
-            turn = self._meet(best)
+            turn = self._meet(best, present) if present else Turn.NONE
             self._fusion.take(evidence)
             weight = (
                 DRIFT_WEIGHT
@@ -70,16 +71,17 @@ class CapacityHistory:
                 state.warm_ah = present.capacity_ah
             if state.episode and present and state.episode.agree(best, present, self._nominal_ah):
                 turn = Turn.REPLACED
-        present = self.present
         if (
             present
             and swing_ah - present.capacity_ah > SAME_SD * present.sd_ah + SUDDEN * self._nominal_ah
         ):
             turn = self._give_up(swing_ah)
+            present = self.present
         state.fusion = self._fusion.save()
         if turn is Turn.REPLACED:
             self._start_a_new_life()
-        return Taken(turn, self._measured(evidence), self.present)
+            present = self.present
+        return Taken(turn, self._measured(evidence), present)
 
     def _give_up(self, swing_ah: float) -> Turn:
         """More flowed than the history allows: go back to one with room for it, or start anew."""
@@ -101,15 +103,12 @@ class CapacityHistory:
             )
 
     def forget_bias(self, methods: list[str]) -> None:
-        if methods:
-            self._fusion.forget(methods)
+        if methods and self._fusion.forget(methods):
             self._state.fusion = self._fusion.save()
 
-    def _meet(self, best: Evidence) -> Turn:
+    def _meet(self, best: Evidence, present: CapacityReading) -> Turn:
         """Choose the history that this evidence belongs to."""
-        state, episode, present = self._state, self._state.episode, self.present
-        if present is None:
-            return Turn.NONE
+        state, episode = self._state, self._state.episode
         reading = CapacityReading(self._fusion.debiased_ah(best), best.sd_ah)
         if episode and episode.is_ended_by(reading, present, self._nominal_ah):
             self._return(episode)

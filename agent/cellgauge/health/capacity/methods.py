@@ -86,13 +86,13 @@ class Methods:
 
     def ask(self, sweep: Charge | Discharge, count: Count, sensor: Sensor, age: float) -> Findings:
         state, counted = self._state, count.evidence
+        models = self.trained
         trained: list[Evidence | Refusal] = []
         if isinstance(sweep, Charge):
             full = self.counter is not None and self.counter.ends_full(sweep)
-            trained = self.trained.ask(sweep, full, self._nominal_ah, age)
-        learnt: list[Evidence | Refusal] = []
-        if isinstance(sweep, Charge):
+            trained = models.ask(sweep, full, self._nominal_ah, age)
             state.modelled = bool(_evidence(trained))
+        learnt: list[Evidence | Refusal] = []
         sure = counted and counted.sd_ah <= SURE_COUNT_SD * counted.capacity_ah
         # On its plateau, a larger LFP battery would pass for the one that taught the curve.
         outgrown = self.landmarks.lfp and state.episode is not None and state.episode.may_have_grown
@@ -100,9 +100,7 @@ class Methods:
             learnt = [
                 self._doubt(a, sweep, sensor) for a in self.learnt.ask(sweep, state.cycle, age)
             ]
-        if self.trained.disowns(state.methods) or (
-            self.learnt.mismatch and state.methods == [OWN_CURVE]
-        ):
+        if models.disowns(state.methods) or (state.methods == [OWN_CURVE] and self.learnt.mismatch):
             state.forget_capacity()
 
         findings = Findings(count, [count.answer, *trained, *learnt])
@@ -110,8 +108,9 @@ class Methods:
         untrained = sorted(
             _evidence([*self._if_news(count), *learnt]), key=lambda piece: piece.sd_ah
         )[:1]
-        findings.evidence = untrained + _evidence(trained)
-        findings.pooled = untrained + self.trained.pool(_evidence(trained))
+        by_models = _evidence(trained)
+        findings.evidence = untrained + by_models
+        findings.pooled = untrained + models.pool(by_models)
         if by_soc := self._ask_bms(sweep):
             findings.answers.append(by_soc)
         self._admit(findings, by_soc if isinstance(by_soc, Evidence) else None, age)

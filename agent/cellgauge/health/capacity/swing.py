@@ -74,9 +74,8 @@ class Swing(State):
         if not sensor.is_sound and abs(flowed_ah) > TURN_SHARE * size_ah:
             self.rise_ah = self.rise_ah if flowed_ah > 0 else 0.0
             self.fall_ah = self.fall_ah if flowed_ah < 0 else 0.0
-        rise_ah, fall_ah = (
-            SIGMAS * sensor.overcount_ah(start, end, way) + frozen_ah for way in (1, -1)
-        )
+        rise_ah = SIGMAS * sensor.overcount_ah(start, end, 1) + frozen_ah
+        fall_ah = SIGMAS * sensor.overcount_ah(start, end, -1) + frozen_ah
         self.rise_ah = max(max(self.rise_ah, 0.0) + flowed_ah - rise_ah, 0.0)
         self.fall_ah = max(max(self.fall_ah, 0.0) - flowed_ah - fall_ah, 0.0)
 

@@ -2,8 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-
-import numpy as np
+from statistics import fmean
 
 from cellgauge.config.battery import Ratings
 from cellgauge.features.phases import Charge, Discharge, Mark
@@ -54,7 +53,7 @@ class CapacityTracker:
     @property
     def offset_a(self) -> float:
         """The current sensor's, as far as it is known."""
-        return self._sensor().offset_a
+        return self._state.sensor.offset_a
 
     def watch(self, now: Mark) -> dict[str, str | None]:
         """The sensor's alerts, for a battery that may go for weeks without a sweep."""
@@ -191,7 +190,7 @@ class CapacityTracker:
         history: CapacityHistory,
     ) -> None:
         """What later sweeps are read against: the networks' memory, the curve, the mean voltage."""
-        state, methods, sensor = self._state, self._methods, self._sensor()
+        state, methods, sensor = self._state, self._methods, self._state.sensor
         assert methods
         methods.trained.learn(sweep, fused, self._age())
         if sensor.fault is None or sensor.offset_a:
@@ -199,7 +198,7 @@ class CapacityTracker:
         voltages_v = sweep.gauge.down.voltage_v
         counted = count.evidence if isinstance(sweep, Discharge) else None
         if counted and len(voltages_v) and not (counted.doubtful and state.mean_v):
-            state.mean_v = float(np.mean(voltages_v))
+            state.mean_v = fmean(voltages_v.tolist())
 
     def _age(self) -> float:
         """Discharges stand in where the charges were not logged."""

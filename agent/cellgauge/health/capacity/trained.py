@@ -92,6 +92,8 @@ class TrainedMethods:
 
     def disowns(self, methods: Sequence[str]) -> bool:
         """Whether a history that rests on just these methods has turned out to be worthless."""
+        if not self._state.strangeness:
+            return False
         judged = [FRAGMENT if method == SEGMENTS else method for method in methods]
         return bool(judged) and all(self._is_mostly_strange(method) for method in judged)
 
@@ -101,6 +103,8 @@ class TrainedMethods:
 
     def learn(self, sweep: Charge | Discharge, best: CapacityReading | None, cycles: float) -> None:
         """Take note of the fused capacity and the battery's age after a sweep."""
+        if self._bundle is None:
+            return
         recall = self._state.recall
         if best and recall.capacity_ah is None:
             recall.capacity_ah = best.capacity_ah

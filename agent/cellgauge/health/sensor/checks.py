@@ -52,7 +52,7 @@ class Sensor:
 
     @property
     def offset_a(self) -> float:
-        return self._state.error_a if self._state.fault == OFFSET else 0.0
+        return self._state.offset_a
 
     @property
     def fault(self) -> Fault | None:
@@ -107,13 +107,14 @@ class Sensor:
 
     def overcount_ah(self, start: Mark, end: Mark, way: int) -> float:
         """The standard deviation of `flowed_ah`, from the faults that could make it too large."""
-        state, flowed_ah = self._state, way * self.flowed_ah(start, end)
-        sd_ah = self._offset_sd_a() * end.hours_since(start)
+        state, hours = self._state, end.hours_since(start)
+        sd_ah = self._offset_sd_a() * hours
         if not state.tried and end.observed_s > NEVER_ZERO_S:
-            sd_ah = max(sd_ah, NEVER_ZERO_C * self._size_ah * end.hours_since(start))
-        if self.fault == DEAD_BAND and way == 1:
+            sd_ah = max(sd_ah, NEVER_ZERO_C * self._size_ah * hours)
+        if state.fault == DEAD_BAND and way == 1:
             return sd_ah + state.error_a * (end.zero_s - start.zero_s) / 3600 / 2
-        if self.fault in (DIVERTED, IMBALANCE) and way * state.surplus_ah > 0:
+        if state.fault in (DIVERTED, IMBALANCE) and way * state.surplus_ah > 0:
+            flowed_ah = way * self.flowed_ah(start, end)
             return sd_ah + min(abs(state.surplus_ah), max(flowed_ah, 0.0)) / 2
         return sd_ah
 

@@ -48,3 +48,7 @@ class SensorState(State):
     """And what it read in the last rest before a charge."""
     idled_ah: float = 0.0
     sags: float = 0.0
+
+    @property
+    def offset_a(self) -> float:
+        return self.error_a if self.fault == OFFSET else 0.0

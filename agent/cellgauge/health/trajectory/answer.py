@@ -30,11 +30,12 @@ def look_ahead(result: TrajectoryResult, ahead: Forecast, nominal_ah: float) -> 
         _set_days(result, *(left * pace.days_per_wear).tolist())
 
     wear = max(left[1], 1.0) * CURVE_SHARES
-    rows = np.vstack([wear, fade.soh_at(ahead.since + wear) * nominal_ah]).T.tolist()
+    rows = zip(wear.tolist(), *(fade.soh_at(ahead.since + wear) * nominal_ah).tolist(), strict=True)
+    cycles_per_wear, days_per_wear = pace.cycles_per_wear, pace.days_per_wear
     result.curve = [
         CurvePoint(
-            cycle=result.cycles + more * pace.cycles_per_wear if ahead.in_cycles else None,
-            days=more * pace.days_per_wear if ahead.in_days else None,
+            cycle=result.cycles + more * cycles_per_wear if ahead.in_cycles else None,
+            days=more * days_per_wear if ahead.in_days else None,
             low_ah=low_ah,
             capacity_ah=median_ah,
             high_ah=high_ah,

@@ -11,8 +11,8 @@ import numpy as np
 from cellgauge.samples import Floats
 from cellgauge.units import Z90
 
-SHARES_OF_LOSS = np.array([0.03, 0.1, 0.2, 0.35, 0.5, 0.7, 0.85, 1.0])
-LOSSES_BEYOND_SOH = np.array([0.01, 0.03, 0.06, 0.12])  # the band's lower edge runs past the end
+SHARES_OF_LOSS = (0.03, 0.1, 0.2, 0.35, 0.5, 0.7, 0.85, 1.0)
+LOSSES_BEYOND_SOH = (0.01, 0.03, 0.06, 0.12)  # the band's lower edge runs past the end
 LEAST_LOSS_SOH = 0.0005
 LEAST_ERROR_SOH = 0.005  # a capacity's own bias, which no averaging removes
 QUANTILES = (0.05, 0.5, 0.95)
@@ -66,9 +66,10 @@ class Fade:
 
 def ladder(level_soh: float, levels_soh: list[float]) -> Floats:
     """Losses that lead down to the first of the levels, and include the others."""
-    losses = np.maximum(level_soh - np.array(levels_soh), LEAST_LOSS_SOH)
-    rungs = [losses[0] * SHARES_OF_LOSS, losses[0] + LOSSES_BEYOND_SOH, losses]
-    return np.unique(np.maximum(np.concatenate(rungs), LEAST_LOSS_SOH))
+    losses = [max(level_soh - lower_soh, LEAST_LOSS_SOH) for lower_soh in levels_soh]
+    before = [max(losses[0] * share, LEAST_LOSS_SOH) for share in SHARES_OF_LOSS]
+    beyond = [losses[0] + more for more in LOSSES_BEYOND_SOH]
+    return np.array(sorted({*before, *losses, *beyond}))
 
 
 def band_of(values: Floats, weights: Floats) -> Floats:

@@ -5,7 +5,9 @@ with a median and a 90% band. Asked for a ladder of losses, it draws the whole c
 threshold of end of life.
 """
 
+import math
 from dataclasses import dataclass
+from statistics import fmean
 
 import numpy as np
 from pydantic import BaseModel, Field
@@ -50,17 +52,17 @@ class Service:
         spans_before = self.before.wear(day_cycles) / trend.span_wear if self.before else 0.0
         share_so_far = Pace(day_cycles, span).calendar_share
         return [
-            np.log(years) / 2,
+            math.log(years) / 2,
             min(years, 1.5),
-            np.log(stress),
+            math.log(stress),
             share_so_far,
             Pace(day_cycles, self.use).calendar_share - share_so_far,
             float(self.before is not None),
-            np.log1p(spans_before) / 2,
-            np.log(max(1.01 - trend.level_soh, 0.0) + 0.02),
-            np.log(np.average(bins.sd_soh, weights=bins.weights)),
-            np.log(bins.sd_soh[-3:].mean()),
-            np.tanh(warmth_k(bins)[-1] / 10),
+            math.log1p(spans_before) / 2,
+            math.log(max(1.01 - trend.level_soh, 0.0) + 0.02),
+            math.log(bins.sd_soh @ bins.weights / bins.weights.sum()),
+            math.log(fmean(bins.sd_soh[-3:].tolist())),
+            math.tanh(warmth_k(bins)[-1] / 10),
         ]
 
 
@@ -80,10 +82,10 @@ def ask(bundle: Bundle, trend: Trend, service: Service, losses_soh: Floats) -> t
     asked = questions(trend, losses_soh, service if settings.reads_service else None)
     median, below, above, chance = bundle.network(MODEL)(asked).T
     below, above = settings.widen * below, settings.widen * above
-    log_spans = np.column_stack([median - below, median, median + above])
-    spans = np.exp(np.clip(log_spans, -MOST_LOG_SPANS, MOST_LOG_SPANS))
+    log_spans = np.array([median - below, median, median + above]).T
+    spans = np.exp(log_spans.clip(-MOST_LOG_SPANS, MOST_LOG_SPANS))
     left = np.maximum.accumulate(spans * trend.span_wear)
-    return Fade(trend.level_soh, trend.level_sd_soh, losses_soh, left), float(chance.mean())
+    return Fade(trend.level_soh, trend.level_sd_soh, losses_soh, left), fmean(chance.tolist())
 
 
 def serves(bundle: Bundle, duty: Duty) -> bool:

@@ -91,7 +91,7 @@ class FadeHistory(State):
 
     def bins(self) -> Bins:
         """Needs one capacity."""
-        return Bins(*np.vstack([self._closed_rows(), self.filling]).T)
+        return Bins(*np.concatenate([self._closed_rows(), [self.filling]]).T.copy())
 
     def _closed_rows(self) -> Floats:
         return np.frombuffer(self.closed, "<f4").reshape(-1, len(Bins._fields)).astype(float)

@@ -108,7 +108,7 @@ class Signature(State):
         of_steps = [new, np.full_like(new, np.nan), now]
         return np.hstack([[self.new.values, self.lately.values, self.now.values], of_steps])
 
-    def _add_steps(self, cycle: float, values: Floats) -> None:
+    def _add_steps(self, cycle: float, values: list[float]) -> None:
         if cycle <= NEW_CYCLES[1]:
             self.steps.new.add(values, 1.0)
         self.steps.now.add(values, cycle**NOW_POWER)

@@ -9,6 +9,8 @@ Currents are in C and charges in shares of nominal, so that a pack reads like it
 """
 
 from collections.abc import Iterable, Sequence
+from itertools import chain
+from math import isfinite, nan
 
 import numpy as np
 from pydantic import Field
@@ -36,10 +38,13 @@ class PatchyMean(State):
     weights: list[float] = Field(default_factory=list)
     sums: list[float] = Field(default_factory=list)
 
-    def add(self, values: Floats, weight: float) -> None:
-        known = np.isfinite(values)
-        self.weights = (np.where(known, weight, 0.0) + (self.weights or 0.0)).tolist()
-        self.sums = (np.where(known, weight * values, 0.0) + (self.sums or 0.0)).tolist()
+    def add(self, values: list[float], weight: float) -> None:
+        weights = self.weights = self.weights or [0.0] * len(values)
+        sums = self.sums = self.sums or [0.0] * len(values)
+        for index, value in enumerate(values):
+            if isfinite(value):
+                weights[index] += weight
+                sums[index] += weight * value
 
     def read(self, full_weight: float) -> Floats:
         """WIDTH values. `full_weight` is that of one which was never missing."""
@@ -73,19 +78,19 @@ class StepMeans(State):
             self.rates_c = [step.current_a / nominal_ah for step in charge.steps]
             self.votes, self.new, self.now = 1, PatchyMean(), PatchyMean()
 
-    def of_charge(self, charge: ChargeResult, nominal_ah: float) -> Floats:
+    def of_charge(self, charge: ChargeResult, nominal_ah: float) -> list[float]:
         steps, count = charge.steps, len(self.rates_c)
         front = _shared(self.rates_c, steps, nominal_ah)
         back = _shared(self.rates_c[front:][::-1], steps[front:][::-1], nominal_ah)
-        table = np.full((count, len(OF_STEP)), np.nan)
+        table = [[nan] * len(OF_STEP) for _ in range(count)]
         for index in (*range(front), *range(-back, 0)):
             table[index] = _of_step(steps[index], nominal_ah)
         if 0 < front < max(count, len(steps)):  # this change of current is not the protocol's
-            table[front - 1, OF_STEP.index("ro")] = np.nan
+            table[front - 1][OF_STEP.index("ro")] = nan
         ratio = charge.gradient_ratio if front >= 2 else None
-        return np.append(np.array([*[None] * len(OF_REST), ratio], float), table)
+        return list(chain([nan] * len(OF_REST), [nan if ratio is None else ratio], *table))
 
-    def of_rest(self, rest: RestResult) -> Floats | None:
+    def of_rest(self, rest: RestResult) -> list[float] | None:
         """None unless it followed the charge added last, and was as long as the first one."""
         if self.charge_end_s is None or abs(rest.start_s - self.charge_end_s) > REST_FOLLOWS_S:
             return None
@@ -93,7 +98,7 @@ class StepMeans(State):
         self.rest_s = self.rest_s or duration_s
         if not self.rest_s / SAME_REST <= duration_s <= self.rest_s * SAME_REST:
             return None
-        values = np.full(len(OF_CHARGE) + len(self.rates_c) * len(OF_STEP), np.nan)
+        values = [nan] * (len(OF_CHARGE) + len(self.rates_c) * len(OF_STEP))
         values[: len(OF_REST)] = rest.re_vc_v, rest.re_vd_v, rest.t_re_vd_s
         return values
 
@@ -113,11 +118,11 @@ def _shared(rates_c: Sequence[float], steps: Iterable[Step], nominal_ah: float) 
     return count
 
 
-def _of_step(step: Step, nominal_ah: float) -> tuple[float, ...]:
-    return (
+def _of_step(step: Step, nominal_ah: float) -> list[float]:
+    return [
         step.cutoff_v,
-        (step.ohmic_ohm or np.nan) * nominal_ah,
+        (step.ohmic_ohm or nan) * nominal_ah,
         step.charge_ah / nominal_ah,
         step.gradient_v_per_s,
         step.lumped_ohm * nominal_ah,
-    )
+    ]

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from cellgauge.health.trajectory.clock import Age
 from cellgauge.health.trajectory.history import LEAST_BINS, MOST_BINS, Bins, FadeHistory
@@ -71,24 +71,24 @@ def read_trend(
     """Needs `LEAST_BINS` bins."""
     bins, span = history.bins(), history.span
     soh = bins.capacities_ah / nominal_ah
-    noise = _noise(bins.cycles + expected_day_cycles * bins.stress_days, soh, bins.weights)
-    scatter = noise * np.sqrt(bins.weights.mean() / bins.weights)
+    weights = _relative(bins.weights)
+    noise = _noise(bins.cycles + expected_day_cycles * bins.stress_days, soh, weights)
+    scatter = noise / np.sqrt(weights)
     kept = _depths(soh) < np.maximum(DIP_SOH, DIP_SD * scatter)
-    if LEAST_BINS <= kept.sum() < len(kept):
+    if LEAST_BINS <= np.count_nonzero(kept) < len(kept):
         bins, soh, scatter = bins.only(kept), soh[kept], scatter[kept]
 
     day_cycles, season_soh = fit_clocks(bins, soh, scatter, expected_day_cycles)
     soh = soh - season_soh
     position = (bins.cycles + day_cycles * bins.stress_days) / span.wear(day_cycles)
-    values, slopes, errors = _local_lines(position, soh, bins.weights / bins.weights.mean())
-    precise = noise * errors[:2] <= LEVEL_ERROR_SOH
-    chosen = int(precise.argmax()) if precise.any() else 2
+    values, slopes, errors = _local_lines(position, soh, _relative(bins.weights))
+    chosen = next((line for line in (0, 1) if noise * errors[line] <= LEVEL_ERROR_SOH), 2)
     level = float(values[chosen])
     scales = [
-        np.log(noise / FADE_UNIT_SOH) / 2,
-        np.log(len(soh) / MOST_BINS),
-        np.log(max(span.cycles, 1.0) / 300) / 2,
-        np.log((history.last.cycles + 1) / (span.cycles + 1)),
+        math.log(noise / FADE_UNIT_SOH) / 2,
+        math.log(len(soh) / MOST_BINS),
+        math.log(max(span.cycles, 1.0) / 300) / 2,
+        math.log((history.last.cycles + 1) / (span.cycles + 1)),
         (max(level, 0.6) - 0.9) * 10,
     ]
     shape = np.arcsinh(np.concatenate([values - level, slopes]) / FADE_UNIT_SOH) / 2
@@ -98,10 +98,16 @@ def read_trend(
     )  # fmt: skip
 
 
+def _relative(weights: Floats) -> Floats:
+    """To their mean."""
+    return weights * (len(weights) / weights.sum())
+
+
 def _depths(soh: Floats) -> Floats:
     """How far each bin lies below both what came before it and what lasted after it."""
-    padded = np.concatenate([soh[:1], soh[:1], soh, soh[[-2, -1]]])
-    steady = np.sort(sliding_window_view(padded, LASTING_BINS))[:, LASTING_BINS // 2]
+    padded = np.concatenate([soh[:1], soh[:1], soh, soh[-2:]])
+    windows = padded[np.arange(len(soh))[:, np.newaxis] + np.arange(LASTING_BINS)]
+    steady = np.sort(windows)[:, LASTING_BINS // 2]
     later = np.maximum.accumulate(steady[::-1])[::-1]
     later[-1] = soh[-1]  # nothing has come after it yet
     return np.minimum(np.maximum.accumulate(steady), later) - soh
@@ -109,23 +115,24 @@ def _depths(soh: Floats) -> Floats:
 
 def _noise(wear: Floats, soh: Floats, weights: Floats) -> float:
     """From each bin's distance to the line through its neighbours, so that fade is not noise."""
-    weights = weights / weights.mean()
     share = (wear[1:-1] - wear[:-2]) / np.maximum(wear[2:] - wear[:-2], 1e-9)
     distance = soh[1:-1] - (1 - share) * soh[:-2] - share * soh[2:]
     variance = 1 / weights[1:-1] + (1 - share) ** 2 / weights[:-2] + share**2 / weights[2:]
     scaled = np.sort(np.abs(distance) / np.sqrt(variance))
-    return float(np.hypot(MAD_TO_SD * scaled[len(scaled) // 2], NOISE_FLOOR_SOH))
+    return math.hypot(MAD_TO_SD * scaled[len(scaled) // 2], NOISE_FLOOR_SOH)
 
 
 def _local_lines(position: Floats, soh: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
     """Each line's value at its centre, its slope, and the value's error for a noise of 1."""
     offset = position - _CENTRES
+    apart = np.abs(offset)
     # A sparse history widens the lines, so that each still rests on a few bins.
-    reach = np.maximum(_REACHES, np.partition(np.abs(offset), 2, axis=1)[:, 2:3] / 2)
-    kernel = weights * np.exp(-np.abs(offset) / reach)
+    reach = np.maximum(_REACHES, np.sort(apart)[:, 2:3] / 2)
+    kernel = weights * np.exp(apart / -reach)
     kernel /= kernel.sum(axis=1, keepdims=True)
-    middle = (kernel * offset).sum(axis=1, keepdims=True)
-    lever = kernel * (offset - middle)
-    lever /= (lever * (offset - middle)).sum(axis=1, keepdims=True) + 1e-12
+    middle = np.vecdot(kernel, offset, keepdims=True)
+    offset -= middle
+    lever = kernel * offset
+    lever /= np.vecdot(lever, offset, keepdims=True) + 1e-12
     smoother = kernel - middle * lever
     return smoother @ soh, lever @ soh, np.sqrt(smoother**2 @ (1 / weights))

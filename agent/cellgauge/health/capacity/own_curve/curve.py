@@ -12,6 +12,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field, FiniteFloat
 
+from cellgauge.features import passes
 from cellgauge.features.phases import Track
 from cellgauge.health.state import State
 from cellgauge.samples import Floats
@@ -19,12 +20,24 @@ from cellgauge.samples import Floats
 DEPTHS = np.linspace(0.0, 1.0, 65)
 COVERED = 0.8  # of the capacity, for a pass to teach
 LEAST_PAIRED = 0.3
-UNEVEN, EVENED_SLOTS = 0.1, 4
-LARGEST_HOLE, STRAY_SHARE = 0.1, 0.06
+EVENED_SLOTS = 4
+STRAY_SHARE = 0.06
 LEAST_V_PER_C = 0.002
 
 Column = Annotated[list[FiniteFloat], Field(min_length=len(DEPTHS), max_length=len(DEPTHS))]
 Positive = Annotated[FiniteFloat, Field(gt=0)]
+
+
+class Fulls(NamedTuple):
+    """The odometer at the last two fulls, and the observed time of the last."""
+
+    earlier_ah: float
+    last_ah: float
+    last_s: float
+
+    @classmethod
+    def one(cls, odometer_ah: float) -> Fulls:
+        return cls(odometer_ah, odometer_ah, 0.0)
 
 
 class Pass(NamedTuple):
@@ -35,26 +48,24 @@ class Pass(NamedTuple):
     rate_c: Floats
 
     @classmethod
-    def of(cls, track: Track, full_ah: Floats | float, nominal_ah: float) -> Pass:
-        """`full_ah` is the odometer at full."""
-        drawn = (full_ah - track.odometer_ah) / nominal_ah
-        order = np.argsort(drawn)
-        return cls(drawn[order], track.voltage_v[order], track.current_a[order] / nominal_ah)
+    def of(cls, track: Track, since_s: float, fulls: Fulls, nominal_ah: float) -> Pass:
+        """Of the slots after that observed time."""
+        table = np.empty((len(cls._fields), len(track.voltage_v)))
+        count = passes.measure(np.array(track), since_s, tuple(fulls), nominal_ah, table)
+        return cls._make(table[:, :count])
 
     def where(self, kept: np.ndarray | slice) -> Pass:
-        return Pass(*(column[kept] for column in self))
+        return Pass(self.drawn[kept], self.voltage_v[kept], self.rate_c[kept])
 
     @property
     def uneven_c(self) -> float:
         """How much the load typically changes from slot to slot. 0 for a steady one."""
-        if len(self.drawn) < 3:
-            return 0.0
-        change_c = _middle(np.abs(self.rate_c[1:] - self.rate_c[:-1]))
-        return change_c if change_c >= UNEVEN * abs(_middle(self.rate_c)) else 0.0
+        return passes.unevenness(np.ascontiguousarray(self.rate_c), np.empty(len(self.rate_c)))
 
     def without_strays(self) -> Pass:
         """A lone slot is a burst of braking, which is no pass."""
-        close = np.diff(self.drawn, prepend=-np.inf, append=np.inf) < STRAY_SHARE
+        drawn = np.concatenate([[-np.inf], self.drawn, [np.inf]])
+        close = drawn[1:] - drawn[:-1] < STRAY_SHARE
         return self.where(close[1:] | close[:-1])
 
     def evened(self) -> Pass:
@@ -69,10 +80,7 @@ class Pass(NamedTuple):
 
     def covered(self, soh: float) -> float:
         """The share of that capacity which it spans, if it has no hole."""
-        within = self.drawn[(self.drawn >= 0) & (self.drawn <= soh)] / soh
-        if len(within) < 2 or np.diff(within).max() > LARGEST_HOLE:
-            return 0.0
-        return float(np.ptp(within))
+        return passes.covered(np.ascontiguousarray(self.drawn), soh)
 
 
 class RestingCurve(State):
@@ -106,12 +114,12 @@ class RestingCurve(State):
         cls, down: Pass, up: Pass, soh: float, end: tuple[float, float], jump_v_per_c: float
     ) -> RestingCurve | None:
         """`end` is the charge drawn and the voltage where the discharge stopped."""
-        down = down.where((down.drawn < end[0]) & (down.rate_c < 0))
+        down = down.where((down.drawn > 0) & (down.drawn < end[0]) & (down.rate_c < 0))
         up = up.where(up.rate_c > 0)
         if down.covered(soh) < COVERED:
             return None
         down, up, drawn = down.evened(), up.evened(), DEPTHS * soh
-        down_v = np.interp(drawn, [*down.drawn, end[0]], [*down.voltage_v, end[1]])
+        down_v = np.interp(drawn, _with(down.drawn, end[0]), _with(down.voltage_v, end[1]))
         down_c = np.interp(drawn, down.drawn, down.rate_c)
         v_per_c, charge_c = np.full(len(DEPTHS), jump_v_per_c), None
         paired = up.covered(soh)
@@ -129,6 +137,10 @@ class RestingCurve(State):
             paired=round(paired, 2) if charge_c else 0.0,
             discharge_c=-_middle(down_c),
         )
+
+
+def _with(values: Floats, last: float) -> Floats:
+    return np.concatenate((values, (last,)))
 
 
 def _middle(values: Floats) -> float:

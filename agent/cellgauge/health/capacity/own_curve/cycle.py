@@ -8,7 +8,7 @@ from pydantic import Field
 from cellgauge.features.phases import Mark, Sweep, Track
 from cellgauge.health.capacity.cold import Chill
 from cellgauge.health.capacity.counting import Anchor
-from cellgauge.health.capacity.own_curve.curve import Pass
+from cellgauge.health.capacity.own_curve.curve import Fulls, Pass
 from cellgauge.health.capacity.own_curve.reshaping import Reshaping
 from cellgauge.health.state import State
 from cellgauge.units import DAY_S
@@ -86,27 +86,37 @@ class Cycle(State):
 
     def passes(self, sweep: Sweep, nominal_ah: float, soh: float) -> Passes:
         """The latest of each, measured from the nearest full if there is one."""
-        gauge = sweep.gauge
+        gauge, since_s = sweep.gauge, self._since_s(sweep)
+        fulls = self._fulls(sweep, soh * nominal_ah)
+        rests = self._rests(gauge.last.link, nominal_ah)
+        return Passes(
+            Pass.of(gauge.down, since_s, fulls, nominal_ah),
+            Pass.of(gauge.up, since_s, Fulls.one(fulls.last_ah), nominal_ah),
+            Pass.of(rests, since_s, Fulls.one(fulls.last_ah), nominal_ah),
+        )
+
+    def pass_up(self, sweep: Sweep, nominal_ah: float, soh: float) -> Pass:
+        full = Fulls.one(self._fulls(sweep, soh * nominal_ah).last_ah)
+        return Pass.of(sweep.gauge.up, self._since_s(sweep), full, nominal_ah)
+
+    def _fulls(self, sweep: Sweep, capacity_ah: float) -> Fulls:
+        """With none, the present stands in."""
+        tops = [
+            (mark.odometer_ah + (full.short.guess + full.chill.loss) * capacity_ah, mark.observed_s)
+            for full in self.fulls
+            if (mark := full.mark)
+        ]
+        return Fulls(tops[0][0], *tops[-1]) if tops else Fulls.one(sweep.gauge.last.odometer_ah)
+
+    def _since_s(self, sweep: Sweep) -> float:
+        """The observed time before which passes are too old, or adrift."""
         marks = [full.mark for full in self.fulls if full.mark]
-        tops_ah = [
-            mark.odometer_ah + (full.short.guess + full.chill.loss) * soh * nominal_ah
-            for mark, full in zip(marks, self.fulls, strict=True)
-        ] or [gauge.last.odometer_ah]
-        since_s = max(gauge.last.observed_s - RECENT_S, self.miscounted_s)
+        since_s = max(sweep.gauge.last.observed_s - RECENT_S, self.miscounted_s)
         if len(marks) == 2:
             since_s = max(since_s, marks[0].observed_s)
         elif not marks and len(self.milestones) == MILESTONES:
             since_s = max(since_s, self.milestones[0][0])
-        tracks = gauge.down, gauge.up, self._rests(gauge.last.link)
-        down, up, rests = (track.where(track.observed_s > since_s + 1) for track in tracks)
-        before_latest = down.observed_s <= marks[-1].observed_s if marks else True
-        return Passes(
-            Pass.of(down, np.where(before_latest, tops_ah[0], tops_ah[-1]), nominal_ah),
-            Pass.of(up, tops_ah[-1], nominal_ah),
-            Pass.of(
-                rests._replace(current_a=rests.current_a * nominal_ah), tops_ah[-1], nominal_ah
-            ),
-        )
+        return since_s + 1
 
     def _note_full(self, anchor: Anchor, last: Mark, moved_on: bool) -> None:
         """Unless the battery has `moved_on`, it is still the same visit to full."""
@@ -116,10 +126,10 @@ class Cycle(State):
         is_new = moved_on and not (known and known.observed_s == anchor.mark.observed_s)
         self.fulls = [*(self.fulls[-1:] if is_new else self.fulls[:-1]), anchor]
 
-    def _rests(self, link: float) -> Track:
+    def _rests(self, link: float, nominal_ah: float) -> Track:
         rows = [
-            (rest.odometer_ah, rest.voltage_v, rest.way, 0.0, rest.observed_s)
+            (rest.odometer_ah, rest.voltage_v, rest.way * nominal_ah, 0.0, rest.observed_s)
             for rest in self.rests
             if rest.link == link
         ]
-        return Track(*np.reshape(rows, (-1, len(Track._fields))).T)
+        return Track(*np.array(rows).reshape(-1, len(Track._fields)).T)

@@ -6,7 +6,7 @@ from cellgauge.features.phases import Sweep
 from cellgauge.health.capacity.cold import AT_TOP
 from cellgauge.health.capacity.counting import Anchor, Count
 from cellgauge.health.capacity.ends import STEADY_OHM_FACTOR
-from cellgauge.health.capacity.own_curve.curve import COVERED, Pass, RestingCurve
+from cellgauge.health.capacity.own_curve.curve import COVERED, Fulls, Pass, RestingCurve
 from cellgauge.health.capacity.own_curve.cycle import RECENT_S, Counted, Cycle
 
 # Of nominal.
@@ -38,7 +38,7 @@ def learn(
         return None
 
     down, end = _discharge(sweep, empty, counted.soh, nominal_ah)
-    up = cycle.passes(sweep, nominal_ah, counted.soh).up
+    up = cycle.pass_up(sweep, nominal_ah, counted.soh)
     jump_v_per_c = STEADY_OHM_FACTOR * sweep.gauge.last.ohm * nominal_ah
     curve = RestingCurve.learn(down, up, counted.soh, end, jump_v_per_c)
     if curve is None or (known and curve.paired < min(known.paired, COVERED)):
@@ -56,9 +56,8 @@ def _discharge(
     stop, track = empty.mark, sweep.gauge.down
     assert stop
     drawn = soh * (1 - empty.short.guess - (1 - AT_TOP) * empty.chill.loss)
-    recent = track.where(track.observed_s > stop.observed_s - RECENT_S)
-    down = Pass.of(recent, stop.odometer_ah + drawn * nominal_ah, nominal_ah)
-    down = down.where(down.drawn > 0)
+    full = Fulls.one(stop.odometer_ah + drawn * nominal_ah)
+    down = Pass.of(track, stop.observed_s - RECENT_S, full, nominal_ah)
     v_min = sweep.grid_v[0]
     end_v = stop.voltage_v + max(v_min - stop.low_v, 0.0)
     if stop.current_a >= 0 and len(down.drawn):  # it had sprung back by then

@@ -62,7 +62,7 @@ def select(
         np.concatenate([down.drawn, up.drawn, rests.drawn]),
         np.concatenate([down.voltage_v, up.voltage_v, rests.voltage_v]),
         np.concatenate([down_factor * down.rate_c, up_factor * up.rate_c, 0 * rests.drawn]),
-        np.concatenate([-np.ones_like(down.drawn), np.ones_like(up.drawn), rests.rate_c]),
+        np.concatenate([[-1.0] * len(down.drawn), [1.0] * len(up.drawn), rests.rate_c]),
     )
     if reason := _too_little(points, bool(cycle.fulls), bool(uneven_c), nominal_ah):
         return reason

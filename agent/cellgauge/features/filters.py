@@ -1,0 +1,151 @@
+"""The arithmetic of a bank of Kalman filters that count as well as they predict.
+
+These are interacting multiple models. The first state is a level, the second its slope, and the
+others are errors that wander about zero. `health/capacity/fusion.py` says what they stand for.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cellgauge.features.jit import Record, kernel, part, record
+from cellgauge.samples import Floats
+
+FILTERS, SIZE = 3, 12
+LEVEL, SLOPE = 0, 1
+FASTEST_GROWTH = 0.1  # of the slope, in one step
+
+BANK = record(
+    mean=("f8", (FILTERS, SIZE)),
+    covariance=("f8", (FILTERS, SIZE, SIZE)),
+    weights=("f8", FILTERS),
+    size_sums=("f8", (2, SIZE)),  # their ratio is each error's usual size
+)
+
+Bank = NDArray[np.void]  # of one record
+
+
+@kernel
+def expect(banks: Bank, view: Floats) -> tuple[float, float]:
+    """The mean and variance of the sum of the states, each weighted as in `view`."""
+    bank, mean, variance = banks[0], 0.0, 0.0
+    for one in range(FILTERS):
+        mean += bank.weights[one] * _dot(bank.mean[one], view)
+    for one in range(FILTERS):
+        apart = _dot(bank.mean[one], view) - mean
+        variance += bank.weights[one] * (_variance(bank.covariance[one], view) + apart**2)
+    return mean, variance
+
+
+@kernel
+def predict(
+    banks: Bank, steps: float, switch_odds: float, growth: float, kept: float, wander: Floats
+) -> None:
+    """Let `steps` pass.
+
+    The slope grows by `growth` times the level lost, and each error keeps the share `kept`.
+    `wander` has a row for each filter: the variance that a step adds to level and slope.
+    """
+    bank = banks[0]
+    _switch(bank, switch_odds)
+    lost = max(-steps * _dot(bank.weights, bank.mean[:, SLOPE]), 0.0)
+    steeper = 1 + min(growth * lost, FASTEST_GROWTH)
+    for one in range(FILTERS):
+        covariance = bank.covariance[one]
+        _carry(bank.mean[one], steps, steeper, kept)
+        for state in range(SIZE):
+            _carry(covariance[:, state], steps, steeper, kept)
+        for state in range(SIZE):
+            _carry(covariance[state], steps, steeper, kept)
+            usual = bank.size_sums[0, state] / (bank.size_sums[1, state] + 1e-300)
+            covariance[state, state] += (1 - kept**2) * usual**2
+        for state in range(SLOPE + 1):
+            covariance[state, state] += steps * wander[one, state]
+
+
+@kernel
+def update(banks: Bank, view: Floats, value: float, noise: float, scratch: Floats) -> None:
+    """Take a measurement of `view`, with the variance `noise`. `scratch` is two rows of SIZE."""
+    bank, shared, misfits, least = banks[0], scratch[0], scratch[1], np.inf
+    for one in range(FILTERS):
+        mean, covariance = bank.mean[one], bank.covariance[one]
+        for row in range(SIZE):
+            shared[row] = _dot(covariance[row], view)
+        variance, error = _dot(shared, view) + noise, value - _dot(mean, view)
+        for row in range(SIZE):
+            gain = shared[row] / variance
+            mean[row] += gain * error
+            for column in range(SIZE):
+                covariance[row, column] -= gain * shared[column]
+        misfits[one] = (error**2 / variance + np.log(variance)) / 2
+        least = min(least, misfits[one])
+    total = 0.0
+    for one in range(FILTERS):
+        bank.weights[one] = bank.weights[one] * np.exp(least - misfits[one]) + 1e-12
+        total += bank.weights[one]
+    for one in range(FILTERS):
+        bank.weights[one] /= total
+
+
+@part
+def _switch(bank: Record, odds: float) -> None:
+    """Another filter may have become the right one, so each takes in some of all."""
+    weights, incoming = bank.weights, odds / FILTERS
+    for row in range(SIZE):
+        for column in range(SIZE):
+            _pool(bank, row, column, odds)
+    for state in range(SIZE):
+        pooled = _dot(weights, bank.mean[:, state])
+        for one in range(FILTERS):
+            bank.mean[one, state] += _share(weights[one], odds) * (pooled - bank.mean[one, state])
+    for one in range(FILTERS):
+        weights[one] = (1 - odds) * weights[one] + incoming
+
+
+@part
+def _pool(bank: Record, row: int, column: int, odds: float) -> None:
+    """One entry of the covariances. How far the filters lie apart adds to it."""
+    weights, entries = bank.weights, bank.covariance[:, row, column]
+    xs, ys = bank.mean[:, row], bank.mean[:, column]
+    mean_x, mean_y, pooled = _dot(weights, xs), _dot(weights, ys), 0.0
+    for one in range(FILTERS):
+        pooled += weights[one] * (entries[one] + (mean_x - xs[one]) * (mean_y - ys[one]))
+    for one in range(FILTERS):
+        share, spread = _share(weights[one], odds), (mean_x - xs[one]) * (mean_y - ys[one])
+        entries[one] += share * (pooled - entries[one] + (1 - share) * spread)
+
+
+@part
+def _share(weight: float, odds: float) -> float:
+    """Of a filter's new weight, what came from all filters."""
+    return odds / FILTERS / ((1 - odds) * weight + odds / FILTERS)
+
+
+@part
+def _carry(states: Floats, steps: float, steeper: float, kept: float) -> None:
+    states[LEVEL] += steps * states[SLOPE]
+    states[SLOPE] *= steeper
+    for state in range(SLOPE + 1, SIZE):
+        states[state] *= kept
+
+
+@part
+def _variance(covariance: Floats, view: Floats) -> float:
+    total = 0.0
+    for row in range(SIZE):
+        total += view[row] * _dot(covariance[row], view)
+    return total
+
+
+@part
+def _dot(ones: Floats, others: Floats) -> float:
+    total = 0.0
+    for index in range(len(ones)):
+        total += ones[index] * others[index]
+    return total
+
+
+def warm_up() -> None:
+    banks, view = np.zeros(1, BANK), np.zeros(SIZE)
+    expect(banks, view)
+    predict(banks, 0.0, 0.0, 0.0, 0.0, np.zeros((FILTERS, 2)))
+    update(banks, view, 0.0, 0.0, np.empty((2, SIZE)))
