@@ -69,5 +69,11 @@ def measure() -> list[Figure]:
             for who, what, target in (("numpy", "NumPy", 10), ("loop", "a Python loop", 100))
         ),
         Figure("With each phase read out as Python objects", f"{rate['objects']:.1f} million/s"),
-        Figure("The whole monitor, with no profile", f"{rate['results']:.1f} million/s"),
+        Figure(
+            "The whole monitor, with no profile",
+            f"{rate['results']:.2f} million/s, 1/{ours / rate['results']:.0f} of the kernels' rate",
+            f"the bare kernels: {ours:.1f} million/s",
+            "1/5",
+            rate["results"] >= ours / 5,
+        ),
     ]

@@ -7,7 +7,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
@@ -15,8 +15,10 @@ from pathlib import Path
 import psutil
 
 from cellgauge.config.broker import LOOPBACK
+from cellgauge.config.service import StorageConfig
 from cellgauge.mqtt.topics import telemetry_topic
 from cellgauge.samples import Samples
+from cellgauge.store.writer import Commit, Store
 from tests.support.broker import AgentProcess, Mosquitto, Peer
 from tests.support.telemetry import payloads, service_toml, simulated
 
@@ -89,18 +91,32 @@ class Bench:
 
 
 @contextmanager
-def bench(protocol: str = "auto", more: str = 'profile = "demo"') -> Iterator[Bench]:
-    """`more` goes on from the `[[battery]]` table."""
+def bench(
+    protocol: str = "auto",
+    more: str = 'profile = "demo"',
+    snapshots: dict[str, bytes] | None = None,
+) -> Iterator[Bench]:
+    """`more` goes on from the `[[battery]]` table. The state begins with `snapshots`."""
     with (
         tempfile.TemporaryDirectory(dir=Path.cwd(), prefix=".bench") as folder,  # /tmp may be RAM
         Mosquitto(folder, max_queued_messages=0, set_tcp_nodelay="true") as broker,
-        AgentProcess(folder, service_toml(broker.port, f'protocol = "{protocol}"', more)) as agent,
         Peer(broker.port, *(f"cellgauge/v1/+/marker{n}/charge" for n in range(20))) as marks,
     ):
-        agent.wait_until_connected()
-        rig = Bench(broker.port, psutil.Process(agent.process.pid), Firehose(broker.port), marks)
-        rig.drain()
-        yield rig
+        agent = AgentProcess(folder, service_toml(broker.port, f'protocol = "{protocol}"', more))
+        if snapshots:
+            agent.state_dir.mkdir()
+            with closing(Store(agent.state_dir, StorageConfig())) as store:
+                store.commit(Commit(snapshots=snapshots))
+        with agent:
+            agent.wait_until_connected()
+            process = psutil.Process(agent.process.pid)
+            rig = Bench(broker.port, process, Firehose(broker.port), marks)
+            rig.drain()
+            yield rig
+
+
+def names(batteries: int) -> list[str]:
+    return [f"rack-{number:05}" for number in range(batteries)]
 
 
 def singles(samples: Samples) -> list[bytes]:
@@ -120,7 +136,7 @@ def singles(samples: Samples) -> list[bytes]:
 
 def interleaved(messages: list[bytes], batteries: int, each: int) -> Iterator[Message]:
     """Every battery is at its own point of the stream, so that their charges end apart."""
-    spare = len(messages) - each
+    spare, batteries_named = len(messages) - each, names(batteries)
     for step in range(each):
-        for battery in range(batteries):
-            yield f"rack-{battery:05}", messages[battery * 7919 % (spare + 1) + step]
+        for number, name in enumerate(batteries_named):
+            yield name, messages[number * 7919 % (spare + 1) + step]

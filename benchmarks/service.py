@@ -4,16 +4,16 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 
 import numpy as np
 
+from benchmarks import resident
 from benchmarks.figure import Figure
 from benchmarks.load import Firehose, bench, interleaved, singles
 from cellgauge.config.battery import Ratings
-from cellgauge.config.service import ServiceConfig, StorageConfig
 from cellgauge.monitor import Monitor
 from cellgauge.sources.native import encode
-from cellgauge.units import DAY_S
 from tests.support.broker import Mosquitto, Peer
 from tests.support.telemetry import RATINGS, payloads, simulated
 
@@ -35,10 +35,12 @@ print(time.process_time() - started)
 """
 
 
-def measure() -> list[Figure]:
-    speed = [*one_sample_a_message(), batches(), *fleets(), latency()]
-    memory = [soak(1000, cycles=12), soak(40, cycles=200)]  # a history stops growing near 100
-    return [*speed, *memory, bytes_a_day("5"), bytes_a_day("3.1.1", duration_s=1200)]
+def measure() -> Iterator[Figure]:
+    yield from one_sample_a_message()
+    yield batches()
+    yield from fleets()
+    yield latency()
+    yield from resident.figures()
 
 
 def one_sample_a_message() -> list[Figure]:
@@ -65,8 +67,8 @@ def one_sample_a_message() -> list[Figure]:
                 f"One sample a message, QoS 1, durable, MQTT {protocol}",
                 f"{rate:,.0f} messages per CPU second ({rate / reference:.0%})",
                 f"bare paho: {reference:,.0f}",
-                "60% of it",
-                rate >= 0.6 * reference,
+                "ahead of it",
+                rate > reference,
             )
         )
     return figures
@@ -99,32 +101,14 @@ def fleets() -> list[Figure]:
             share, resident_mb = (rig.cpu_s - before_s) / duration_s, rig.resident_mb
         figures.append(
             Figure(
-                f"{batteries:,} batteries at 1 Hz",
+                f"{batteries:,} new batteries at 1 Hz",
                 f"{share:.0%} of a core, {resident_mb:.0f} MB",
                 f"one battery: {idle_mb:.0f} MB",
-                f"{0.2 * scale:.0%}, {220 * scale:,} MB",
-                share <= 0.2 * scale and resident_mb <= 220 * scale,
+                f"{0.2 * scale:.0%}, {60 * scale} MB more",
+                share <= 0.2 * scale and resident_mb <= idle_mb + 60 * scale,
             )
         )
     return figures
-
-
-def soak(batteries: int, cycles: int) -> Figure:
-    """Whole cycles in fast motion, so that results, snapshots and pruning all take part."""
-    packed = payloads(simulated(cycles), 100, end=False)
-    resident_mb = []
-    with bench(more='profile = "demo"\n[storage]\nsamples_mb = 5\nresults_mb = 5') as rig:
-        for part in np.array_split(np.arange(len(packed)), 4):
-            rig.firehose.send(interleaved([packed[i] for i in part], batteries, len(part)))
-            rig.drain()
-            resident_mb.append(rig.resident_mb)
-    return Figure(
-        f"Soak: {batteries:,} batteries through {cycles} cycles, by quarter",
-        ", ".join(f"{size:.0f}" for size in resident_mb) + " MB",
-        "",
-        "220 MB, and within 2% over the second half",
-        max(resident_mb) <= 220 and resident_mb[3] <= 1.02 * resident_mb[1],
-    )
 
 
 def latency(charges: int = 200) -> Figure:
@@ -152,27 +136,4 @@ def latency(charges: int = 200) -> Figure:
         f"median: {median_ms:.1f} ms",
         "50 ms",
         bool(worst_ms <= 50),
-    )
-
-
-def bytes_a_day(protocol: str, duration_s: int = 3600, speed: float = 60) -> Figure:
-    """Samples, commits and status all run `speed` times faster. Each commit is synced."""
-    more = (
-        f'profile = "demo"\n'
-        f"[storage]\ncommit_interval_s = {StorageConfig().commit_interval_s / speed}\n"
-        f"[service]\nstatus_interval_s = {ServiceConfig().status_interval_s / speed}"
-    )
-    stream = list(interleaved(singles(simulated(2, interval_s=1)), 16, duration_s))
-    with bench(protocol, more) as rig:
-        before = rig.agent.io_counters().write_bytes
-        rig.firehose.send_paced(stream, per_s=16 * speed)
-        rig.drain()
-        written_mb = (rig.agent.io_counters().write_bytes - before) / 1e6 * DAY_S / duration_s
-    sent_mb = sum(len(payload) for _, payload in stream) / 1e6 * DAY_S / duration_s
-    return Figure(
-        f"Written to disk by 16 batteries at 1 Hz, MQTT {protocol}",
-        f"{written_mb:.0f} MB a day",
-        f"their JSON: {sent_mb:.0f} MB",
-        "250 MB",
-        0 < written_mb <= 250,
     )
