@@ -83,7 +83,7 @@ def read(track: Record, since_s: float) -> Track:
 @kernel
 def tabulate(track: Record, since_s: float, table: Floats) -> int:
     """Fills a column for each such slot, and counts them."""
-    count, since_s = 0, np.float32(since_s)
+    count, since_s = 0, float(np.float32(since_s))  # as the slots hold their times
     for slot in range(SLOTS):
         if _is_newer(track, slot, since_s):
             odometer_ah, place = track.odometer_ah[slot], 0

@@ -22,7 +22,8 @@ COMPILE = "import sys; sys.modules['scipy'] = None; import cellgauge.monitor as 
 
 def load_kernels(stop: threading.Event) -> None:
     """Returns early, with nothing loaded, if `stop` is set meanwhile."""
-    if advance.stats.cache_path and not _load_from_cache():
+    has_cache = advance.stats.cache_path is not None  # type: ignore[attr-defined]
+    if has_cache and not _load_from_cache():
         log.info("compiling the kernels, which takes a while and happens only once")
         _compile_apart(stop)
     if not stop.is_set():

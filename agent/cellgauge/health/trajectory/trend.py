@@ -130,9 +130,9 @@ def _local_lines(position: Floats, soh: Floats, weights: Floats) -> tuple[Floats
     reach = np.maximum(_REACHES, np.sort(apart)[:, 2:3] / 2)
     kernel = weights * np.exp(apart / -reach)
     kernel /= kernel.sum(axis=1, keepdims=True)
-    middle = np.vecdot(kernel, offset, keepdims=True)
+    middle = np.vecdot(kernel, offset)[:, np.newaxis]
     offset -= middle
     lever = kernel * offset
-    lever /= np.vecdot(lever, offset, keepdims=True) + 1e-12
+    lever /= np.vecdot(lever, offset)[:, np.newaxis] + 1e-12
     smoother = kernel - middle * lever
     return smoother @ soh, lever @ soh, np.sqrt(smoother**2 @ (1 / weights))
