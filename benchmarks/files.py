@@ -1,8 +1,9 @@
-"""A million-row Arbin CSV of a simulated cell, to capacity per cycle.
+"""Whole processes on large CSV files.
 
-The reference is PyProBE if $PYPROBE_PYTHON names a Python that has `pyprobe-data`, else pandas.
-Pandas is shown in any case. Both only subtract the file's own counters, while cellgauge
-computes all its results.
+Two million rows of a real cell, repeated, against pandas only loading them. And a million-row
+Arbin CSV of a simulated cell, to capacity per cycle. There the reference is PyProBE if
+$PYPROBE_PYTHON names a Python that has `pyprobe-data`, else pandas. Pandas is shown in any case.
+Both only subtract the file's own counters, while cellgauge computes all its results.
 """
 
 import json
@@ -14,11 +15,18 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from benchmarks.figure import Figure
+from benchmarks.timing import data_folder
 from cellgauge.simulator import NOMINAL_AH, V_MAX, V_MIN, SimulatedCell
+from cellgauge.units import HOUR_S
 
 ROWS = 1_000_000
+REAL_ROWS = 2_000_000
+REAL_LOG = "logs/calce_lco/CS2_33.parquet"
+REAL_RATINGS = "--nominal-ah", "1.1", "--v-min", "2.7", "--v-max", "4.2"
+MOST_TIMES_PANDAS = 6
 REPEATS = 3
 HEADER = (
     "Data Point,Date Time,Test Time (s),Step Time (s),Cycle Index,Step Index,Current (A),"
@@ -37,6 +45,7 @@ import sys, pandas
 counter = pandas.read_csv(sys.argv[1]).groupby("Cycle Index")["Discharge Capacity (Ah)"]
 print(*(counter.max() - counter.min()), sep="\\n")
 """
+PANDAS_LOADS = "import sys, pandas; pandas.read_csv(sys.argv[1])"
 READ_ONLY = """
 import sys, time
 from cellgauge.sources.logs import open_log
@@ -64,6 +73,31 @@ class Run:
 
 
 def measure() -> list[Figure]:
+    return [*against_loading(), *against_counters()]
+
+
+def against_loading() -> list[Figure]:
+    with tempfile.TemporaryDirectory() as folder:
+        _write_repeated(data_folder() / REAL_LOG, log := Path(folder, "cell.csv"), REAL_ROWS)
+        analyze = sys.executable, "-m", "cellgauge", "analyze", log, "--json", *REAL_RATINGS
+        ours, theirs = _best(*analyze), _best(sys.executable, "-c", PANDAS_LOADS, log)
+        reading = _run(sys.executable, "-c", READ_ONLY, log)
+    ratio, cpu_ratio = ours.wall_s / theirs.wall_s, ours.cpu_s / theirs.cpu_s
+    return [
+        Figure(
+            "`analyze --json` on two million rows of `calce_lco`, repeated",
+            f"{ours.wall_s:.1f} s ({ours.cpu_s:.1f} s of CPU, {float(reading.lines[0]):.1f} s of "
+            f"it reading), {len(ours.lines):,} results, {ours.peak_mb:.0f} MB: "
+            f"{ratio:.1f} times as long, {cpu_ratio:.1f} times the CPU",
+            f"pandas only loading the CSV: {theirs.wall_s:.1f} s ({theirs.cpu_s:.1f} s of CPU), "
+            f"{theirs.peak_mb:.0f} MB",
+            f"at most {MOST_TIMES_PANDAS} times as long",
+            ratio <= MOST_TIMES_PANDAS,
+        )
+    ]
+
+
+def against_counters() -> list[Figure]:
     references = {"pandas": (sys.executable, "-c", PANDAS)}
     if python := os.environ.get("PYPROBE_PYTHON"):
         references = {"PyProBE": (python, "-c", PYPROBE), **references}
@@ -105,9 +139,10 @@ def measure() -> list[Figure]:
 
 
 def _run(*command: str | Path) -> Run:
-    done = subprocess.run(
-        [sys.executable, "-c", METER, *command], check=True, stdout=subprocess.PIPE, text=True
-    )
+    # As after any installation, neither side compiles its modules at each start.
+    environment = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
+    metered = [sys.executable, "-c", METER, *command]
+    done = subprocess.run(metered, check=True, stdout=subprocess.PIPE, text=True, env=environment)
     *lines, usage = done.stdout.splitlines()
     return Run(lines, *map(float, usage.split()))
 
@@ -124,6 +159,14 @@ def _check_agreement(ours: Run, theirs: Run) -> None:
     reference_ah = np.nanmedian(np.array(theirs.lines, float))
     if len(capacities_ah) < len(theirs.lines) - 1 or abs(own_ah / reference_ah - 1) > 0.02:
         raise RuntimeError(f"the capacities differ: {own_ah} against {reference_ah} Ah")
+
+
+def _write_repeated(source: Path, path: Path, rows: int) -> None:
+    """The cell's life again and again, an hour apart, as pandas writes it."""
+    life = pd.read_parquet(source, columns=["time_s", "voltage_v", "current_a"])
+    span_s = life["time_s"].iloc[-1] + HOUR_S
+    lives = [life.assign(time_s=life["time_s"] + n * span_s) for n in range(rows // len(life) + 1)]
+    pd.concat(lives)[:rows].to_csv(path, index=False)
 
 
 def _write_log(path: Path, rows: int) -> None:

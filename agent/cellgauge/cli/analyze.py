@@ -12,6 +12,7 @@ import typer
 from cellgauge.cli.battery_flags import with_battery_flags
 from cellgauge.cli.config_flag import ConfigFlag
 from cellgauge.cli.log_flags import with_log_flags
+from cellgauge.common.collector import rare_collections
 from cellgauge.common.console import console, progress
 from cellgauge.common.text import printable
 
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from cellgauge.views.summary.standing import Standing
 
 
+@rare_collections()
 @with_log_flags
 @with_battery_flags
 def command(
@@ -51,8 +53,8 @@ def command(
 
     source, unrated = open_log(log, log_options), needs_inference(battery_config)
     # Results that scroll up a terminal are their own progress, and would tear a bar.
-    scrolling = as_json and sys.stdout.isatty()
-    with nullcontext(lambda _: None) if scrolling else progress(f"Reading {log.name}") as advance:
+    has_bar = sys.stderr.isatty() and not (as_json and sys.stdout.isatty())
+    with progress(f"Reading {log.name}") if has_bar else nullcontext(lambda _: None) as advance:
         run = Run(Passes(source, 1 + unrated, advance), battery or battery_id(log), battery_config)
         if as_json:
             sys.stdout.buffer.writelines(f"{each.model_dump_json()}\n".encode() for each in run)
