@@ -16,6 +16,7 @@ from cellgauge.sources.logs.entity_names import battery_entities
 from cellgauge.sources.logs.headings import UNITS, Role, key
 from cellgauge.sources.logs.layout import CLOCKS, Candidate, Column, Layout, Top
 from cellgauge.sources.logs.notes import Notes
+from cellgauge.sources.logs.numbers import is_number
 from cellgauge.sources.logs.options import LogOptions
 from cellgauge.sources.logs.roles import assign, column_flags
 from cellgauge.sources.logs.table import Request, rows_of
@@ -45,7 +46,7 @@ def recognise(candidate: Candidate, notes: Notes) -> Layout | None:
     vendor = HOME_ASSISTANT if key(name.heading) == "entityid" else ENTITY_TABLE
     flags = {role: flag for role, flag in column_flags(options).items() if role is Role.TIME}
     clocks = {r: c for r, c in assign(candidate.header, vendor, flags).items() if r in CLOCKS}
-    if not clocks:
+    if not clocks or not (vendor is HOME_ASSISTANT or _lists_readings(candidate, name, value)):
         return None
     source = replace(
         candidate.as_header(vendor, {**clocks, NAME: name, VALUE: value}),
@@ -58,13 +59,16 @@ def recognise(candidate: Candidate, notes: Notes) -> Layout | None:
         ),
     )
     units = _units_by_entity(source, _column(candidate, UNIT_KEYS))
+    return _as_samples(source, units, options, notes)
+
+
+def _as_samples(source: Layout, units: dict[str, str], options: LogOptions, notes: Notes) -> Layout:
     columns, cells = battery_entities(list(units), options, notes)
     names = list(dict.fromkeys(column.heading for column in (*columns.values(), *cells)))
     header = [source.columns[source.clock].heading, *names]
-    entities = _read(source, names, notes)
-    if len({columns[Role.VOLTAGE].heading, columns[Role.CURRENT].heading}) < 2:
+    if columns[Role.VOLTAGE].heading == columns[Role.CURRENT].heading:
         raise InputError(f"{names[0]!r} cannot be both the voltage and the current")
-    table = Held(header, entities, notes)
+    table = Held(header, _read(source, names, notes), notes)
     table.container = source.table.container
     if not (sample := Top(table).sample(1)):
         raise InputError(f"{names[0]!r} and {names[1]!r} never have a value at the same time")
@@ -76,12 +80,21 @@ def recognise(candidate: Candidate, notes: Notes) -> Layout | None:
     columns = {Role.TIME: Column(0, header[0], "s")} | {r: placed(r, c) for r, c in columns.items()}
     remaining = replace(options, time_unit=None, time_scale=None, timezone=None, device=None)
     cells = [placed(Role.CELL_VOLTAGES, cell) for cell in cells]
-    return Layout(table, vendor, remaining, header, 1, sample, columns, cells)
+    return Layout(table, source.vendor, remaining, header, 1, sample, columns, cells)
 
 
 def _column(candidate: Candidate, keys: tuple[str, ...]) -> Column | None:
     at = next((candidate.keys.index(name) for name in keys if name in candidate.keys), None)
     return None if at is None else Column(at, candidate.header[at], "")
+
+
+def _lists_readings(candidate: Candidate, name: Column, value: Column) -> bool:
+    """A cycler's table of settings may have the same headings, but it has each name only once."""
+    rows = candidate.top.sample(candidate.number + 1)
+    whole = [row for row in rows if len(row) > max(name.position, value.position)]
+    names = [row[name.position] for row in whole if is_number(row[value.position])]
+    names = [each for each in names if not is_number(each)]
+    return len(names) > max(len(rows) / 2, len(set(names)))
 
 
 def _units_by_entity(source: Layout, unit: Column | None) -> dict[str, str]:

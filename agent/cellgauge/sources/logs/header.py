@@ -1,5 +1,6 @@
 """The search for a log's header, or for the first row of a log that has none."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -122,9 +123,10 @@ def _with_margin(layout: Layout) -> Layout:
 def _check_twins(layout: Layout, notes: Notes) -> None:
     """Two voltages and two currents under the same headings are two devices."""
     flags = column_flags(layout.options)
+    headings = [re.sub(r"\.\d+$", "", h) for h in layout.header]  # as pandas renames twins
     twins = {}
     for role, column in layout.columns.items():
-        places = [at for at, heading in enumerate(layout.header) if heading == column.heading]
+        places = [at for at, heading in enumerate(headings) if heading == column.heading]
         if column.heading and len(places) > 1 and not flags.get(role, "").isdecimal():
             twins[role] = places
             notes.say(f"several columns are headed {column.heading!r}; the first was read")

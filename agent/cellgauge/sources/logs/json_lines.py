@@ -70,10 +70,11 @@ def _lines(text: Text, notes: Notes) -> Iterator[str]:
 
 
 def _records_in(line: str) -> list[Record] | None:
+    line = line.lstrip("[").rstrip(",]")  # the objects may be the items of a list
     if not line.startswith("{"):
         return None
     try:
-        return [dict(_flattened("", sample)) for sample in _samples(json.loads(line.rstrip(",")))]
+        return [dict(_flattened("", sample)) for sample in _samples(json.loads(line))]
     except (ValueError, RecursionError):
         return None
 

@@ -132,7 +132,7 @@ CASES = {
         "--cell-columns Z*",
     ),
     "twin headings": Case(
-        table("Time (s),U,I,U,I", lambda t, v, i: f"{t},80,9,{v},{i}"),
+        table("Time (s),U,I,U.1,I.1", lambda t, v, i: f"{t},80,9,{v},{i}"),
         "<--voltage-column 4 --current-column 5>",
     ),
     "batteries by row": Case(by_battery(["a", "Bob's van"]), """<--device 'Bob'"'"'s van'>"""),

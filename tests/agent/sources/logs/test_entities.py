@@ -128,6 +128,10 @@ def test_any_table_of_names_and_values_is_read_with_its_units(tmp_path):
     )
 
 
+def test_a_table_of_settings_above_a_log_is_only_a_title(tmp_path):
+    assert_is_the_log(save(tmp_path, "Name,Value,Date\nMass,4,2025-01-01\n" + table()))
+
+
 def test_more_changes_than_the_limit_are_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(entities, "MAX_CHANGES", 100)
     with pytest.raises(InputError, match="limit of 100: export a shorter span"):

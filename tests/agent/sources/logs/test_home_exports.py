@@ -114,6 +114,10 @@ def test_vrm_without_a_monitor_is_read_from_the_system_overview(tmp_path):
     assert_is_the_log(save(tmp_path, vrm({**SOLAR, "System overview [0]": meter()})), START_S)
 
 
+def test_vrm_may_be_sorted_newest_first(tmp_path):
+    assert_is_the_log(save(tmp_path, vrm(MONITOR, rows=ROWS[::-1])), START_S)
+
+
 def test_vrm_leaves_unchanged_values_empty_and_has_rows_for_events(tmp_path):
     own = [
         *meter(),
@@ -174,6 +178,11 @@ def test_json_lines_of_our_own_telemetry_need_no_flags(tmp_path):
 def test_voltage_and_current_may_take_turns_in_the_rows(tmp_path):
     content = table("time,voltage,current", lambda t, v, i: f"{t},{v},\n{t + 0.001},,{i}")
     assert summary_of(tmp_path, content).charge_ah == pytest.approx(1.5, rel=0.001)
+
+
+def test_a_json_list_with_an_object_a_line_loses_neither_end(tmp_path):
+    lines = (json.dumps({"time": t, "voltage": v, "current": i}) for t, v, i in ROWS)
+    assert_is_the_log(save(tmp_path, "[" + ",\n".join(lines) + "]"))
 
 
 def test_one_json_list_is_refused_with_a_way_to_convert_it(tmp_path):
