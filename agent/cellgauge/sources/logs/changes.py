@@ -96,8 +96,8 @@ class Held(Table):
         is_alive = (silence_s <= LONGEST_USUAL_S) | is_idle | is_still
         is_held = is_up[:-1] & is_alive & (silence_s <= LONGEST_HOLD_S)
         notes.say("each value was held until its next change")
-        notes.count("spans of unavailable or unknown, left out", np.sum(is_up[:-1] & ~is_up[1:]))
-        notes.count("long silences, over which no value was held", np.sum(is_up[:-1] & ~is_held))
+        notes.count("spans of unavailable or unknown, left out", (is_up[:-1] & ~is_up[1:]).sum())
+        notes.count("long silences, over which no value was held", (is_up[:-1] & ~is_held).sum())
         repeats = np.ceil((silence_s - 1.5 * self._tick_s) / NEVER_A_GAP_S).clip(min=0)
         return np.r_[0, np.where(is_held, repeats, 0)].astype(int)
 

@@ -7,7 +7,6 @@ Its first column is the site's local time, and the lower row names the zone.
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import accumulate
 
 import numpy as np
 
@@ -35,7 +34,9 @@ def recognise(candidate: Candidate, notes: Notes) -> Layout | None:
     above = [str(cell).strip() for cell in candidate.top.above(candidate.number)]
     above = (above + [""] * len(candidate.header))[: len(candidate.header)]
     # A label that spans merged cells stands only in the first. Those before any label are shared.
-    labels = list(accumulate(["", *above[1:]], lambda last, label: label or last))
+    labels = [""]
+    for label in above[1:]:
+        labels.append(label or labels[-1])
     zone = _stated_zone(candidate.header[0])
     has_clock = bool(zone) or key(above[0]) == "timestamp"
     is_vrm = has_clock and any(map(_VRM_DEVICE.fullmatch, labels))

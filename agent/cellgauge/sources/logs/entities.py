@@ -18,7 +18,7 @@ from cellgauge.sources.logs.layout import CLOCKS, Candidate, Column, Layout, Top
 from cellgauge.sources.logs.notes import Notes
 from cellgauge.sources.logs.numbers import is_number
 from cellgauge.sources.logs.options import LogOptions
-from cellgauge.sources.logs.roles import assign, column_flags
+from cellgauge.sources.logs.roles import assign
 from cellgauge.sources.logs.table import Request, rows_of
 from cellgauge.sources.logs.timescale import find_timescale
 from cellgauge.sources.logs.vendors import ENTITY_TABLE, HOME_ASSISTANT
@@ -44,7 +44,7 @@ def recognise(candidate: Candidate, notes: Notes) -> Layout | None:
         return None
     options = candidate.options
     vendor = HOME_ASSISTANT if key(name.heading) == "entityid" else ENTITY_TABLE
-    flags = {role: flag for role, flag in column_flags(options).items() if role is Role.TIME}
+    flags = {Role.TIME: options.time_column} if options.time_column else {}
     clocks = {r: c for r, c in assign(candidate.header, vendor, flags).items() if r in CLOCKS}
     if not clocks or not (vendor is HOME_ASSISTANT or _lists_readings(candidate, name, value)):
         return None

@@ -18,12 +18,14 @@ WINDOW_ROWS = 1 << 16
 STEP_SHARE = 0.1  # of the largest currents
 STEADY_SHARE = 0.02  # of the current, from row to row
 IDLE_SHARE = 0.02  # of the largest currents
+LATEST_CURRENT_S = 60.0  # by which a logger's current may trail its voltage
 RELAXATION_S = 300.0  # after a larger current, the voltage drifts back for about so long
 FEWEST_VOTES = 4
 FEWEST_STEPS_FOR_A_LAG = 20
 TELLING_JUMP, TELLING_DRIFT = 0.0003, 0.01
 CLEAR_LEAN = 0.6  # four votes in five
-LAGS = (0, 1)  # many a logger reads the voltage a row later than the current
+QUORUM = 0.4  # of the steps
+LAGS = (0, 1, -1, -2)  # rows by which a logger may read the voltage after the current
 CLEAR_LAG = 1.5  # times the answer with no lag
 
 
@@ -46,12 +48,25 @@ class Response:
         calm = self.rise[~self.is_step]
         resolution = _quantile(abs(calm[calm != 0]), 0.0)
         self.noise = max(_quantile(abs(np.diff(calm)), 0.5), resolution / 2)
+        self.restlessness = _quantile(abs(calm), 0.8)  # how far it often moves with no step
 
     @property
     def moved_as(self) -> Floats:
         """The charge in the interval before each row, of which the first has none."""
         is_flowing = self.size_a[1:] > IDLE_SHARE * self.peak_a
         return np.where(is_flowing, self.current_a[1:] * self.interval_s, 0.0)
+
+    @property
+    def is_steady(self) -> NDArray[np.bool_]:
+        """Whether the current stays as it is over an interval, and for a while after.
+
+        A current that is reported late would otherwise pass its next jump off as drift.
+        """
+        changes = abs(np.diff(self.current_a)) > STEADY_SHARE * self.size_a[1:]
+        end_s = np.cumsum(self.interval_s)
+        change_s = np.where(changes, end_s - self.interval_s, np.inf)
+        next_change_s = np.minimum.accumulate(change_s[::-1])[::-1]
+        return next_change_s - end_s > LATEST_CURRENT_S
 
     @property
     def drift_weight(self) -> Floats:
@@ -72,27 +87,38 @@ class Votes:
     drift_variance: float = 0.0
 
     def add(self, response: Response) -> None:
-        change_a, rise = np.diff(response.current_a), np.r_[response.rise, 0]
+        change_a, rise = np.diff(response.current_a), np.r_[response.rise, 0, 0]
         # A taper, logged sparsely, is no step: there the voltage leads and the current answers.
         is_large = abs(change_a) > np.maximum(response.size_a[:-1], response.size_a[1:]) / 2
         steps = np.flatnonzero(response.is_step & is_large)
         answers = np.array([rise[steps + lag] for lag in LAGS]) * np.sign(change_a[steps])
         self.steps += len(steps)
-        votes = np.where(abs(answers) > TELLING_JUMP + 2 * response.noise, np.sign(answers), 0)
+        least = TELLING_JUMP + max(2 * response.noise, response.restlessness)
+        votes = np.where(abs(answers) > least, np.sign(answers), 0)
         self.jumps += [votes.sum(axis=1), abs(votes).sum(axis=1)]
 
-        is_steady = abs(change_a) <= STEADY_SHARE * response.size_a[1:]
-        weight = np.sign(response.moved_as) * np.where(is_steady, response.drift_weight, 0.0)
+        weight = np.where(response.is_steady, response.drift_weight, 0.0)
+        weight *= np.sign(response.moved_as)
         drift = weight * response.rise
         self.drifts += [drift[weight > 0].sum(), drift[weight < 0].sum()]
         self.drift_variance += np.sum(np.diff(weight) ** 2) * response.noise**2
 
     @property
     def by_jumps(self) -> int:
-        strengths = abs(self.jumps[0]) * [CLEAR_LAG, 1]
-        lag = strengths.argmax() if self.steps >= FEWEST_STEPS_FOR_A_LAG else 0
-        net, total = self.jumps[:, lag]
-        return int(np.sign(net)) if abs(net) >= max(FEWEST_VOTES, CLEAR_LEAN * total) else 0
+        nets, totals = self.jumps
+        is_late = self.steps >= FEWEST_STEPS_FOR_A_LAG and abs(nets[1]) > CLEAR_LAG * abs(nets[0])
+        lag = 1 if is_late else 0
+        least = max(FEWEST_VOTES, CLEAR_LEAN * totals[lag], QUORUM * self.steps)
+        # A load goes up and down by turns, so a voltage that is read early seems to answer wrongly.
+        is_early = (nets[2:] * -np.sign(nets[lag]) >= abs(nets[lag])).any()
+        return int(np.sign(nets[lag])) if abs(nets[lag]) >= least and not is_early else 0
+
+    @property
+    def is_prompt(self) -> bool:
+        """Whether the voltage answers the steps in their own rows, whichever way."""
+        nets, totals = abs(self.jumps)
+        has_rival = nets[1:].max() > max(nets[0] + FEWEST_VOTES, QUORUM * self.steps)
+        return bool(totals[0] >= CLEAR_LEAN * self.steps and not has_rival)
 
     @property
     def by_drift(self) -> int:

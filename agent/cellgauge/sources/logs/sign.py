@@ -76,8 +76,8 @@ def _by_voltage(voltage: Voltage, notes: Notes, *, is_cycler: bool) -> Sign:
         return _reversed_by_voltage(notes)
     if voltage.answer is Answer.CONTRADICTORY and not is_cycler:
         raise InputError(
-            "the voltage jumps as for one sign of the current, and drifts as for the other. "
-            "Give --current-sign charge-positive or discharge-positive"
+            "the voltage does not settle which way the current is positive. "
+            "Give --current-sign charge-positive, discharge-positive or unsigned"
         )
     if voltage.answer is Answer.NOTHING and voltage.has_one_sign and not is_cycler:
         notes.say(

@@ -18,6 +18,7 @@ CERTAIN_LEAN = 4.0
 # Shares of all the charge that a log moves.
 OTHER_SIGN_SHARE = 0.01  # with less under its other sign, a current has only one
 NEGLIGIBLE_SHARE = 0.05
+LARGE_SHARE = 0.3
 
 
 class Answer(Enum):
@@ -39,21 +40,18 @@ class Voltage:
     @cached_property
     def answer(self) -> Answer:
         votes, only_sign = self._as_signed
-        if only_sign:
-            charge, discharge, total_as = self._as_unsigned
-            by_jumps = votes.by_jumps * only_sign
-            shown = [flow for flow in (charge, discharge) if flow.is_shown(total_as, by_jumps)]
-            if len(shown) == 2 and only_sign > 0:
-                return Answer.UNSIGNED
-            direction = max(shown, key=lambda flow: flow.decided_as).direction if shown else 0
-            verdicts = [direction * only_sign or votes.by_jumps]
-        elif abs(votes.by_drift) > 1:
-            verdicts = [votes.by_drift]
-        else:
-            verdicts = [votes.by_jumps, votes.by_drift]
-        if min(verdicts) < 0:
-            return Answer.CONTRADICTORY if max(verdicts) > 0 else Answer.REVERSED
-        return Answer.AGREES if max(verdicts) > 0 else Answer.NOTHING
+        if not only_sign:
+            both_drift = abs(votes.by_drift) > 1
+            return _answer_to(votes.by_drift, 0 if both_drift else votes.by_jumps)
+        charge, discharge, total_as = self._as_unsigned
+        shown = [flow for flow in (charge, discharge) if flow.is_shown(total_as, votes)]
+        if not shown:
+            return _answer_to(votes.by_jumps)
+        if only_sign > 0 and len(shown) == 2:
+            return Answer.UNSIGNED
+        if only_sign > 0 and min(charge.decided_as, discharge.decided_as) > LARGE_SHARE * total_as:
+            return Answer.CONTRADICTORY
+        return _answer_to(only_sign * max(shown, key=lambda flow: flow.decided_as).direction)
 
     @property
     def has_one_sign(self) -> bool:
@@ -104,12 +102,18 @@ class _Flow:
         sizes_as, lean = abs(response.moved_as), self.direction * lean
         self.decided_as += sizes_as[lean[1:] >= 1].sum()
         self.certain_as += sizes_as[lean[1:] >= CERTAIN_LEAN].sum()
-        is_within = (lean[:-1] >= 1) & (lean[1:] >= 1) & (sizes_as > 0) & ~response.is_step
+        is_within = (lean[:-1] >= 1) & (lean[1:] >= 1) & (sizes_as > 0) & response.is_steady
         self.move += self.direction * np.sum((response.drift_weight * response.rise)[is_within])
 
-    def is_shown(self, total_as: float, by_jumps: int) -> bool:
-        """Pulses may be too short to drift. Then neither drift nor most jumps may object."""
+    def is_shown(self, total_as: float, votes: Votes) -> bool:
+        """Pulses may be too short to drift. Then their jumps count, unless the drift objects."""
         if self.move > TELLING_MOVE:
             return self.decided_as > NEGLIGIBLE_SHARE * total_as
-        is_opposed = self.move < -TELLING_MOVE or by_jumps == -self.direction
+        is_opposed = self.move < -TELLING_MOVE or not votes.is_prompt
         return not is_opposed and self.certain_as > NEGLIGIBLE_SHARE * total_as
+
+
+def _answer_to(*verdicts: int) -> Answer:
+    if min(verdicts) < 0:
+        return Answer.CONTRADICTORY if max(verdicts) > 0 else Answer.REVERSED
+    return Answer.AGREES if max(verdicts) > 0 else Answer.NOTHING

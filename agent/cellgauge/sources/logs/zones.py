@@ -55,7 +55,8 @@ class LocalTime:
     def _in(self, zone: tzinfo, readings_s: Floats) -> Floats:
         local_s, steps_s = readings_s[USUAL_STEPS + 1 :], np.diff(readings_s[USUAL_STEPS - 1 :])
         quarters, which = np.unique(local_s // QUARTER_S, return_inverse=True)
-        first_s, second_s = np.array([_offsets_s(zone, q) for q in quarters.tolist()])[which].T
+        offsets_s: Floats = np.array([_offsets_s(zone, q) for q in quarters.tolist()])
+        first_s, second_s = offsets_s[which, 0], offsets_s[which, 1]
         repeated_s = first_s - second_s
         # An hourly log shows the repeat only as the same time twice.
         stands_still = (steps_s[1:] == 0) & (steps_s[:-1] >= repeated_s)

@@ -40,10 +40,14 @@ def test_a_discharge_alone_that_is_positive_is_reversed(tmp_path):
     assert (read_log(written(tmp_path, time_s, voltage_v, -current_a)).current_a == -1).all()
 
 
-def test_a_voltage_that_is_read_a_row_late_reverses_nothing(tmp_path):
-    time_s, voltage_v, current_a = cell(*[(-3, 10), (1, 10), (0, 10)] * 40)
-    path = written(tmp_path, time_s[1:], voltage_v[:-1], current_a[1:])
-    assert read_log(path).current_a == pytest.approx(current_a[1:])
+@pytest.mark.parametrize("rows_late", [1, -1, -2])
+@pytest.mark.parametrize("burst_s", [10, 60])
+@pytest.mark.parametrize("loads_a", [(-2, -1, 0, 1, 2), (0, 0.1, 0.6), (0, -0.1, -0.6)])
+def test_a_voltage_read_late_or_early_changes_no_sign(tmp_path, loads_a, burst_s, rows_late):
+    steps = [(a, burst_s) for a in np.random.default_rng(0).choice(loads_a, 200)]
+    time_s, voltage_v, current_a = cell(*steps, interval_s=5, noise_v=0.0005)
+    path = written(tmp_path, time_s[2:-2], np.roll(voltage_v, rows_late)[2:-2], current_a[2:-2])
+    assert read_log(path).current_a == pytest.approx(current_a[2:-2])
 
 
 def test_a_plain_log_with_no_sign_is_given_one(tmp_path):
