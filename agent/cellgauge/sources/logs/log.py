@@ -26,10 +26,10 @@ MEASURED = (Role.VOLTAGE, Role.CURRENT, Role.TEMPERATURE, Role.SOC, Role.CELL_VO
 
 
 class Log:
-    """Opening looks at the start of the file. Each iteration then streams the whole of it.
+    """Opening reads as much as settles units and sign. Each iteration then streams the whole file.
 
-    A log with our own column names is handed on as it stands, like the same samples over MQTT.
-    Any other has its clock and its sign mended, and `notes` says how.
+    A log with our own column names keeps its steps back in time, and a reversed current, like the
+    same samples over MQTT. Any other has both mended, and `notes` says how.
     """
 
     def __init__(self, path: Path, options: LogOptions) -> None:
