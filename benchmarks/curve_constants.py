@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import product
 from unittest.mock import patch
 
-from benchmarks.any_cell import SETS, Scored, read_cells, under_duty
+from benchmarks.accuracy.partial_cycles import SETS, Scored, read_cells, under_duty
 from benchmarks.figure import Figure
 from cellgauge.health.capacity.own_curve import reading, reshaping
 

@@ -5,7 +5,6 @@ python -m benchmarks.field_sweep --seed SEED                    one case, result
 """
 
 import argparse
-from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from statistics import median
@@ -20,7 +19,6 @@ from cellgauge.views.summary.standing import Standing
 from cellgauge.views.summary.verdict import Level, judge
 
 CASES = 300
-MOST_WRONG = 0.01
 DAYS_TO_NOTICE = 2  # after another battery came or went, either one's truth passes
 
 
@@ -132,41 +130,32 @@ def _truths(case: Case, recording: Recording, time_s: float) -> list[Truth]:
 
 
 def figures(outcomes: list[Outcome]) -> Iterator[Figure]:
-    def share(what: str, items: list, test: Callable, most: float | None = None) -> Figure:
+    def share(what: str, items: list, test: Callable) -> Figure:
         hits = sum(map(test, items))
-        value = f"{hits / len(items):.1%} ({hits} of {len(items)})" if items else "no cases"
-        if most is None:
-            return Figure(f"Simulated: {what}", value)
-        target = f"under {most:.0%}" if most else "none"
-        return Figure(f"Simulated: {what}", value, "", target, not hits or hits < most * len(items))
+        value = f"{hits / len(items):.1%} ({hits:,} of {len(items):,})" if items else "no cases"
+        return Figure(what, value)
 
     clean = [each for each in outcomes if not each.case.faults]
     ends = [each.last for each in outcomes if each.last and each.last.has_capacity]
     bands = [moment for each in outcomes for moment in each.moments if moment.has_capacity]
-    yield share("wrong verdict at the end", outcomes, lambda o: o.wrong_at_end, MOST_WRONG)
-    yield share("wrong verdict at any time", outcomes, lambda o: o.ever_wrong, MOST_WRONG)
-    yield share(
-        "and so at every rate from C/10 to 1C", outcomes, lambda o: o.ever_wrong_at_any_rate
-    )
-    yield share("a capacity at the end", outcomes, lambda o: bool(o.last and o.last.has_capacity))
-    yield share(
-        "of those, good or worn out", ends, lambda m: m.level in (Level.GOOD, Level.WORN_OUT)
-    )
-    yield share("the last band holds the capacity at C/3", ends, Moment.holds)
-    yield share("every band, at C/3", bands, Moment.holds)
-    yield share("every band, at some rate from C/10 to 1C", bands, lambda m: m.holds(any_rate=True))
+    yield share("A wrong verdict at the end", outcomes, lambda o: o.wrong_at_end)
+    yield share("A wrong verdict at any time", outcomes, lambda o: o.ever_wrong)
+    yield share("Wrong at every rate, C/10 to 1C", outcomes, lambda o: o.ever_wrong_at_any_rate)
+    yield share("A capacity at the end", outcomes, lambda o: bool(o.last and o.last.has_capacity))
     if ends:
         error = median(abs(m.result.soh - m.truths[0].soh) for m in ends)
         width = median((m.result.high_ah - m.result.low_ah) / m.result.nominal_ah for m in ends)
-        value = f"{100 * error:.1f} points, ±{50 * width:.1f}"
-        yield Figure("Simulated: median last error, and band", value)
-    yield share("clean cases with an alert", clean, lambda o: bool(o.alerts), 0.0)
+        yield Figure("Its median error, and median band", f"{error:.1%}, ±{width / 2:.1%}")
+    yield share("Bands that hold the capacity at C/3", bands, Moment.holds)
+    yield share(
+        "Bands that hold it at some rate, C/10 to 1C", bands, lambda m: m.holds(any_rate=True)
+    )
+    yield share("An alert with no fault", clean, lambda o: bool(o.alerts))
     for fault in FAULTS:
         alone = [each for each in outcomes if each.case.faults == (fault,)]
-        figure = share(f"an alert on {fault} alone", alone, lambda o: bool(o.alerts))
-        codes = Counter(code for each in alone for code in {alert.code for alert in each.alerts})
-        seen = ", ".join(f"{code} {count}" for code, count in codes.most_common(3))
-        yield Figure(figure.what, figure.value, seen)
+        yield share(
+            f"An alert with one fault: {fault.replace('_', ' ')}", alone, lambda o: bool(o.alerts)
+        )
 
 
 def measure() -> list[Figure]:
@@ -210,7 +199,7 @@ def main() -> None:
     seeds = range(options.first, options.first + options.cases)
     outcomes = [score(draw_case(seed)) for seed in seeds]
     list_offenders(outcomes)
-    print()
+    print("\nSimulated batteries:")
     print_table(figures(outcomes))
 
 

@@ -13,9 +13,12 @@ stretch-model:
 	$(STRETCH_FIT) $(LOGS)/tju_ncm_qv -o firmware_models/any-cell --credit "$(STRETCH_CREDIT)"
 
 # Each cell type is scored by a network that saw neither its cells nor its cathode.
-stretch-scores:
-	$(STRETCH_FIT) --effort 0.5 --leave-out NCA -o build/without-nca
+build/without-nca: | .venv/.dev
+	$(STRETCH_FIT) --effort 0.5 --leave-out NCA -o $@
+
+build/without-lco: | .venv/.dev
+	$(STRETCH_FIT) $(LOGS)/tju_ncm_qv --effort 0.5 --leave-out LCO -o $@
+
+stretch-scores: build/without-nca build/without-lco
 	$(TRAIN) stretch score build/without-nca $(LOGS)/tju_nca
-	$(STRETCH_FIT) $(LOGS)/tju_ncm_qv --effort 0.5 --leave-out LCO -o build/without-lco
 	$(TRAIN) stretch score build/without-lco $(LOGS)/calce_lco $(LOGS)/nasa
-	$(BIN)/python -m benchmarks stretch_left_out

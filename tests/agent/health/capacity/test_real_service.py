@@ -4,7 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.any_cell import from_long_fragments, read_cells, under_duty, with_a_sister
+from benchmarks.accuracy.partial_cycles import (
+    from_long_fragments,
+    read_cells,
+    under_duty,
+    with_a_sister,
+)
 from cellgauge.config.battery import Ratings
 from cellgauge.models.bundle import load_bundle
 from cellgauge.sources.logs import read_log

@@ -1,17 +1,16 @@
-"""Capacity from partial cycles with no trained model, on real logs, through the monitor.
-
-CELLGAUGE_DATA=path/to/data python -m benchmarks any_cell
-"""
+"""Capacity from partial cycles with no trained model, on real logs, through the monitor."""
 
 import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
-from benchmarks.figure import Figure
+from benchmarks.accuracy.pages import ROOT, Row
 from benchmarks.timing import data_folder
+from cellgauge.health.capacity import learnt
 from cellgauge.models.bundle import Bundle
 from cellgauge.monitor import Monitor
 from cellgauge.results import CapacityResult
@@ -23,7 +22,8 @@ from cellgauge_trainer.stretch.rules import long_fragments
 
 SETS = {"tju_nca": None, "calce_lco": None, "nasa": 2.7}  # and the v_min of their labels
 FIRST_SCORED, LOWEST_SOH = 4, 0.75
-LEAST_ANSWERED, COVERAGE = 0.9, (0.85, 0.95)
+# Each saw neither the cell type nor its cathode. `make accuracy` trains them.
+LEFT_OUT_NETWORKS = {"tju_nca": "without-nca", "calce_lco": "without-lco", "nasa": "without-lco"}
 
 
 @dataclass(frozen=True)
@@ -61,6 +61,15 @@ class Scored:
     def holds(self) -> float:
         inside = (self.low <= self.true) & (self.true <= self.high)
         return float(inside[np.isfinite(self.value)].mean())
+
+    def row(self, name: str, cells: int) -> Row:
+        return {
+            "Cells": f"{cells} of `{name}`",
+            "Median error": f"{100 * np.nanmedian(np.abs(self.value - self.true)):.2f}%",
+            "RMSE": f"{self.rmse_pct:.2f}%",
+            "Answered": f"{self.fresh.mean():.0%}",
+            "Band holds": f"{self.holds:.0%}",
+        }
 
 
 def capacities(
@@ -101,14 +110,10 @@ def from_long_fragments(cell: CellLog) -> Scored:
     return Scored.of(cut.capacity_ah[cut.scored], picked, cell.ratings.nominal_ah)
 
 
-RULES: dict[str, tuple[Callable[[CellLog, CellLog], Scored], float]] = {
-    "Duty rule": (lambda cell, _: under_duty(cell, lambda n: n <= 2), 1.5),
-    "Duty rule, one whole cycle in 20": (
-        lambda cell, _: under_duty(cell, lambda n: n <= 2 or n % 20 == 0),
-        1.0,
-    ),
-    "Duty rule, a sister's profile and no whole cycle": (with_a_sister, 2.5),
-    "Long-fragment rule": (lambda cell, _: from_long_fragments(cell), 3.0),
+RULES: dict[str, Callable[[CellLog, CellLog], Scored]] = {
+    "Two whole cycles, then none": lambda cell, _: under_duty(cell, lambda n: n <= 2),
+    "One whole cycle in 20": lambda cell, _: under_duty(cell, lambda n: n <= 2 or n % 20 == 0),
+    "A sister's profile, and no whole cycle": with_a_sister,
 }
 
 
@@ -117,21 +122,17 @@ def read_cells(name: str) -> list[CellLog]:
     return read_dataset(folder).with_limits(SETS[name], None).cells
 
 
-def measure() -> Iterator[Figure]:
+def partial_cycles() -> Iterator[Row]:
     sets = {name: read_cells(name) for name in SETS}
-    for rule, (score, target_pct) in RULES.items():
-        coverages = []
+    for rule, score in RULES.items():
         for name, cells in sets.items():
-            found = Scored.pooled([score(cell, cells[k - 1]) for k, cell in enumerate(cells)])
-            coverages.append(found.holds)
-            answered, floor_holds = found.fresh.mean(), np.mean(~(found.at_least > found.true))
-            yield Figure(
-                f"{rule}, {name}: fused RMSE",
-                f"{found.rmse_pct:.2f}%",
-                f"{answered:.0%} answered; hold: bands {found.holds:.0%}, floor {floor_holds:.0%}",
-                f"{target_pct}%",
-                bool(found.rmse_pct <= target_pct and answered >= LEAST_ANSWERED),
-            )
-        coverage = float(np.mean(coverages))
-        met = COVERAGE[0] <= coverage <= COVERAGE[1]
-        yield Figure(f"{rule}: bands hold, mean of the sets", f"{coverage:.0%}", "", "85-95%", met)
+            parts = [score(cell, cells[k - 1]) for k, cell in enumerate(cells)]
+            yield {"Taught by": rule} | Scored.pooled(parts).row(name, len(cells))
+
+
+def charges_alone() -> Iterator[Row]:
+    for name, folder in LEFT_OUT_NETWORKS.items():
+        cells = read_cells(name)
+        with patch.object(learnt, "shipped_bundle", return_value=Bundle(ROOT / "build" / folder)):
+            parts = [from_long_fragments(cell) for cell in cells]
+        yield Scored.pooled(parts).row(name, len(cells))

@@ -1,7 +1,4 @@
-"""`own_curve` on measured drive cycles that stop early, each read alone against a learnt profile.
-
-CELLGAUGE_DATA=path/to/data python -m benchmarks turn_arounds
-"""
+"""`own_curve` on measured drive cycles that stop early, each read alone against a profile."""
 
 import tempfile
 from collections.abc import Iterator
@@ -9,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.any_cell import Scored
-from benchmarks.figure import Figure
+from benchmarks.accuracy.pages import Row
+from benchmarks.accuracy.partial_cycles import Scored
 from benchmarks.timing import data_folder
 from cellgauge.config.battery import Ratings
 from cellgauge.models.bundle import Bundle, load_bundle
@@ -29,19 +26,19 @@ Drive = tuple[Samples, float]
 """From full, with the capacity at that time."""
 
 
-def measure() -> Iterator[Figure]:
+def drive_cycles() -> Iterator[Row]:
     logs = data_folder() / "logs"
     tests = [cell for cell in read_dataset(logs / "plett_a123").cells if cell.name != TEACHER]
     for what, signs in (("5 to 45 °C", "P"), ("-25 to -5 °C", "N")):
         drives = [(c.samples(), c.labels.capacity_ah[0]) for c in tests if c.name[-3] in signs]
-        yield from _score(f"plett_a123, {what}", drives, load_bundle("a123-2300mah"))
+        yield from _score(f"`plett_a123` (LFP), {what}", drives, load_bundle("a123-2300mah"))
 
     [cell] = read_dataset(logs / "panasonic_18650pf").cells
     with tempfile.TemporaryDirectory() as folder:
         profile = Path(folder, "its-own")
         write_profile(profile, learn([cell.samples()], cell.ratings), cell.name)
         drives = list(_warm_drives(cell.samples(), cell.ratings))
-        yield from _score("panasonic_18650pf, 10 to 30 °C", drives, Bundle(profile))
+        yield from _score("`panasonic_18650pf` (NCA), 10 to 30 °C", drives, Bundle(profile))
 
 
 def _warm_drives(log: Samples, ratings: Ratings) -> Iterator[Drive]:
@@ -57,16 +54,18 @@ def _warm_drives(log: Samples, ratings: Ratings) -> Iterator[Drive]:
                 yield drive, result.capacity_ah
 
 
-def _score(what: str, drives: list[Drive], profile: Bundle) -> Iterator[Figure]:
+def _score(what: str, drives: list[Drive], profile: Bundle) -> Iterator[Row]:
     ratings = profile.complete(Ratings())
     for depth in DEPTHS:
         results = [_stopped(drive, depth, ratings, profile) for drive, _ in drives]
         found = Scored.of(np.array([ah for _, ah in drives]), results, ratings.nominal_ah)
-        answered, figures = int(found.fresh.sum()), ""
-        if answered:
-            band = 50 * np.nanmedian(found.high - found.low)
-            figures = f"RMSE {found.rmse_pct:.1f}%; bands ±{band:.0f} hold {found.holds:.0%}"
-        yield Figure(f"{what}, stopped at {depth:.0%}", f"{answered} of {len(drives)}", figures)
+        row = {"Drive cycles": what, "Stopped at": f"{depth:.0%}"}
+        row["Answered"] = f"{found.fresh.sum():.0f} of {len(drives)}"
+        row |= dict.fromkeys(("RMSE", "Median band", "Band holds"), "-")
+        if found.fresh.any():
+            row["RMSE"], row["Band holds"] = f"{found.rmse_pct:.1f}%", f"{found.holds:.0%}"
+            row["Median band"] = f"±{np.nanmedian(found.high - found.low) / 2:.0%}"
+        yield row
 
 
 def _stopped(
