@@ -62,7 +62,7 @@ def headline() -> Iterator[Row]:
         ("20 to 45% of a charge", "A profile trained on the cell type and charger", trained),
     ):
         errors = [float(row["RMSE"].rstrip("%")) for row in rows]
-        yield _typical(f"Capacity from {what}, RMSE", given, errors, "{:.1f}%")
+        yield _typical(f"Capacity from {what}, RMSE", given, errors, "{:#.2g}%")
     errors = [float(row["Error"].split(" / ")[1].rstrip("%")) for row in read_table("forecast")]
     yield _typical("End of life, forecast halfway there", "The ratings", errors, "{:.0f}%")
 
