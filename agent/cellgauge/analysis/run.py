@@ -6,7 +6,7 @@ from pathlib import Path
 
 from cellgauge.analysis.inference import Inference, infer
 from cellgauge.config.battery import BatteryConfig, Ratings
-from cellgauge.models.bundle import Bundle, load_bundle, shipped_profiles
+from cellgauge.models.bundle import Bundle, load_bundle
 from cellgauge.monitor import Monitor
 from cellgauge.results import AlertResult, CapacityResult, Result, TrajectoryResult, UsageResult
 from cellgauge.samples import Samples
@@ -77,10 +77,9 @@ class Run:
         elif {"v_min", "v_max"} & set(self.inference.ratings):
             lines.append("--v-min and --v-max replace the inferred limits with the data sheet's")
         if self.monitor.bundle is None:
-            profiles = ", ".join(name for name in shipped_profiles() if name != "demo")
             lines.append(
-                f"--profile ({profiles}, or your own) adds capacity from partial charges, "
-                "and a life grade"
+                "--profile can add capacity from short charges and a life grade, but only for the "
+                "very cell type that it names: `cellgauge models` lists them"
             )
         return lines
 
