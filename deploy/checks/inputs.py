@@ -41,7 +41,8 @@ CYCLER_FILES = ("neware/*.nda", "neware/*.ndax", "arbin/*.xlsx")
 CYCLES = 110  # past the last grade, at cycle 100
 WHOLE_CYCLES = 25  # the simulated charges after these are partial
 BANK_DAYS = 20
-BANK_RATINGS = {"nominal_ah": 100, "v_min": 2.5, "v_max": 3.65, "series": 16}
+BANK = Scenario(Pack(LFP, 100, 16, health=0.9), sensors=Sensors(interval_s=120.0), seed=1)
+"""A solar bank with no profile, which has to learn its own curve."""
 FORMAT_ROWS = 2000
 
 
@@ -59,18 +60,13 @@ def real_log(path: Path) -> pd.DataFrame:
 def simulated_log(profile: str) -> pd.DataFrame:
     """The simulator's cell, stretched to the ratings of the profile."""
     cell = shipped_bundle(profile).manifest.cell
+    assert cell, "every profile has a cell"
     life = islice(SimulatedLife(seed=1).run(full_cycles=WHOLE_CYCLES), CYCLES)
     log = table(Samples.join([cycle.samples for cycle in life]))
     share = (log["voltage_v"] - V_MIN) / (V_MAX - V_MIN)
     log["voltage_v"] = cell.v_min + share * (cell.v_max - cell.v_min)
     log["current_a"] *= cell.nominal_ah / NOMINAL_AH
     return log
-
-
-def simulated_bank() -> pd.DataFrame:
-    """A solar bank with no profile, which has to learn its own curve."""
-    pack = Pack(LFP, BANK_RATINGS["nominal_ah"], BANK_RATINGS["series"], health=0.9)
-    return table(Scenario(pack, sensors=Sensors(interval_s=120.0), seed=1).run(BANK_DAYS).samples)
 
 
 def write_formats(folder: Path, log: pd.DataFrame, data: Path | None) -> None:
@@ -85,10 +81,10 @@ def write_formats(folder: Path, log: pd.DataFrame, data: Path | None) -> None:
 
 def main(folder: Path, data: Path | None) -> None:
     folder.mkdir(parents=True)
-    bank = simulated_bank()
+    bank = table(BANK.run(BANK_DAYS).samples)
     bank.to_csv(folder / "bank.csv", index=False)
     write_formats(folder / "formats", bank[:FORMAT_ROWS], data)
-    batteries: dict[str, dict] = {"bank": BANK_RATINGS}
+    batteries = {"bank": BANK.ratings.model_dump(exclude_unset=True)}
     for profile in shipped_profiles():
         if data and profile in REAL_LOGS:
             log = real_log(data / "logs" / f"{REAL_LOGS[profile]}.parquet")

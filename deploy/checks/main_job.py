@@ -113,9 +113,9 @@ def mosquitto(folder: Path, port: int) -> AbstractContextManager[None]:
 def subscription(port: int) -> Iterator[Queue[Message]]:
     messages: Queue[Message] = Queue()
     client = Client(CallbackAPIVersion.VERSION2)
-    client.on_connect = lambda *_: client.subscribe("cellgauge/v1/#", qos=1)
     client.on_message = lambda _client, _data, message: messages.put(json.loads(message.payload))
     client.connect(LOOPBACK, port)
+    client.subscribe("cellgauge/v1/#", qos=1)
     client.loop_start()
     try:
         yield messages
