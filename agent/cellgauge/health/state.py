@@ -4,13 +4,14 @@ import zlib
 from typing import TYPE_CHECKING, Any, Self
 
 import msgpack
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel
 
 
 class State(BaseModel):
-    """Every field has a default, so that a snapshot from before it was added still opens."""
+    """Every field has a default, so that a snapshot from before it was added still opens.
 
-    model_config = ConfigDict(defer_build=True)
+    Its validator is built at import. Deferred, each would hold its own copy of those of its parts.
+    """
 
     if not TYPE_CHECKING:  # a sweep sets some fifty fields, and none needs pydantic's bookkeeping
         __setattr__ = object.__setattr__

@@ -43,9 +43,16 @@ class Bundle:
     def __contains__(self, model: str) -> bool:
         return model in self._graphs
 
+    def load(self, model: str) -> Network:
+        """The model for one use. It takes milliseconds to load, and a few hundred kB to keep."""
+        from cellgauge.models.network import Network  # ONNX Runtime is slow to import
+
+        return Network(self._graphs[model], f"{self.label} {model}")
+
     def network(self, model: str) -> Network:
+        """The model, kept loaded from now on."""
         if model not in self._networks:
-            self._networks[model] = self._load(model)
+            self._networks[model] = self.load(model)
         return self._networks[model]
 
     def settings(self, model: str, shape: type[Settings]) -> Settings:
@@ -58,12 +65,9 @@ class Bundle:
         return None if content is None else self._parsed(f"curve {name}", shape, content)
 
     def self_test(self) -> None:
-        """Check that every model still gives the output it gave at export.
-
-        None stays loaded for this, as most batteries never need some of them.
-        """
+        """Check that every model still gives the output it gave at export."""
         for name, entry in self.manifest.models.items():
-            self._load(name).check(entry.self_test)
+            self.load(name).check(entry.self_test)
 
     def complete(self, ratings: Ratings) -> Ratings:
         """The ratings, with what the user left blank taken from this bundle's cell."""
@@ -79,11 +83,6 @@ class Bundle:
             return Ratings.model_validate(defaults | given)
         except ValidationError as error:
             raise BundleError(f"with profile {self.manifest.profile}, {explain(error)}") from error
-
-    def _load(self, model: str) -> Network:
-        from cellgauge.models.network import Network  # ONNX Runtime is slow to import
-
-        return Network(self._graphs[model], f"{self.label} {model}")
 
     def _parsed(self, name: str, shape: type[Settings], content: object) -> Settings:
         parsed = self._settings.get((name, shape))

@@ -194,7 +194,7 @@ class GradeTracker:
             return result
         else:
             values = indicators(history, curve)
-            network = bundle.network(model_name(direction, checkpoint))
+            network = bundle.load(model_name(direction, checkpoint))  # needed once in a life
             probabilities = network([[getattr(values, name) for name in grader.indicators]])[0]
         result.status, result.informative = "ok", True
         result.grade = GRADES[int(np.argmax(probabilities / population.shares))]
