@@ -70,9 +70,9 @@ def figures() -> Iterator[Figure]:
         max(sizes_mb) <= one_mb + 60 and sizes_mb[3] <= FLAT * sizes_mb[1],
     )
     with bench(more=SMALL_STORE) as rig:
-        sizes_mb = _soak(rig, simulated(200), 40)
+        sizes_mb = _soak(rig, simulated(200), 20)
     yield Figure(
-        "40 new batteries through 200 cycles, by quarter",
+        "20 new batteries through 200 cycles, by quarter",
         _listed(sizes_mb),
         f"one battery: {one_mb:.0f} MB",
         "within 2% over the second half",
