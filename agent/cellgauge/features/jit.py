@@ -12,6 +12,7 @@ nothing, and counting references to their arrays would cost time at each sample.
 bounds numba to the versions on which that was tested.
 """
 
+import atexit
 import hashlib
 import logging
 import os
@@ -63,15 +64,16 @@ class _CachedKernel:
     """numba's compiled function with all its attributes, and a check of its cache."""
 
     def __init__(self, compiled: Any, folder: Path) -> None:
-        self._compiled, self._folder, self._versions = compiled, folder, 0
+        self._compiled, self._folder, self._is_loaded = compiled, folder, False
 
     def __call__(self, *arguments: Any) -> Any:
-        if not self._versions:
-            _discard_if_damaged(self._folder)
+        if self._is_loaded:
+            return self._compiled(*arguments)
+        _discard_if_damaged(self._folder)
         answer = self._compiled(*arguments)
-        if (versions := len(self._compiled.signatures)) != self._versions:
-            self._versions = versions
-            _mark_as_sound(self._folder)
+        _mark_as_sound(self._folder)
+        atexit.register(_mark_as_sound, self._folder)  # other types may yet be compiled
+        self._is_loaded = True
         return answer
 
     def __getattr__(self, name: str) -> Any:
