@@ -13,16 +13,12 @@ from pathlib import Path
 from benchmarks.figure import print_table
 
 ONLY_BY_NAME = (
-    "any_cell",
     "curve_constants",
     "durability",
     "field_sweep",
     "fragment_baseline",
     "grade",
-    "in_service",
-    "stretch_left_out",
     "trajectory",
-    "turn_arounds",
 )
 
 

@@ -7,12 +7,12 @@ numba neither syncs nor checks its cache, and would run machine code that a powe
 with zeros. So each file that it writes is synced, and gets an empty marker named after its hash.
 A file without its marker is never loaded.
 
-This is the only place that uses a private part of numba: the option `_nrt`. Kernels allocate
-nothing, and counting references to their arrays would cost time at each sample. `pyproject.toml`
-bounds numba to the versions on which that was tested.
+This is the only place that uses private parts of numba. `_nrt` turns off reference counts,
+which kernels that allocate nothing would pay for at each sample. `overloads` counts the compiled
+versions without hashing their types at each call. `pyproject.toml` bounds numba to the versions on
+which both were tested.
 """
 
-import atexit
 import hashlib
 import logging
 import os
@@ -64,16 +64,15 @@ class _CachedKernel:
     """numba's compiled function with all its attributes, and a check of its cache."""
 
     def __init__(self, compiled: Any, folder: Path) -> None:
-        self._compiled, self._folder, self._is_loaded = compiled, folder, False
+        self._compiled, self._folder, self._versions = compiled, folder, 0
 
     def __call__(self, *arguments: Any) -> Any:
-        if self._is_loaded:
-            return self._compiled(*arguments)
-        _discard_if_damaged(self._folder)
+        if not self._versions:
+            _discard_if_damaged(self._folder)
         answer = self._compiled(*arguments)
-        _mark_as_sound(self._folder)
-        atexit.register(_mark_as_sound, self._folder)  # other types may yet be compiled
-        self._is_loaded = True
+        if (versions := len(self._compiled.overloads)) != self._versions:
+            self._versions = versions
+            _mark_as_sound(self._folder)
         return answer
 
     def __getattr__(self, name: str) -> Any:
