@@ -1,116 +1,114 @@
-"""Made-up messages of each kind of equipment, for one reading of a pack."""
+"""One poll of each kind of equipment: the maker's keys, in the maker's order. Values are made up.
+
+Each function names the source that it follows. A number among the messages is a pause in seconds.
+"""
 
 import json
-from datetime import UTC, datetime
 
-START_S = 1_790_000_000
+from tests.support.chargers import START_S, Everest, Ocpp16, Ocpp201, iso
+
+__all__ = ["EQUIPMENT", "START_S", "TIMED", "messages", "poll"]
+
 TIMED = {"everest", "ocpp-1.6", "ocpp-2.0.1", "thin-edge", "telegraf"}  # these send a time
-
-
-def iso(time_s):
-    return datetime.fromtimestamp(time_s, UTC).isoformat().replace("+00:00", "Z")
+CELLS_V = [3.31, 3.33]
 
 
 def victron(time_s, voltage_v, current_a):
-    values = {"Dc/0/Temperature": 21.5, "Soc": 64.0}
-    values |= {"Dc/0/Voltage": voltage_v, "Dc/0/Current": current_a}
-    return [(f"N/c0ffee/battery/279/{path}", {"value": value}) for path, value in values.items()]
+    """dbus-flashmq: what answers a keepalive. A shunt has no cell voltages."""
+    values = {"ConsumedAmphours": -36.0, "Dc/0/Current": current_a, "Dc/0/MidVoltage": None}
+    values |= {"Dc/0/Power": voltage_v * current_a, "Dc/0/Temperature": 21.5}
+    values |= {"Dc/0/Voltage": voltage_v, "Dc/1/Voltage": 12.6, "Soc": 64.0}
+    sent = [(f"N/c0ffee/battery/279/{path}", {"value": value}) for path, value in values.items()]
+    return [*sent, ("N/c0ffee/full_publish_completed", {"value": time_s})]
 
 
 def esphome_jk(time_s, voltage_v, current_a):
-    values = {"cell_voltage_1": 3.31, "cell_voltage_2": 3.33, "temperature_sensor_1": 21.5}
-    values |= {"state_of_charge": 64, "total_voltage": voltage_v, "current": current_a}
+    """esphome-jk-bms, jk_bms_ble.cpp: cells that the pack lacks read 0."""
+    values = {f"cell_voltage_{n}": volts for n, volts in enumerate([*CELLS_V, 0.0, 0.0], 1)}
+    values |= {"min_cell_voltage": 3.31, "max_cell_voltage": 3.33, "average_cell_voltage": 3.32}
+    values |= {"total_voltage": voltage_v, "current": current_a, "temperature_sensor_1": 21.5}
+    values |= {"power_tube_temperature": 35.0, "balancing_current": 0.4, "state_of_charge": 64}
+    values |= {"capacity_remaining": 68.4}
     return [(f"shed/sensor/{name}/state", value) for name, value in values.items()]
 
 
 def batmon(time_s, voltage_v, current_a):
-    values = {"cell_voltages/1": 3.31, "cell_voltages/2": 3.33, "cell_voltages/delta": 0.02}
-    values |= {"temperatures/1": 21.5, "soc/soc_percent": 64}
-    values |= {"soc/total_voltage": voltage_v, "soc/current": current_a}
-    return [(f"van/{name}", value) for name, value in values.items()]
+    """batmon-ha, sampling.py: the cells are fetched after the rest has been published."""
+    first = {"soc/total_voltage": voltage_v, "soc/current": current_a, "soc/balance_current": 0.4}
+    first |= {"soc/soc_percent": 64.0, "soc/capacity": 100.0, "mosfet_status/temperature": 35.0}
+    cells = {"1": 3.31, "2": 3.33, "min": 3.31, "min_index": 1, "max": 3.33, "delta": 0.02}
+    return [
+        *((f"van/{name}", value) for name, value in first.items()),
+        0.2,
+        *((f"van/cell_voltages/{name}", value) for name, value in cells.items()),
+        ("van/temperatures/1", 21.5),
+    ]
 
 
 def diybms(time_s, voltage_v, current_a):
-    shunt = {"valid": 1, "voltage": voltage_v, "current": current_a, "temperature": 35, "soc": 64}
+    """diyBMSv4ESP32, mqtt.cpp: its status, which has its own timer, need not have `alive`."""
+    cell = {"vMax": 3.45, "vMin": 3.1, "inttemp": 30, "bypass": 0, "mAh": 12}
+    shunt = {"valid": 1, "voltage": voltage_v, "current": current_a}
+    shunt |= {"power": abs(voltage_v * current_a), "mAhIn": 120_400, "mAhOut": 118_100}
     return [
-        ("emon/diybms/0/0", {"voltage": 3.31, "exttemp": 21.5}),
-        ("emon/diybms/0/1", {"voltage": 3.33, "exttemp": 20}),
+        ("emon/diybms/0/0", {"voltage": 3.31, "exttemp": 21.5} | cell),
+        ("emon/diybms/0/1", {"voltage": 3.33, "exttemp": -40} | cell),
+        ("emon/diybms/status", {"banks": 1, "cells": 2, "uptime": 12, "commserr": 0}),
         ("emon/diybms/bank/0", {"voltage": 6.64, "range": 20}),
-        ("emon/diybms/status", {"alive": 1, "uptime": 12}),
-        ("emon/diybms/modbus_A91", shunt),
+        ("emon/diybms/modbus_A91", shunt | {"temperature": 35, "relayState": 0, "soc": 64.0}),
     ]
 
 
 def battery_emulator(time_s, voltage_v, current_a):
-    info = {"SOC": 70.0, "SOC_real": 64.0, "temperature_max": 21.5, "total_capacity": 30000}
+    """Battery-Emulator, mqtt.cpp: a poll with cells, as it comes once a minute."""
+    info = {"bms_status": "ACTIVE", "SOC": 70.0, "SOC_real": 64.0, "state_of_health": 91.0}
+    info |= {"temperature_min": 19.0, "temperature_max": 21.5, "battery_current": current_a}
+    info |= {"battery_voltage": voltage_v, "cell_max_voltage": 3.33, "cell_min_voltage": 3.31}
     return [
-        ("leaf/spec_data", {"cell_voltages": [3.31, 3.33]}),
-        ("leaf/info", info | {"battery_voltage": voltage_v, "battery_current": current_a}),
+        ("leaf/info", info | {"total_capacity": 30_000, "emulator_uptime": 12}),
+        0.02,
+        ("leaf/spec_data", {"cell_voltages": CELLS_V, "cell_balancing": [False, False]}),
     ]
-
-
-def everest(time_s, voltage_v, current_a):
-    meter = {"timestamp": iso(time_s), "energy_Wh_import": {"total": 900.0}}
-    meter |= {"voltage_V": {"DC": voltage_v}, "current_A": {"DC": current_a}}
-    return [
-        ("everest_api/left/var/ev_info", {"soc": 64}),
-        ("everest_api/left/var/powermeter", meter),
-    ]
-
-
-def ocpp_16(time_s, voltage_v, current_a):
-    values = [
-        {"value": "231.0", "measurand": "Voltage", "phase": "L1-N", "unit": "V"},
-        {"value": "250", "measurand": "Current.Offered", "unit": "A"},
-        {"value": str(voltage_v), "measurand": "Voltage", "unit": "V"},
-        {"value": str(max(current_a, 0)), "measurand": "Current.Import", "unit": "A"},
-        {"value": str(max(-current_a, 0)), "measurand": "Current.Export"},
-        {"value": "64", "measurand": "SoC", "unit": "Percent", "location": "EV"},
-        {"value": "55", "measurand": "Temperature", "location": "Body"},
-        {"value": "70.7", "measurand": "Temperature", "unit": "Fahrenheit", "location": "EV"},
-    ]
-    body = {"connectorId": 2, "meterValue": [{"timestamp": iso(time_s), "sampledValue": values}]}
-    return [("ocpp/depot/up", [2, "a1", "MeterValues", body])]
-
-
-def ocpp_201(time_s, voltage_v, current_a):
-    direction = "Current.Import" if current_a >= 0 else "Current.Export"
-    values = [
-        {"value": 9000},
-        {"value": voltage_v * 10, "measurand": "Voltage", "unitOfMeasure": {"multiplier": -1}},
-        {"value": abs(current_a), "measurand": direction, "unitOfMeasure": {"unit": "A"}},
-        {"value": 64, "measurand": "SoC"},
-    ]
-    body = {"evse": {"id": 2}, "meterValue": [{"timestamp": iso(time_s), "sampledValue": values}]}
-    return [("ocpp/depot", [2, "a1", "TransactionEvent", body])]
 
 
 def thin_edge(time_s, voltage_v, current_a):
+    """Thin Edge JSON. The names are the user's."""
     values = {"voltage": voltage_v, "current": current_a, "temperature": 21.5, "soc": 64}
     return [("te/device/lift///m/battery", {"time": iso(time_s)} | values)]
 
 
 def telegraf(time_s, voltage_v, current_a):
-    fields = {"voltage": voltage_v, "current": current_a, "temperature": 21.5, "soc": 64}
-    metric = {"name": "battery", "tags": {"pack": "3"}, "fields": fields}
-    return [("telegraf/mast/battery", {"metrics": [metric | {"timestamp": time_s * 1000}]})]
+    """Telegraf's JSON serializer as it is by default: a metric a message, in whole seconds."""
+    fields = {"current": current_a, "soc": 64, "temperature": 21.5, "voltage": voltage_v}
+    metric = {"fields": fields, "name": "battery", "tags": {"host": "mast", "pack": "3"}}
+    return [("telegraf/mast/battery", metric | {"timestamp": int(time_s)})]
 
 
-# By preset: the messages of a reading, and the battery id that they should get.
+# By preset: its poll or its kind of session, and the battery id that it should get.
 EQUIPMENT = {
     "victron": (victron, "c0ffee-279"),
     "esphome-jk": (esphome_jk, "shed"),
     "batmon": (batmon, "van"),
     "diybms": (diybms, "diybms"),
     "battery-emulator": (battery_emulator, "leaf"),
-    "everest": (everest, "left"),
-    "ocpp-1.6": (ocpp_16, "depot-2"),
-    "ocpp-2.0.1": (ocpp_201, "depot-2"),
+    "everest": (Everest, "depot-2"),
+    "ocpp-1.6": (Ocpp16, "depot-2"),
+    "ocpp-2.0.1": (Ocpp201, "depot-2"),
     "thin-edge": (thin_edge, "lift"),
     "telegraf": (telegraf, "mast-3"),
 }
 
 
-def messages(preset, time_s, voltage_v, current_a):
-    reading = EQUIPMENT[preset][0](time_s, voltage_v, current_a)
-    return [(topic, json.dumps(value).encode()) for topic, value in reading]
+def poll(preset, time_s, voltage_v, current_a, first=True):
+    """Messages and pauses. An OCPP charger starts a transaction before its first reading."""
+    make = EQUIPMENT[preset][0]
+    if not isinstance(make, type):
+        return make(time_s, voltage_v, current_a)
+    session = make()
+    start = session.start(START_S - 5) if first and make is not Everest else []
+    return start + session.reading(time_s, voltage_v, current_a)
+
+
+def messages(*reading, **options):
+    sent = [each for each in poll(*reading, **options) if isinstance(each, tuple)]
+    return [(topic, json.dumps(value).encode()) for topic, value in sent]

@@ -33,7 +33,7 @@ def site(tmp_path_factory):
             for reading in CHARGE:
                 for preset in EQUIPMENT:
                     prefix = f"{preset}/" if preset.startswith("ocpp") else ""
-                    for topic, payload in messages(preset, *reading):
+                    for topic, payload in messages(preset, *reading, first=reading is CHARGE[0]):
                         peer.publish(prefix + topic, payload)
             yield peer, folder / "state"
 

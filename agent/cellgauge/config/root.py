@@ -15,6 +15,7 @@ from cellgauge.config.paths import ConfigPath, config_folder
 from cellgauge.config.service import MetricsConfig, ServiceConfig, StorageConfig
 from cellgauge.config.source import SourceConfig
 from cellgauge.config.updates import UpdatesConfig
+from cellgauge.config.vehicles import VehiclesConfig
 from cellgauge.errors import InputError, explain
 
 MAX_GATEWAY_LENGTH = 64
@@ -27,6 +28,7 @@ class Config(Section):
     results_broker: BrokerConfig | None = None
     battery: list[BatteryConfig] = Field(default_factory=list)
     source: list[SourceConfig] = Field(default_factory=list)
+    vehicles: VehiclesConfig = Field(default_factory=VehiclesConfig)
     service: ServiceConfig = Field(default_factory=ServiceConfig)
     storage: StorageConfig = Field(default_factory=StorageConfig)
     metrics: MetricsConfig | None = None

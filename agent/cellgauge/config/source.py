@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -28,6 +29,7 @@ PRESETS = Path(__file__).with_name("presets")
 ANNOUNCED = {"home-assistant": ("name", "identifier"), "sparkplug": ("group", "node", "device")}
 """The formats in which equipment says what it measures, and the blanks that they have for an id."""
 QUANTITIES = ("voltage_v", "current_a", "temperature_c", "soc_pct", "cell_voltages_v", *EXTREMES)
+_TOKEN_KEYS = re.compile("idTag|idToken|evcc_id")
 _COMMON_KEYS = {"preset", "format", "topic", "battery", "match", "current_sign"}
 _KEYS = {
     "native": {*_COMMON_KEYS, "where"},
@@ -84,6 +86,11 @@ class SourceConfig(Section):
     status: Status | None = None
     keepalive: Keepalive | None = None
 
+    transactions: Literal["ocpp-1.6", "ocpp-2.0.1", "everest"] | None = None
+    """The protocol in which a charger tells when a vehicle comes and goes."""
+    identify: Literal["connector", "vehicle"] = "connector"
+    """What a charger's batteries are. `battery` and `match` are about the connector either way."""
+
     device: str | None = Field(None, min_length=1)
     """Of the devices that announce themselves, only those whose name fits. They are batteries."""
     rebirth: bool = False
@@ -138,7 +145,19 @@ class SourceConfig(Section):
             self._check_announced()
         else:
             self._check_blanks()
+        if self.identify == "vehicle":
+            self._check_vehicles()
         return self
+
+    def _check_vehicles(self) -> None:
+        if self.transactions is None:
+            raise ValueError("identify needs a charger's preset: ocpp-1.6, ocpp-2.0.1 or everest")
+        if _TOKEN_KEYS.search("".join(self.battery)):
+            raise ValueError("battery would publish a token: with identify, it names the connector")
+        if cells := [key for key in self.readings if key.startswith("cell")]:
+            raise ValueError(f"{cells[0]} cannot be read with identify")
+        if self.on_change or self.readings["voltage_v"].topic != self.readings["current_a"].topic:
+            raise ValueError("identify needs the voltage and the current in every message")
 
     def _check_announced(self) -> None:
         if set("+#{}") & set(self.topic) or self.topic.endswith("/"):

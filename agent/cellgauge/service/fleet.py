@@ -31,6 +31,7 @@ SNAPSHOTS_PER_COMMIT = 25
 SUMMARIES_PER_STATUS = 1000
 ENDINGS_PER_TICK = 100
 MOST_UNPACKED = 32  # monitors: each takes about 100 kB more than a packed one
+FORGOTTEN_SEQ = "forgotten_seq"
 
 
 class Fleet:
@@ -47,6 +48,10 @@ class Fleet:
             self.readings.update(battery.counters)
         self.results: list[Result] = []
         self.backlog_bytes = 0
+        self.visits: dict[str, bool] = {}
+        """The sources' `Context.visits`, since the last commit."""
+        self._forgotten: list[str] = []
+        self._forgotten_seq: int = store.meta(FORGOTTEN_SEQ, 0)
         self._runs: list[Run] = []
         self._settings: dict[str, Settings] = {}
         self._damaged: dict[str, bytes] = {}
@@ -62,7 +67,7 @@ class Fleet:
 
     @property
     def must_commit(self) -> bool:
-        return bool(self._must_save or self.results)
+        return bool(self._must_save or self.results or self._forgotten)
 
     def recover(self) -> None:
         """Bring each monitor to where it was at the last commit."""
@@ -112,6 +117,19 @@ class Fleet:
         for battery in islice(silent, ENDINGS_PER_TICK):
             self._end(battery)
 
+    def can_forget(self, name: str) -> bool:
+        """Its stream has ended, and a crash would not bring it back."""
+        if (battery := self.batteries.get(name)) is None:
+            return True
+        is_saved = battery.ended and battery not in self._must_save
+        return is_saved and not self._store.would_replay(name)
+
+    def forget(self, name: str) -> None:
+        """With the next commit. Should it come back, its `seq` starts above all that are gone."""
+        if battery := self.batteries.pop(name, None):
+            self._forgotten_seq = max(self._forgotten_seq, battery.seq)
+            self._forgotten.append(name)
+
     def switch_bundle(self, profile: str) -> None:
         self.feed()
         for battery in self.batteries.values():
@@ -133,6 +151,8 @@ class Fleet:
         """Everything not yet durable. It stays pending until `committed`."""
         self.feed()
         commit = Commit(results=self.results, damaged_snapshots=self._damaged)
+        if self._forgotten:
+            commit.forgotten, commit.meta = self._forgotten, {FORGOTTEN_SEQ: self._forgotten_seq}
         if self._runs or receipts:
             commit.entry = journal.pack(self._runs, receipts)
         due_at = time.monotonic() - SNAPSHOT_EVERY_S
@@ -157,7 +177,7 @@ class Fleet:
             if battery.ended and battery.monitor:  # the store has it, should it ever be heard again
                 self._unpacked.pop(battery.monitor, None)
                 battery.monitor = None
-        self._must_save, self._fresh_summaries = {}, {}
+        self._must_save, self._fresh_summaries, self._forgotten = {}, {}, []
         self.results, self._settings, self._damaged = [], {}, {}
         self._forget_runs()
 
@@ -172,7 +192,10 @@ class Fleet:
         return self._add(name)
 
     def _add(self, name: str) -> Battery:
-        self.batteries[name] = battery = Battery(name, seq=self._store.meta("seq_floor", 0))
+        seq = self._store.meta("seq_floor", 0)
+        if name in self.visits:
+            seq = max(seq, self._forgotten_seq)
+        self.batteries[name] = battery = Battery(name, seq=seq)
         self._fresh_summaries[battery] = None
         return battery
 

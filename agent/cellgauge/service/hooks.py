@@ -64,6 +64,9 @@ class Addon:
     def on_result(self, result: Result) -> None:
         """The result is durable, and about to be published."""
 
+    def on_forget(self, battery: str, kinds: Sequence[str]) -> None:
+        """Drop all that stands for a battery, which has results of these kinds. May come twice."""
+
     def status(self) -> dict[str, JsonValue]:
         """Fields for `addons` in the status."""
         return {}
@@ -115,6 +118,10 @@ class Addons:
     def on_result(self, result: Result) -> None:
         for addon in self._addons:
             self._call(addon.on_result, result)
+
+    def on_forget(self, battery: str, kinds: Sequence[str]) -> None:
+        for addon in self._addons:
+            self._call(addon.on_forget, battery, kinds)
 
     def status(self) -> dict[str, JsonValue]:
         fields = (self._call(addon.status) or {} for addon in self._addons)

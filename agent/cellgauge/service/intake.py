@@ -17,6 +17,7 @@ from cellgauge.service.pacing import Pacer
 from cellgauge.service.receipts import Receipts
 from cellgauge.service.statistics import Statistics
 from cellgauge.sources.router import Delivery, PayloadError, Router
+from cellgauge.sources.source import Context
 
 # What we hold unacknowledged counts against the broker's queue if we die: 1,000 in Mosquitto.
 MAX_HELD_MESSAGES = 250
@@ -36,8 +37,10 @@ class Intake:
         statistics: Statistics,
         receipts: Receipts,
         notices: Notices,
+        context: Context,
     ) -> None:
-        self.router = Router(config.source)
+        self.router = Router(config.source, context)
+        self._memory, self._held_s = context.memory, self.router.held_s
         self.receipts = receipts
         self.sample_at = -math.inf
         """When the latest sample came, on the monotonic clock."""
@@ -107,7 +110,7 @@ class Intake:
         if len(self._held) > self._paced:
             self._pacer.received(len(self._held) - self._paced, now)
             self._paced = len(self._held)
-        if self._held or self._fleet.backlog_bytes:
+        if self._held or self._fleet.backlog_bytes or self._memory.changes:
             self._pending_since = min(self._pending_since, now)
         self._fleet.feed()
 
@@ -119,6 +122,9 @@ class Intake:
         now_s = time.time()
         for delivery in self.router.tick(now_s):
             self._deliver(delivery.battery, delivery, now_s)
+        if (held_s := self.router.held_s) != self._held_s:
+            self._statistics.last_sample_s = self._held_s = held_s
+            self.sample_at = now
         for topic, payload in self.router.keepalives(now_s):
             self._notices.publish_once(self._link, topic, payload)
         self.after_reading(now)
@@ -133,6 +139,7 @@ class Intake:
         self._pacer.acknowledged(time.monotonic())
         self._held, self._held_bytes, self._paced, self._pending_since = [], 0, 0, math.inf
         self.receipts.pending.clear()
+        self._memory.changes.clear()
         if self._deferring:
             self._link.say_goodbye()
 
@@ -149,12 +156,15 @@ class Intake:
                 self._statistics.last_sample_s, self.sample_at = now_s, time.monotonic()
 
     def _look_for_gap(self, delivery: Delivery) -> None:
-        battery, to_s = self._fleet.batteries[delivery.battery], first_time_s(delivery)
-        from_s, step_s = battery.time_s, battery.step_s
+        if (battery := self._fleet.batteries.get(delivery.battery)) is None:  # it was forgotten
+            self._watched.remove(delivery.battery)
+            return
+        from_s, step_s, to_s = battery.time_s, battery.step_s, first_time_s(delivery)
         if from_s is not None and step_s and to_s - from_s > USUAL_FACTOR * step_s:
             self._statistics.gap(Gap(battery=battery.name, from_s=from_s, to_s=to_s))
             self._watched.remove(battery.name)
 
     def _not_heard_since_backlog(self) -> set[str]:
         caught_up_at = self.listening_since + CATCH_UP_S / 2
-        return {b for b in self._watched if self._fleet.batteries[b].heard_at < caught_up_at}
+        known = filter(None, map(self._fleet.batteries.get, self._watched))
+        return {battery.name for battery in known if battery.heard_at < caught_up_at}

@@ -21,6 +21,7 @@ from cellgauge.mqtt.waker import Waker
 from cellgauge.results.base import SCHEMA
 from cellgauge.results.status import Status
 from cellgauge.service import systemd
+from cellgauge.service.context import context_for
 from cellgauge.service.fleet import Fleet
 from cellgauge.service.hooks import Addon, Addons
 from cellgauge.service.intake import Intake
@@ -31,6 +32,7 @@ from cellgauge.service.receipts import Receipts
 from cellgauge.service.statistics import Statistics
 from cellgauge.service.status import StatusBuilder
 from cellgauge.service.subscribing import Subscribing
+from cellgauge.service.visitors import Visitors
 from cellgauge.store import journal
 from cellgauge.store.database import is_damage
 from cellgauge.store.writer import Store
@@ -69,7 +71,11 @@ class Service:
             self._links["results_broker"] = self._sink
         receipts = Receipts(journal.receipts_of(store.last_entries(RECEIPT_JOURNAL_BYTES)))
         self._notices = notices = Notices(config.gateway, statistics.counters)
-        self._intake = Intake(config, self._source, fleet, statistics, receipts, notices)
+        context = context_for(config, store, fleet.visits)
+        self._memory = memory = context.memory
+        self._intake = Intake(config, self._source, fleet, statistics, receipts, notices, context)
+        self._visitors = Visitors(config, store, fleet, memory, self._sink, notices, self._addons)
+        memory.drop_unclaimed()
         self._outbox = Outbox(config, store, self._sink, statistics.counters)
         self._status = StatusBuilder(
             config, store, statistics, fleet, self._intake, self._outbox, notices, self._links
@@ -150,6 +156,7 @@ class Service:
         self._tick_at = now + TICK_S
         systemd.pet_watchdog()
         self._intake.tick(now)
+        self._visitors.tick(now, all_is_sent=self._outbox.is_idle)
         self._meta |= self._subscribing.tick(now)
         self._status_wanted |= self._status.is_due(now)
 
@@ -163,7 +170,9 @@ class Service:
 
     def _commit(self) -> None:
         commit = self._fleet.prepare(bytes(self._intake.receipts.pending))
-        commit.meta = self._meta
+        self._visitors.note_visits()
+        commit.meta |= self._meta
+        commit.memory = self._memory.changes
         try:
             self._store.commit(commit)
         except sqlite3.OperationalError as error:
@@ -246,6 +255,7 @@ class Service:
             self._report(time.monotonic(), "online")
             if link is sink:
                 self._addons.on_connect()
+                self._visitors.connected()
 
         def for_addons(message: Message) -> None:
             taken = self._addons.offer(message)

@@ -5,7 +5,7 @@ None of it is stored or waits, so a refusal is only counted and reported.
 
 import logging
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 from cellgauge.mqtt.hang_ups import Refusal, family
@@ -36,8 +36,18 @@ class Notices:
             fix = "raise the limit" if refusal.too_large else "check its ACL"
             yield f"{link.broker.address} refuses {topic} ({refusal.reason}): {fix}"
 
-    def publish(self, link: Link, topic: str, payload: bytes, *, retain: bool) -> None:
-        link.publish(topic, payload, retain=retain, confirm=partial(self._confirm, link, topic))
+    def publish(
+        self,
+        link: Link,
+        topic: str,
+        payload: bytes,
+        *,
+        retain: bool,
+        then: Callable[[], None] | None = None,
+    ) -> None:
+        """`then` is called once the broker has taken or refused it."""
+        confirm = partial(self._confirm, link, topic, then=then)
+        link.publish(topic, payload, retain=retain, confirm=confirm)
 
     def publish_once(self, link: Link, topic: str, payload: bytes) -> None:
         link.publish_once(topic, payload, partial(self._confirm, link, topic))
@@ -57,13 +67,21 @@ class Notices:
                     break
         self.publish(link, self._status_topic, payload, retain=True)
 
-    def _confirm(self, link: Link, topic: str, refusal: Refusal | None) -> None:
+    def _confirm(
+        self,
+        link: Link,
+        topic: str,
+        refusal: Refusal | None,
+        then: Callable[[], None] | None = None,
+    ) -> None:
         key = link, family(topic)
         if refusal:
             self._counters["publishes_refused"] += 1
             self._refused.setdefault(key, (topic, refusal))
         elif key in self._refused and self._refused[key][0] == topic:
             del self._refused[key]
+        if then:
+            then()
 
 
 def _shorter_forms(status: Status) -> Iterator[bytes]:

@@ -40,6 +40,11 @@ class Outbox:
     def is_empty(self) -> bool:
         return self._store.confirmed >= self._store.results_head
 
+    @property
+    def is_idle(self) -> bool:
+        """Nor is it giving the broker back what that should retain."""
+        return self.is_empty and self._restored is None
+
     def connected(self, *, session_present: bool) -> None:
         """A broker that forgot our session has forgotten the retained results too."""
         self._rewind()

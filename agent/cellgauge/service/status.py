@@ -20,6 +20,7 @@ from cellgauge.service.notices import Notices
 from cellgauge.service.outbox import Outbox
 from cellgauge.service.statistics import Statistics
 from cellgauge.store.folder import damaged_files
+from cellgauge.store.vehicle_key import KEY_FILE, damaged_keys
 from cellgauge.store.writer import Store
 from cellgauge.version import __version__
 
@@ -44,6 +45,7 @@ class StatusBuilder:
     storage_failure: str | None = None
     _started_s: float = field(default_factory=time.time)
     _damaged: str = ""
+    _damaged_keys: str = ""
     _problems: frozenset[str] = frozenset()
     _news: object = None
     _messages: int = 0
@@ -53,6 +55,7 @@ class StatusBuilder:
 
     def __post_init__(self) -> None:
         self._damaged = ", ".join(path.name for path in damaged_files(self.config.state_dir))
+        self._damaged_keys = some(path.name for path in damaged_keys(self.config.state_dir))
 
     def is_due(self, now: float) -> bool:
         if now - self._reported_at >= self.config.service.status_interval_s:
@@ -132,6 +135,7 @@ class StatusBuilder:
             topics = some(self.intake.router.subscriptions, FILTERS_NAMED)
             text = f"connected, but no sample has arrived for over {limits.no_data_s:g} s"
             yield "no_data", f"{text}: check that the equipment publishes to {topics}"
+        yield from self.intake.router.problems()
         if refusal := self.outbox.refusal:
             yield "results_refused", f"the broker refuses {refusal}: check its ACL; results wait"
         if result := self.outbox.too_large:
@@ -144,6 +148,10 @@ class StatusBuilder:
             yield "storage_failing", f"{text}: free some space; samples wait until then"
         if self._damaged:
             yield "state_set_aside", self._set_aside_message()
+        if self._damaged_keys:
+            text = f"a damaged key was set aside as {self._damaged_keys}, so vehicles have new ids"
+            fix = f"restore {KEY_FILE} if you have a copy, then move that file away and restart"
+            yield "vehicle_key_set_aside", f"{text}: {fix}"
         if len(self.fleet.batteries) >= limits.max_batteries:
             text = f"the limit of {limits.max_batteries:,} batteries is reached"
             yield "too_many_batteries", f"{text}: raise service.max_batteries to admit more"

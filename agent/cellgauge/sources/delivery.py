@@ -4,6 +4,7 @@ import struct
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from cellgauge.samples import ROW, Floats, Samples
 from cellgauge.sources.payload import PayloadError
 
 pack_row = struct.Struct("<5d").pack  # one ROW, at a tenth of numpy's cost
+
+Item = TypeVar("Item")
 
 
 @dataclass(slots=True)
@@ -30,18 +33,18 @@ class Delivery:
         return Samples(np.frombuffer(bytearray(self.rows), ROW), self.cell_voltages_v)
 
 
-def gather(parts: Iterable[Callable[[], list[Delivery]]], counters: Counter[str]) -> list[Delivery]:
+def gather(parts: Iterable[Callable[[], list[Item]]], counters: Counter[str]) -> list[Item]:
     """What the parts of a message yield. A fault is counted, or raised if that is nothing."""
-    deliveries: list[Delivery] = []
+    items: list[Item] = []
     causes: Counter[str] = Counter()
     first_fault = None
     for part in parts:
         try:
-            deliveries += part()
+            items += part()
         except PayloadError as fault:
             first_fault = first_fault or fault
             causes[fault.cause] += 1
-    if first_fault and not deliveries:
+    if first_fault and not items:
         raise first_fault
     counters.update(causes)
-    return deliveries
+    return items

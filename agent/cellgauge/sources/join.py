@@ -32,6 +32,8 @@ class Holding(NamedTuple):
     max_age_s: Mapping[str, float]
     """By quantity."""
     needed: tuple[str, ...] = PAIR
+    cells_apart: bool = False
+    """Cell voltages have messages of their own, which may follow the voltage and the current."""
 
 
 class _Held(NamedTuple):
@@ -48,7 +50,9 @@ class Join:
         self.online = False
         """The equipment's status topic says so, and its last will would say otherwise."""
         self._counters = counters
-        self._on_change, self._silence_s, self._max_age_s, self._needed = holding
+        self._on_change, self._silence_s, self._max_age_s, self._needed, self._cells_apart = holding
+        self._part: tuple[float, dict[Key, float]] | None = None
+        """The time and values of a sample whose voltage or current is yet to come."""
         self._held: dict[Key, _Held] = {}
         self._burst: set[Key] = set()
         self._burst_arrived_s = self._burst_time_s = 0.0
@@ -75,7 +79,18 @@ class Join:
                 self._burst_arrived_s, self._burst_time_s = now_s, time_s
                 self._clock_ahead_s = time_s - now_s
             self._burst |= pair
-        return done + self.close_burst() if len(pair) == len(self._needed) else done
+        is_complete = len(pair) == len(self._needed) and not self._cells_apart
+        return done + self.close_burst() if is_complete else done
+
+    def put_timed(self, values: dict[Key, float], time_s: float, now_s: float) -> list[Delivery]:
+        """As `put`, where a voltage belongs only with the current that has the same time."""
+        if self._part and self._part[0] == time_s:
+            values, self._part = combined(self._part[1], values), None
+        self._give_up_part()
+        if has_pair(values):
+            return self.put(values, time_s, now_s)
+        self._part, self.heard_s = (time_s, values), now_s
+        return []
 
     def without_unused_cells(self, values: dict[Key, float]) -> dict[Key, float]:
         """A BMS may report more cells than the pack has. Those have never shown a voltage."""
@@ -102,6 +117,8 @@ class Join:
         return done
 
     def tick(self, now_s: float) -> list[Delivery]:
+        if self.is_silent(now_s):
+            self._give_up_part()
         return self.beat(now_s) if self.online else self._close_if_over(now_s)
 
     def close_burst(self) -> list[Delivery]:
@@ -109,6 +126,11 @@ class Join:
             return []
         self._burst.clear()
         return self._sample(self._burst_time_s, self._burst_arrived_s)
+
+    def _give_up_part(self) -> None:
+        if self._part:
+            self._counters["missing_value"] += 1
+            self._part = None
 
     def _close_if_over(self, now_s: float) -> list[Delivery]:
         return self.close_burst() if abs(now_s - self._burst_arrived_s) > BURST_S else []
@@ -146,6 +168,18 @@ class Join:
             return math.nan
         fresh = self._on_change or abs(now_s - held.arrived_s) <= self._max_age_s[quantity_of(key)]
         return held.value if fresh else math.nan
+
+
+def has_pair(values: Mapping[Key, float]) -> bool:
+    return not any(math.isnan(values.get(key, math.nan)) for key in PAIR)
+
+
+def combined(first: dict[Key, float], second: dict[Key, float]) -> dict[Key, float]:
+    """Two parts of one sample. Where each direction has a record, the other one's current is 0."""
+    values = second | {key: value for key, value in first.items() if not math.isnan(value)}
+    if abs(second.get("current_a", 0)) > abs(values.get("current_a", math.inf)):
+        values["current_a"] = second["current_a"]
+    return first | values
 
 
 def quantity_of(key: Key) -> str:

@@ -2,46 +2,41 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from fnmatch import fnmatchcase
 from functools import partial
-from typing import Any
 
 from cellgauge.config.field_path import FieldPath, word
 from cellgauge.config.source import SourceConfig
 from cellgauge.config.topic_pattern import CELL
-from cellgauge.samples import MAX_CELLS
 from cellgauge.sources.delivery import Delivery, gather
-from cellgauge.sources.join import PAIR, Holding, Join, Key
+from cellgauge.sources.join import PAIR, Holding, Join
 from cellgauge.sources.keepalive import Keepalives
 from cellgauge.sources.native import check_battery_id
-from cellgauge.sources.payload import PayloadError, check_batch, decode, quote
-from cellgauge.sources.source import MAX_DEVICES, Handler, Source
-from cellgauge.sources.values import IdReader, TimeReader, ValueReader, first_found, too_many_cells
-
-MAX_RECORDS = 10_000  # in one message: each costs far more than a row of a native batch
-
-Blanks = dict[str, str]
+from cellgauge.sources.payload import PayloadError, decode, quote
+from cellgauge.sources.readings import Blanks, Reading, Readings, Topic
+from cellgauge.sources.source import MAX_DEVICES, Context, Handler, Source
+from cellgauge.sources.values import IdReader, first_found
 
 
 class MappedSource(Source):
     def __init__(
-        self, source: SourceConfig, counters: Counter[str], earlier: Sequence[Source]
+        self,
+        source: SourceConfig,
+        counters: Counter[str],
+        earlier: Sequence[Source],
+        context: Context,
     ) -> None:
-        super().__init__(source, counters, earlier)
+        super().__init__(source, counters, earlier, context)
         self._keepalives = Keepalives(source)
         ages_s = {name: q.max_age_s or source.max_age_s for name, q in source.readings.items()}
-        self._holding = Holding(source.on_change, source.max_age_s, ages_s)
+        cells = source.cell_voltages_v
+        cells_apart = cells is not None and cells.topic != source.readings["voltage_v"].topic
+        self._holding = Holding(source.on_change, source.max_age_s, ages_s, PAIR, cells_apart)
         self._battery = IdReader(source.battery)
-        self._time = source.time and TimeReader(source.time)
-        self._records = [FieldPath(path) for path in source.records]
-        self._readers = {
-            name: ValueReader(name, reading, source.sign if name == "current_a" else 1)
-            for name, reading in source.readings.items()
-        }
-        self._readings = [
+        self._readings = Readings(source, counters)
+        self._patterns = [
             (name, pattern)
             for name, reading in source.readings.items()
             for pattern in source.patterns(reading)
@@ -55,18 +50,12 @@ class MappedSource(Source):
         self._joins: dict[str, Join] = {}
         self._online: set[frozenset[tuple[str, str]]] = set()
         self._left_over: list[Delivery] = []
-        self.filters = [pattern.filter for _, pattern in self._readings]
+        self.filters = [pattern.filter for _, pattern in self._patterns]
         self.filters += [pattern.filter for pattern, _ in self._signals]
 
     def handler(self, topic: str) -> Handler | None:
-        quantities: list[str] = []
-        blanks: Blanks = {}
-        for name, pattern in self._readings:
-            if name not in quantities and (found := pattern.match(topic)) is not None:
-                quantities.append(name)
-                blanks |= found
-        if quantities:
-            return partial(self._on_readings, quantities, blanks)
+        if (held := self._held_on(topic)).quantities:
+            return partial(self._on_readings, held)
         for pattern, handle in self._signals:
             if (found := pattern.match(topic)) is not None:
                 return partial(handle, found)
@@ -90,7 +79,7 @@ class MappedSource(Source):
         return battery in self._joins
 
     def maps(self, quantity: str, topic: str) -> bool:
-        for name, pattern in self._readings:
+        for name, pattern in self._patterns:
             if name == quantity and (blanks := pattern.match(topic)) is not None:
                 try:
                     return fnmatchcase(self._battery(blanks), self.config.match)
@@ -101,66 +90,47 @@ class MappedSource(Source):
     def requests(self, now_s: float) -> list[tuple[str, bytes]]:
         return self._keepalives.due(now_s)
 
+    def _held_on(self, topic: str) -> Topic:
+        held = Topic([], {})
+        for name, pattern in self._patterns:
+            if name not in held.quantities and (found := pattern.match(topic)) is not None:
+                held.quantities.append(name)
+                held.blanks.update(found)
+        return held
+
     def _on_readings(
-        self, quantities: list[str], blanks: Blanks, payload: bytes, retained: bool, now_s: float
+        self, topic: Topic, payload: bytes, retained: bool, now_s: float
     ) -> list[Delivery]:
-        if retained and self._time is None:
+        if retained and self.config.time is None:
             self._counters["retained_without_time"] += 1
             return []
-        self._keepalives.heard(blanks, now_s)
+        self._keepalives.heard(blanks := topic.blanks, now_s)
         document = decode(payload)
-        records = first_found(self._records, document)
-        if type(records) is not list:
-            records = [document]
-        check_batch(len(records), MAX_RECORDS)
-        read = partial(self._on_record, quantities, blanks, document, retained, now_s)
-        return gather((partial(read, record) for record in records), self._counters)
+        records = self._readings.records_of(document)
+        readings = self._readings.read(
+            topic,
+            document,
+            [document] if records is None else records,
+            lambda record: self._battery(blanks, record, document),
+        )
+        puts = (partial(self._put, reading, blanks, retained, now_s) for reading in readings)
+        return gather(puts, self._counters)
 
-    def _on_record(
-        self,
-        quantities: list[str],
-        blanks: Blanks,
-        document: Any,
-        retained: bool,
-        now_s: float,
-        record: Any,
+    def _put(
+        self, reading: Reading, blanks: Blanks, retained: bool, now_s: float
     ) -> list[Delivery]:
-        values: dict[Key, float] = {}
-        for name in quantities:
-            if not (self.config.on_change and self._readers[name].is_left_out(record)):
-                values |= self._values(name, blanks, record)
+        battery, time_s, values, _ = reading
         is_whole = all(key in values for key in PAIR)
-        if is_whole and all(math.isnan(values[key]) for key in PAIR) and not self.config.on_change:
-            self._counters["missing_value"] += 1  # also any other message on the same topic
-            return []
-        time_s = self._time(record, document) if self._time else None
         if retained and (time_s is None or not is_whole):
             self._counters["retained_without_time"] += 1
             return []
-        battery = self._battery(blanks, record, document)
         if not fnmatchcase(battery, self.config.match) or self._is_taken(battery):
             return []
         join = self._join(battery, blanks, now_s)
+        values = join.without_unused_cells(values)
+        if time_s is not None and is_whole and not self.config.on_change:
+            return join.put_timed(values, time_s, now_s)
         return join.put(values, now_s if time_s is None else time_s, now_s)
-
-    def _values(self, name: str, blanks: Blanks, record: Any) -> dict[Key, float]:
-        reader, cells = self._readers[name], self.config.cell_voltages_v
-        key: Key = name
-        if name == "cell_voltages_v" and cells is not None and CELL in blanks:
-            key = int(blanks[CELL]) - cells.first_cell
-            if key >= MAX_CELLS:
-                raise too_many_cells(key + 1)
-            if key < 0:
-                raise PayloadError("bad_cell", "cells count from 0 here: set first_cell = 0")
-        try:
-            if key == "cell_voltages_v":
-                return dict(enumerate(reader.many(record)))
-            return {key: reader.one(record)}
-        except PayloadError as fault:
-            if name in PAIR or fault.cause == "too_many_cells":
-                raise
-            self._counters[fault.cause] += 1  # the voltage and current beside it are still good
-            return {key: math.nan}
 
     def _join(self, battery: str, blanks: Blanks, now_s: float) -> Join:
         if (join := self._joins.get(battery)) is None:
@@ -195,12 +165,13 @@ class MappedSource(Source):
     ) -> list[Delivery]:
         status = self.config.status
         assert status is not None
-        state = word(first_found(map(FieldPath, status.path), decode(payload)))
+        document = decode(payload)
+        state = word(first_found(map(FieldPath, status.path), document))
         joins = self._joins_of(blanks)
-        if state.lower() in ("", status.offline.lower()):
+        if document == "" or state.lower() == status.offline.lower():
             self._online.discard(frozenset(blanks.items()))
             return [done for join in joins for done in self._joins.pop(join.battery).close_burst()]
-        if self.config.on_change and len(self._online) < MAX_DEVICES:
+        if state and self.config.on_change and len(self._online) < MAX_DEVICES:
             self._online.add(frozenset(blanks.items()))
             for join in joins:
                 join.online = True

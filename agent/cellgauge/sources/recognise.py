@@ -141,13 +141,17 @@ def _fits(source: SourceConfig, topic: str, document: Any) -> bool:
         is_native = type(document) is dict and all(name in document for name in PAIR)
         return is_native and source.pattern().match(topic) is not None
     records = first_found(map(FieldPath, source.records), document)
-    record = records[0] if type(records) is list and records else document
+    records = records[:_MOST_TRIES] if type(records) is list and records else [document]
     readers = [
         ValueReader(name, source.readings[name])
         for name in PAIR
         if any(p.match(topic) is not None for p in source.patterns(source.readings[name]))
     ]
     try:
-        return bool(readers) and not any(math.isnan(reader.one(record)) for reader in readers)
+        return bool(readers) and all(_finds(reader, records) for reader in readers)
     except PayloadError:
         return False
+
+
+def _finds(reader: ValueReader, records: list[Any]) -> bool:
+    return not all(math.isnan(reader.one(record)) for record in records)

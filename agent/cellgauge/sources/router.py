@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
@@ -10,11 +11,12 @@ from itertools import chain
 
 from cellgauge.common.text import and_more
 from cellgauge.config.source import SourceConfig
+from cellgauge.sources.chargers.source import ChargerSource
 from cellgauge.sources.delivery import Delivery, gather
 from cellgauge.sources.mapped import MappedSource
 from cellgauge.sources.native import TOPIC_PREFIX, NativeReader
 from cellgauge.sources.payload import PayloadError
-from cellgauge.sources.source import Handler, Notice, Source
+from cellgauge.sources.source import Context, Handler, Notice, Source
 from cellgauge.sources.subscriptions import without_overlap
 from cellgauge.sources.values import IdReader
 
@@ -28,7 +30,10 @@ _OWN_TOPICS = ("cellgauge/v1/", "cellgauge/models/")  # a wide source must not r
 class Router:
     """The native payload is tried first, then every other source that fits the topic."""
 
-    def __init__(self, sources: Iterable[SourceConfig] = ()) -> None:
+    def __init__(
+        self, sources: Iterable[SourceConfig] = (), context: Context | None = None
+    ) -> None:
+        context = context or Context()
         sources = sorted(sources, key=lambda source: source.device is None)  # the exceptions first
         sources.append(SourceConfig.model_validate({"preset": "native"}))
         self.counters: Counter[str] = Counter()
@@ -37,11 +42,17 @@ class Router:
         self._sources: list[Source] = []
         for source in sources:
             if source.format != "native":
-                self._sources.append(_kind(source)(source, self.counters, tuple(self._sources)))
+                earlier = tuple(self._sources)
+                self._sources.append(_kind(source)(source, self.counters, earlier, context))
         self._handlers: dict[str, Handler] = {}
         self._filters = [source.filters for source in self._sources]
         self.subscriptions = self._subscriptions()
         """Bound to a new list whenever announcements change it."""
+
+    @property
+    def held_s(self) -> float:
+        """When a source last took a sample that it may not have given yet."""
+        return max((source.held_s for source in self._sources), default=-math.inf)
 
     def route(self, topic: str, payload: bytes, *, retained: bool, now_s: float) -> list[Delivery]:
         """The samples that a message completes. Raises PayloadError if it cannot be used."""
@@ -142,4 +153,4 @@ def _kind(source: SourceConfig) -> type[Source]:
         from cellgauge.sources.sparkplug.source import SparkplugSource
 
         return SparkplugSource
-    return MappedSource
+    return ChargerSource if source.transactions else MappedSource

@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+import json
+import math
+import zlib
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from cellgauge.config.source import SourceConfig
 from cellgauge.sources.delivery import Delivery
+from cellgauge.sources.memory import Memory
+from cellgauge.sources.vehicles import Vehicles
 
 MAX_DEVICES = 10_000  # of one source, at one time
 
@@ -28,11 +34,29 @@ class Notice(NamedTuple):
     """What the last of those keys may be set to."""
 
 
+@dataclass(frozen=True)
+class Context:
+    """What the service lends its sources. A tool that only listens needs none of it."""
+
+    memory: Memory = field(default_factory=Memory)
+    vehicles: Vehicles | None = None
+    silence_s: float = math.inf
+    visits: dict[str, bool] = field(default_factory=dict)
+    """Sources note here each battery that may never come back: True if it is one charge alone."""
+
+
 class Source(ABC):
     def __init__(
-        self, config: SourceConfig, counters: Counter[str], earlier: Sequence[Source]
+        self,
+        config: SourceConfig,
+        counters: Counter[str],
+        earlier: Sequence[Source],
+        context: Context,
     ) -> None:
         self.config, self._counters, self._earlier = config, counters, earlier
+        self._context = context
+        self.held_s = -math.inf
+        """When it last took a sample that it may not have given yet."""
         self.filters: list[str] = []
         """What to subscribe to. Only `tick` changes it, by binding a new list."""
 
@@ -62,6 +86,14 @@ class Source(ABC):
 
     def notices(self) -> Iterable[Notice]:
         return ()
+
+    @property
+    def _name(self) -> str:
+        """For keys of the memory. It outlasts a change to how values are read."""
+        config = self.config
+        chosen = config.topic, config.where, config.match, config.device
+        text = json.dumps([config.transactions, config.identify, *chosen], sort_keys=True)
+        return f"{zlib.crc32(text.encode()):08x}"
 
     def _is_taken(self, battery: str) -> bool:
         return any(source.knows(battery) for source in self._earlier)

@@ -43,6 +43,15 @@ CREATE TABLE latest (
 );
 CREATE TABLE alerts (battery TEXT, code TEXT, json TEXT NOT NULL, PRIMARY KEY (battery, code));
 """
+BY_BATTERY = (
+    "batteries",
+    "settings",
+    "snapshots",
+    "damaged_snapshots",
+    "results",
+    "latest",
+    "alerts",
+)
 
 
 class DamagedDatabase(StateError):

@@ -5,16 +5,18 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from cellgauge.config.service import StorageConfig
 from cellgauge.results import AlertResult, Result
-from cellgauge.store.database import PAGE_BYTES, DamagedDatabase, open_for_writing
+from cellgauge.store.database import BY_BATTERY, PAGE_BYTES, DamagedDatabase, open_for_writing
 
 ROW_OVERHEAD_BYTES = 64
 PRUNE_TO = 0.95  # of the limit: deleting in steps writes less than deleting at each commit
 FREE_WHEN_FULL_BYTES = 2**20
+MEMORY = "memory/"  # such keys of `meta` are read once, and their owners hold them from then on
 
 
 class Summary(NamedTuple):
@@ -58,6 +60,10 @@ class Commit:
     replay_after: int | None = None
     """The journal beyond this position is needed after a crash. None if no entry is."""
     meta: dict[str, str | int] = field(default_factory=dict)
+    memory: dict[str, bytes | None] = field(default_factory=dict)
+    """Changes to what the sources remember. None deletes a key."""
+    forgotten: list[str] = field(default_factory=list)
+    """Batteries to delete, before anything is written."""
 
 
 class Store:
@@ -65,17 +71,23 @@ class Store:
         self._db = open_for_writing(folder)
         self._journal_limit = int(config.samples_mb * 1e6)
         self._results_limit = int(config.results_mb * 1e6)
-        self._meta: dict[str, Any] = dict(self._db.execute("SELECT key, value FROM meta"))
+        query = "SELECT key, value FROM meta WHERE key NOT GLOB ?"
+        self._meta: dict[str, Any] = dict(self._db.execute(query, (f"{MEMORY}*",)))
         self.journal_head = self._one("SELECT max(position) FROM journal") or 0
-        self.results_head = self._one("SELECT max(position) FROM results") or 0
         self.confirmed: int = self._meta.get("confirmed", 0)
         """Position of the last result that the broker confirmed. Saved with the next commit."""
+        # The last results may have gone with a battery that was forgotten.
+        self.results_head = max(self._one("SELECT max(position) FROM results") or 0, self.confirmed)
 
     def close(self) -> None:
         self._db.close()
 
     def meta(self, key: str, default: Any = None) -> Any:
         return self._meta.get(key, default)
+
+    def memory(self) -> list[tuple[str, bytes]]:
+        rows = self._db.execute("SELECT key, value FROM meta WHERE key GLOB ?", (f"{MEMORY}*",))
+        return [(key.removeprefix(MEMORY), value) for key, value in rows]
 
     def commit(self, commit: Commit) -> None:
         """All or nothing. Raises sqlite3.Error when the disk cannot take it."""
@@ -84,6 +96,8 @@ class Store:
         replay_after = journal_head if commit.replay_after is None else commit.replay_after
         meta["replay_after"] = replay_after
         with self._db as db:
+            self._forget(commit.forgotten)
+            self._change_memory(commit.memory)
             if commit.entry:
                 self._prune_journal(journal_head, replay_after)
                 db.execute("INSERT INTO journal VALUES (?, ?)", (journal_head, commit.entry))
@@ -127,6 +141,15 @@ class Store:
         """The last journal entry that the battery's snapshot has taken in."""
         return self._one("SELECT position FROM snapshots WHERE battery = ?", battery) or 0
 
+    def kinds_of(self, battery: str) -> list[str]:
+        """Those of which it has a result."""
+        rows = self._db.execute("SELECT kind FROM latest WHERE battery = ?", (battery,))
+        return [kind for (kind,) in rows]
+
+    def would_replay(self, battery: str) -> bool:
+        """Whether a start after a crash would still come across its samples."""
+        return self.snapshot_position(battery) > self.meta("replay_after", 0)
+
     def entries_to_replay(self) -> Iterator[tuple[int, bytes]]:
         query = "SELECT position, entry FROM journal WHERE position > ? ORDER BY position"
         return self._db.execute(query, (self.meta("replay_after", 0),))
@@ -152,6 +175,17 @@ class Store:
             "WHERE position > ? AND position <= ? ORDER BY position LIMIT ?"
         )
         return [Outgoing(*row) for row in self._db.execute(query, (after, last, most))]
+
+    def _forget(self, batteries: list[str]) -> None:
+        for battery, table in product(batteries, BY_BATTERY):
+            self._db.execute(f"DELETE FROM {table} WHERE battery = ?", (battery,))
+
+    def _change_memory(self, changes: dict[str, bytes | None]) -> None:
+        for key, value in changes.items():
+            if value is None:
+                self._db.execute("DELETE FROM meta WHERE key = ?", (MEMORY + key,))
+            else:
+                self._db.execute("REPLACE INTO meta VALUES (?, ?)", (MEMORY + key, value))
 
     def _add_results(self, results: list[Result]) -> int:
         db, position = self._db, self.results_head

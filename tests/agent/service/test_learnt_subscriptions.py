@@ -20,8 +20,8 @@ def heard(monkeypatch):
     topics = []
 
     class Learning(Router):
-        def __init__(self, sources):
-            super().__init__(sources)
+        def __init__(self, *arguments):
+            super().__init__(*arguments)
             self.subscriptions = self.configured = [*self.subscriptions, "teach"]
 
         def route(self, topic, payload, **_):

@@ -341,3 +341,20 @@ def test_announcements_past_the_limit_are_refused_and_a_deletion_makes_room(monk
 def test_a_key_that_would_do_nothing_is_refused(keys, message):
     with pytest.raises(ValidationError, match=message):
         SourceConfig.model_validate(DISCOVERY | keys)
+
+
+def test_after_a_restart_states_are_read_before_their_announcement_comes_again():
+    bench = bench_of(bridge := bridges.device("Shed BMS", BMS))
+    bench.restart()
+    hear(bench, bridge[1])
+    bench.wait(1000)
+    hear(bench, bridge[1])
+    assert pairs(bench) == 3 * [(13.2, -4.0)]
+
+
+def test_a_remembered_device_that_gives_no_sign_of_life_is_dropped():
+    bench = bench_of(bridge := bridges.device("Shed BMS", BMS))
+    bench.restart()
+    assert bench.router.reads(topic := bridge[1][0][0])
+    bench.wait(1000)
+    assert not bench.router.reads(topic) and bench.stored == {}

@@ -55,6 +55,7 @@ def test_they_are_never_mixed_into_a_battery_that_lists_its_cells():
     bench.send("car/info", info)
     bench.wait(10)
     bench.send("car/info", info)
+    bench.wait(1)
     bench.send(TOPIC, SAMPLE | {"cell_voltages_v": [3.3, 3.2, 3.4]})
     bench.send(TOPIC, SAMPLE | {"cell_min_v": 3.2})
     assert cells_of(bench) == 2 * [[[3.3, 3.2, 3.4]], None]
@@ -84,8 +85,9 @@ def test_presets_with_a_topic_for_each(preset):
     bench, (pattern, words, form) = Bench({"preset": preset}), APART[preset]
     for word, volts in zip(words, (3.25, 3.35), strict=True):
         bench.send(pattern.format(word), (form % volts).encode())
-    for topic, payload in messages(preset, START_S, 52.8, 1.0)[-2:]:
-        bench.send(topic, payload)
+    for topic, payload in messages(preset, START_S, 52.8, 1.0):
+        if "cell" not in topic:
+            bench.send(topic, payload)
     bench.wait(1)
     assert cells_of(bench) == [[[3.25, 3.35]]]
 
@@ -99,11 +101,12 @@ def test_presets_with_a_topic_for_each(preset):
     ],
 )
 def test_presets_with_them_in_the_message(preset, more):
-    topic, payload = messages(preset, START_S, 52.8, 1.0)[-1]
+    topic, payload = messages(preset, START_S, 52.8, 1.0)[0]
     message = json.loads(payload)
-    (message["metrics"][0]["fields"] if preset == "telegraf" else message).update(more)
+    (message["fields"] if preset == "telegraf" else message).update(more)
     bench = Bench({"preset": preset})
     bench.send(topic, message)
+    bench.wait(1)
     assert cells_of(bench) == [[[3.25, 3.35]]]
 
 

@@ -1,4 +1,3 @@
-import json
 import math
 import tomllib
 
@@ -7,7 +6,8 @@ from paho.mqtt.client import topic_matches_sub
 
 from cellgauge.config.source import ANNOUNCED, preset_names
 from cellgauge.sources.recognise import suggest_preset
-from tests.support.equipment import EQUIPMENT, START_S, TIMED, messages
+from tests.support.chargers import Ocpp16
+from tests.support.equipment import EQUIPMENT, START_S, TIMED, messages, poll
 from tests.support.routing import Bench
 
 WITH_CELLS = {"esphome-jk", "batmon", "diybms", "battery-emulator"}
@@ -22,10 +22,7 @@ def test_every_preset_has_messages_to_test_it():
 @pytest.mark.parametrize("preset", EQUIPMENT)
 @pytest.mark.parametrize("current_a", [12.5, -12.5])
 def test_a_reading_gives_one_sample(preset, current_a):
-    bench = Bench({"preset": preset})
-    for topic, payload in messages(preset, START_S, 53.5, current_a):
-        bench.send(topic, payload)
-    bench.wait(1)
+    bench = Bench({"preset": preset}).play(poll(preset, START_S, 53.5, current_a), [1])
     (delivery,) = bench.deliveries
     temperature_c = math.nan if preset in WITHOUT_TEMPERATURE else 21.5
     expected = (START_S if preset in TIMED else 1000, 53.5, current_a, temperature_c, 64)
@@ -44,16 +41,17 @@ def test_retained_readings_count_only_with_a_time(preset):
     assert len(bench.samples) == (preset in TIMED)
 
 
-def test_with_all_presets_each_message_fits_exactly_one_subscription():
+def test_with_all_presets_no_message_fits_two_subscriptions():
     subscriptions = Bench(*ALL).router.subscriptions
     for preset in EQUIPMENT:
-        for topic, _ in messages(preset, START_S, 53.5, 1.0)[-2:]:
-            assert sum(topic_matches_sub(wanted, topic) for wanted in subscriptions) == 1
+        topics = [topic for topic, _ in messages(preset, START_S, 53.5, 1.0)]
+        assert max(sum(topic_matches_sub(s, topic) for s in subscriptions) for topic in topics) == 1
 
 
 @pytest.mark.parametrize("preset", EQUIPMENT)
 def test_a_message_suggests_its_preset(preset):
-    assert suggest_preset(*messages(preset, START_S, 53.5, 1.0)[-1]).preset == preset
+    found = filter(None, (suggest_preset(*each) for each in messages(preset, START_S, 53.5, 1.0)))
+    assert {each.preset for each in found if each.topic is None} == {preset}
 
 
 def test_a_suggestion_for_another_prefix_is_a_config_that_works():
@@ -71,15 +69,43 @@ def test_other_messages_suggest_nothing(payload):
 
 
 def test_ocpp_gives_a_sample_per_timestamp_and_none_for_other_calls():
-    ((topic, first),) = messages("ocpp-1.6", START_S, 390.0, 100.0)
-    ((_, second),) = messages("ocpp-1.6", START_S + 60, 391.0, 90.0)
-    call = json.loads(first)
-    call[3]["meterValue"] += json.loads(second)[3]["meterValue"]
+    session = Ocpp16(numbered=False)
+    ((topic, call),) = session.reading(START_S, 390.0, 100.0)
+    call[3]["meterValue"].append(session.record(START_S + 60, 391.0, 90.0))
     bench = Bench({"preset": "ocpp-1.6"})
     for payload in ([2, "a0", "Heartbeat", {}], call, call[3] | {"connectorId": 1}, [3, "a1", {}]):
         bench.send(topic, payload)
     assert bench.readings == 2 * [(START_S, 390, 100), (START_S + 60, 391, 90)]
     assert [d.battery for d in bench.deliveries] == 2 * ["depot-2"] + 2 * ["depot-1"]
+
+
+def test_battery_emulators_cells_reach_the_sample_of_their_own_poll_alone():
+    bench = Bench({"preset": "battery-emulator"})
+    for current_a in (1.0, 2.0, 3.0):
+        messages_and_pauses = poll("battery-emulator", START_S, 6.6, current_a)
+        bench.play(messages_and_pauses if current_a == 2 else messages_and_pauses[:1], [1, 4.6])
+    assert bench.samples.current_a.tolist() == [1, 2, 3]
+    assert [d.cell_voltages_v is None for d in bench.deliveries[1:]] == [False, True]
+
+
+def test_a_jk_bms_capacity_remaining_is_a_state_of_charge_only_if_the_config_says_so():
+    topic = "sensor/jk-bms_capacity_remaining/state"
+    sent = [(f"jk-bms/sensor/jk-bms_{name}/state", 13) for name in ("total_voltage", "current")]
+    for more, soc_pct in (({}, math.nan), ({"soc_pct": {"topic": topic}}, 82)):
+        bench = Bench({"preset": "esphome-jk"} | more).play(sent, [(f"jk-bms/{topic}", 82), 1])
+        assert bench.samples.soc_pct == pytest.approx([soc_pct], nan_ok=True)
+
+
+def test_telegraf_metrics_of_one_time_are_one_sample_but_never_those_of_two():
+    def metric(time_s, **fields):
+        return {"fields": fields, "name": "battery", "tags": {}, "timestamp": START_S + time_s}
+
+    whole = [metric(30, voltage=volts, current=3) for volts in (54, 55)]
+    sent = [metric(0, voltage=52), metric(0, current=1), metric(10, voltage=53)]
+    sent += [metric(20, current=2), {"metrics": whole}]
+    bench = Bench({"preset": "telegraf"}).play([("telegraf/mast/battery", each) for each in sent])
+    assert bench.readings == [(START_S, 52, 1), (START_S + 30, 54, 3), (START_S + 30, 55, 3)]
+    assert bench.router.counters == {"missing_value": 2}
 
 
 def test_everest_reads_the_newer_api_and_a_numeric_time_but_no_ac_meter():

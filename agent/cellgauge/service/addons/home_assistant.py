@@ -3,7 +3,7 @@
 import hashlib
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from cellgauge.config import Config
@@ -99,14 +99,21 @@ class Discovery(Addon):
             self._known.add(key)
             self._announce(*key)
 
+    def on_forget(self, battery: str, kinds: Sequence[str]) -> None:
+        """An empty announcement deletes a sensor."""
+        for kind in kinds:
+            self._known.discard((battery, kind))
+            for topic, _ in discovery_messages(self._prefix, self._gateway, battery, kind):
+                self._service.publish(topic, b"", retain=True)
+
     def on_connect(self) -> None:
         """The broker may have lost what was retained."""
         self._due = sorted(self._known, reverse=True)
 
     def on_room(self) -> None:
         """A few at a time, so that a large fleet's announcements delay no result."""
-        if self._due:
-            self._announce(*self._due.pop())
+        if self._due and (key := self._due.pop()) in self._known:
+            self._announce(*key)
 
     def on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         if payload == b"online" and not retained:  # Home Assistant has restarted

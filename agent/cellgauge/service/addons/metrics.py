@@ -1,6 +1,6 @@
 """Prometheus metrics: the status, and each battery's latest capacity and forecast."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from prometheus_client import CollectorRegistry, ProcessCollector, start_http_server
@@ -60,6 +60,10 @@ class Metrics(Addon):
     def on_result(self, result: Result) -> None:
         if fields := PER_BATTERY.get(result.kind):
             self._latest[result.kind][result.battery] = {k: getattr(result, k) for k in fields}
+
+    def on_forget(self, battery: str, kinds: Sequence[str]) -> None:
+        for latest in self._latest.values():
+            latest.pop(battery, None)
 
     def collect(self) -> Iterator[Metric]:
         if status := self._status:

@@ -61,6 +61,10 @@ class Catalogue:
                     del known[sensor]
                 self._changed_s[sensor.device] = now_s
 
+    def sensors(self, topic: str) -> list[Sensor]:
+        """Those of one announcement that may be a battery's."""
+        return self._announced.get(topic, [])
+
     def settle(self, now_s: float) -> bool:
         """Look at the devices that have changed. Returns whether there were any."""
         due = [device for device, at_s in self._changed_s.items() if abs(now_s - at_s) >= SETTLE_S]

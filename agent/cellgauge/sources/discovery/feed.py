@@ -43,7 +43,9 @@ class Feed:
         for key, (sensor, _, _) in plan.inputs.items():
             self.keys_by_topic.setdefault(sensor.topic, []).append(key)
             ages_s[quantity_of(key)] = _max_age_s(quantity_of(key), sensor, config)
-        holding = Holding(config.on_change, ages_s["voltage_v"], ages_s, plan.needed)
+        with_voltage = self.keys_by_topic[plan.inputs["voltage_v"].sensor.topic]
+        cells_apart = any(isinstance(key, int) and key not in with_voltage for key in plan.inputs)
+        holding = Holding(config.on_change, ages_s["voltage_v"], ages_s, plan.needed, cells_apart)
         self.join = Join(battery, holding, counters)
         self.follow_availability()
 

@@ -13,18 +13,23 @@ from cellgauge.sources.delivery import Delivery, gather
 from cellgauge.sources.discovery.announcement import Availability
 from cellgauge.sources.discovery.catalogue import Catalogue
 from cellgauge.sources.discovery.feed import Feed
+from cellgauge.sources.discovery.remembered import Remembered
 from cellgauge.sources.discovery.template import NotUnderstood, word_of
 from cellgauge.sources.payload import decode
-from cellgauge.sources.source import Handler, Notice, Source
+from cellgauge.sources.source import Context, Handler, Notice, Source
 
 _FORMS = ("sensor/+/config", "sensor/+/+/config", "device/+/config", "device/+/+/config")
 
 
 class DiscoverySource(Source):
     def __init__(
-        self, config: SourceConfig, counters: Counter[str], earlier: Sequence[Source]
+        self,
+        config: SourceConfig,
+        counters: Counter[str],
+        earlier: Sequence[Source],
+        context: Context,
     ) -> None:
-        super().__init__(config, counters, earlier)
+        super().__init__(config, counters, earlier, context)
         self._patterns = [config.pattern(form) for form in _FORMS]
         self._catalogue = Catalogue(config, earlier)
         self._feeds: dict[str, Feed] = {}
@@ -33,6 +38,7 @@ class DiscoverySource(Source):
         self._online: dict[Availability, tuple[int, bool]] = {}
         self._order = count()
         self._left_over: list[Delivery] = []
+        self._remembered = Remembered(context.memory, self._name, self._catalogue)
         self._follow_catalogue()
 
     def handler(self, topic: str) -> Handler | None:
@@ -43,6 +49,7 @@ class DiscoverySource(Source):
         return None
 
     def tick(self, now_s: float) -> list[Delivery]:
+        self._remembered.tick(now_s)
         if self._catalogue.settle(now_s):
             self._follow_catalogue()
         done, self._left_over = self._left_over, []
@@ -65,7 +72,7 @@ class DiscoverySource(Source):
     def _on_announcement(
         self, topic: str, payload: bytes, retained: bool, now_s: float
     ) -> list[Delivery]:
-        self._catalogue.announce(topic, payload, now_s)
+        self._remembered.announce(topic, payload, now_s)
         return []
 
     def _on_message(
@@ -83,6 +90,7 @@ class DiscoverySource(Source):
         if feeds and retained:
             self._counters["retained_without_time"] += 1
             return done
+        self._remembered.confirm(topic)
         return done + gather(
             (partial(f.put, topic, document, now_s) for f in feeds), self._counters
         )

@@ -10,7 +10,7 @@ from itertools import islice
 from cellgauge.config.source import SourceConfig
 from cellgauge.sources.delivery import Delivery
 from cellgauge.sources.payload import PayloadError, check_time
-from cellgauge.sources.source import MAX_DEVICES, Handler, Notice, Source
+from cellgauge.sources.source import MAX_DEVICES, Context, Handler, Notice, Source
 from cellgauge.sources.sparkplug.batteries import Batteries
 from cellgauge.sources.sparkplug.device import Address, Device
 from cellgauge.sources.sparkplug.node import Node, bd_seq_of
@@ -25,9 +25,13 @@ _KINDS = ("NBIRTH", "DBIRTH", "NDATA", "DDATA", "NDEATH", "DDEATH")
 
 class SparkplugSource(Source):
     def __init__(
-        self, config: SourceConfig, counters: Counter[str], earlier: Sequence[Source]
+        self,
+        config: SourceConfig,
+        counters: Counter[str],
+        earlier: Sequence[Source],
+        context: Context,
     ) -> None:
-        super().__init__(config, counters, earlier)
+        super().__init__(config, counters, earlier, context)
         self._pattern = config.pattern("{group}/+/{node}/#")
         self.filters = [self._pattern.filter]
         self._nodes: dict[tuple[str, str], Node] = {}

@@ -1,0 +1,110 @@
+"""Batteries that may never come back, and how they are forgotten: a charger's vehicles.
+
+Their age is counted in the time that the agent has run, since one leap of a wrong clock would
+delete every history. The store forgets last, once the broker has all results and has dropped what
+it retained. So whatever is interrupted is simply done again.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import chain, islice, takewhile
+
+from cellgauge.config import Config
+from cellgauge.mqtt.link import Link
+from cellgauge.mqtt.topics import result_topic
+from cellgauge.service.fleet import Fleet
+from cellgauge.service.hooks import Addons
+from cellgauge.service.notices import Notices
+from cellgauge.sources.memory import Memory
+from cellgauge.store.writer import Store
+from cellgauge.units import DAY_S, MINUTE_S
+
+LONE_CHARGE_S = DAY_S
+AT_A_TIME = 5  # each takes some twenty messages, and no result should wait long behind them
+_KEY, _CLOCK_KEY = "visitors/", "running/"
+
+
+class Visitors:
+    def __init__(
+        self,
+        config: Config,
+        store: Store,
+        fleet: Fleet,
+        memory: Memory,
+        link: Link,
+        notices: Notices,
+        addons: Addons,
+    ) -> None:
+        self._config, self._store, self._fleet, self._memory = config, store, fleet, memory
+        self._link, self._notices, self._addons = link, notices, addons
+        self._running_s = self._saved_s = memory.recall(_CLOCK_KEY).get("", 0.0)
+        self._ticked_at: float | None = None
+        self._vehicles: dict[str, float] = {}
+        self._lone_charges: dict[str, float] = {}
+        """Both say when each was last seen, oldest first."""
+        stored = sorted(memory.recall(_KEY).items(), key=lambda item: item[1])
+        for battery, (seen_s, is_lone) in stored:
+            (self._lone_charges if is_lone else self._vehicles)[battery] = seen_s
+        self._leaving: set[str] = set()
+        """The broker has yet to confirm that it dropped their results."""
+
+    def note_visits(self) -> None:
+        """Before each commit."""
+        visits = self._fleet.visits
+        if visits or (self._count and self._running_s - self._saved_s > MINUTE_S):
+            self._memory.keep(_CLOCK_KEY, self._running_s)
+            self._saved_s = self._running_s
+        while visits:
+            battery, is_lone = visits.popitem()
+            if battery in self._fleet.batteries and battery not in self._config.vehicles.names:
+                self._remove(battery)
+                (self._lone_charges if is_lone else self._vehicles)[battery] = self._running_s
+                self._memory.keep(_KEY + battery, [self._running_s, is_lone])
+
+    def connected(self) -> None:
+        self._leaving.clear()
+
+    def tick(self, now: float, *, all_is_sent: bool) -> None:
+        self._running_s += now - (self._ticked_at or now)
+        self._ticked_at = now
+        if not (all_is_sent and self._link.ready) or self._leaving:
+            return
+        vehicle_s = self._config.vehicles.forget_after_days * DAY_S
+        overdue = chain(
+            self._unseen(self._lone_charges, min(LONE_CHARGE_S, vehicle_s)),
+            self._unseen(self._vehicles, vehicle_s),
+        )
+        for battery in list(islice(filter(self._fleet.can_forget, overdue), AT_A_TIME)):
+            self._clear_retained(battery)
+
+    @property
+    def _count(self) -> int:
+        return len(self._vehicles) + len(self._lone_charges)
+
+    def _unseen(self, seen_s: dict[str, float], for_s: float) -> Iterator[str]:
+        return takewhile(lambda battery: self._running_s - seen_s[battery] > for_s, seen_s)
+
+    def _clear_retained(self, battery: str) -> None:
+        """The broker answers in order, so its last answer speaks for all."""
+        kinds = self._store.kinds_of(battery)
+        self._leaving.add(battery)
+        self._addons.on_forget(battery, kinds)
+        for kind in kinds:
+            topic = result_topic(self._config.gateway, battery, kind)
+            then = partial(self._forget, battery) if kind == kinds[-1] else None
+            self._notices.publish(self._link, topic, b"", retain=True, then=then)
+        if not kinds:
+            self._forget(battery)
+
+    def _forget(self, battery: str) -> None:
+        """Unless it has come back meanwhile."""
+        if battery in self._leaving and self._fleet.can_forget(battery):
+            self._fleet.forget(battery)
+            self._remove(battery)
+            self._memory.drop(_KEY + battery)
+        self._leaving.discard(battery)
+
+    def _remove(self, battery: str) -> None:
+        self._leaving.discard(battery)
+        self._vehicles.pop(battery, None)
+        self._lone_charges.pop(battery, None)
