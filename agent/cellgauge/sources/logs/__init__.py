@@ -1,9 +1,10 @@
 """Log files, recognised by content, as Samples.
 
 A file is opened as tables (containers), in which a header is sought (header, vendors). Shapes
-that a column map cannot describe have a module each (device_rows, entities, icharger). First
-passes settle the unit of time (timescale) and the sign of the current (sign). Blocks of cells
-then become Samples (columns, converter), whose time is made to run forward (zones, clock).
+that a column map cannot describe have a module each (device_rows, entities, icharger), and free
+names are paired into devices (entity_names, pairing). First passes settle the unit of time
+(timescale) and the sign of the current (sign). Blocks of cells then become Samples (columns,
+converter), whose time is made to run forward (zones, clock).
 
 The names below load on first use, so that a command's flags can be built without numpy.
 """

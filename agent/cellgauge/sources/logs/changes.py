@@ -40,16 +40,20 @@ class Changes:
 
 
 class Held(Table):
-    """Time, and then a column for each entity. The first two are voltage and current."""
+    """Time, and then a column for each entity.
 
-    def __init__(self, header: list[str], entities: Sequence[Changes], notes: Notes) -> None:
-        self.header, self.entities = header, entities
-        voltage, current = entities[:2]
-        self._tick_s = min(map(_tick_s, (voltage, current)))
+    The `needed` ones come first: the voltage, and then the current or its two directions.
+    """
+
+    def __init__(
+        self, header: list[str], entities: Sequence[Changes], needed: int, notes: Notes
+    ) -> None:
+        self.header, self.entities, self._needed = header, entities, entities[:needed]
+        self._tick_s = min(map(_tick_s, self._needed))
         self._lag_s = min(SAME_READING_S, self._tick_s / 4)
-        times_s = np.union1d(voltage.time_s, current.time_s)
+        times_s = np.unique(np.concatenate([each.time_s for each in self._needed]))
         times_s = times_s[np.diff(times_s, append=np.inf) > self._lag_s]
-        hourly_rows = max(voltage.hourly_rows, current.hourly_rows)
+        hourly_rows = max(each.hourly_rows for each in self._needed)
         if hourly_rows >= FEWEST_HOURLY_ROWS and not (times_s % HOUR_S).any():
             notes.say(
                 "it holds only hourly means, which give totals but no capacity. Export days that "
@@ -58,7 +62,7 @@ class Held(Table):
             self._times_s, repeats = times_s, np.zeros(len(times_s), int)
         else:
             self._times_s = _after_statistics(times_s, notes)
-            repeats = self._repeats(voltage, current, notes)
+            repeats = self._repeats(notes)
         self._ends = np.cumsum(repeats + 1)  # the rows up to and with each change
 
     def rows(self) -> Iterator[Row]:
@@ -80,11 +84,12 @@ class Held(Table):
             early_s = np.where(ahead > 0, self._tick_s + (ahead - 1) * NEVER_A_GAP_S, 0.0)
             time_s = self._times_s[change] - early_s
             table = np.array([time_s, *(each.at(time_s + self._lag_s) for each in self.entities)])
-            yield table[:, ~np.isnan(table[1:3]).any(axis=0)]
+            yield table[:, ~np.isnan(table[1 : 1 + len(self._needed)]).any(axis=0)]
 
-    def _repeats(self, voltage: Changes, current: Changes, notes: Notes) -> Floats:
+    def _repeats(self, notes: Notes) -> Floats:
         """How many held rows go before each change."""
-        voltage_v, size_a = voltage.at(self._times_s), abs(current.at(self._times_s))
+        voltage_v, *flows = (each.at(self._times_s) for each in self._needed)
+        size_a = np.abs(flows).sum(axis=0)
         silence_s = np.diff(self._times_s)
         is_up = ~np.isnan(voltage_v + size_a)
         is_idle = size_a[:-1] <= IDLE_SHARE * np.quantile(np.nan_to_num(size_a), 0.99)

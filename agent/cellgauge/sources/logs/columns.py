@@ -15,15 +15,17 @@ from cellgauge.errors import InputError
 from cellgauge.samples import FULL_BYTE, MAX_CELLS, Floats
 from cellgauge.sources.logs.cells import guessed_volts
 from cellgauge.sources.logs.devices import rows_of_one_battery
-from cellgauge.sources.logs.headings import EXTREME_CELLS, SCALES, UNITS, Role
+from cellgauge.sources.logs.headings import EXTREME_CELLS, FLOWS, SCALES, UNITS, Role
 from cellgauge.sources.logs.layout import Column, Layout
 from cellgauge.sources.logs.notes import Notes
 from cellgauge.sources.logs.numbers import Numbers, decimal_mark, is_number
 from cellgauge.sources.logs.options import Decimal
+from cellgauge.sources.logs.quantities import quantity_of
 from cellgauge.sources.logs.table import Block, Request, rows_of
 from cellgauge.sources.logs.vendors import LEAFSPY, VRM
 
 TEXT_ROLES = (Role.STATE, Role.BATTERY, Role.CELL_VOLTAGES)
+SPARSE_SHARE = 0.05  # of the rows, with only one of voltage and current
 OUR_UNITS = {Role.TIME: "s", Role.VOLTAGE: "V", Role.CURRENT: "A", Role.TEMPERATURE: "C"}
 
 
@@ -34,17 +36,35 @@ class Columns:
         self._spellings: dict[Column, Numbers] = {}
 
     @cached_property
+    def is_power(self) -> bool:
+        return Role.CURRENT in self.layout.columns and self.holds_power(Role.CURRENT)
+
+    def holds_power(self, role: Role) -> bool:
+        """Whether the column in the place of a current does."""
+        column = self.layout.columns[role]
+        if column.unit:
+            return column.unit in UNITS[Role.POWER].values()
+        return quantity_of(column.heading) is Role.POWER
+
+    @cached_property
     def is_sparse(self) -> bool:
-        """Whether a row holds only what has changed, so that an empty cell means "as before"."""
+        """Whether an empty cell means "as before"."""
         layout = self.layout
         if Role.CURRENT not in layout.columns or layout.vendor.is_cycler:
             return False
-        has_voltage, has_current = (
-            ~np.isnan(layout.rough_numbers(layout.columns[role]))
-            for role in (Role.VOLTAGE, Role.CURRENT)
-        )
+        has_voltage, has_current = self._has(Role.VOLTAGE), self._has(Role.CURRENT)
         take_turns = has_voltage.any() and has_current.any() and not any(has_voltage & has_current)
         return layout.vendor is VRM or bool(take_turns)
+
+    @cached_property
+    def omits_unchanged(self) -> bool:
+        """Whether a row of VRM's with no reading is a sample too, and not just another's event."""
+        if self.layout.vendor is not VRM:
+            return False
+        return bool(np.mean(self._has(Role.VOLTAGE) != self._has(Role.CURRENT)) > SPARSE_SHARE)
+
+    def _has(self, role: Role) -> NDArray[np.bool_]:
+        return ~np.isnan(self.layout.rough_numbers(self.layout.columns[role]))
 
     def blocks(self, roles: Sequence[Role], notes: Notes) -> Iterator[Block]:
         """The cells of those roles that the log has, in the battery's rows. No block is empty."""
@@ -126,9 +146,10 @@ class Columns:
         if column not in self._spellings:
             own_mark = self.options.decimal or decimal_mark(self.layout.sample_of(column))
             unit = column.unit
+            quantity = Role.POWER if role in FLOWS and self.is_power else role
             suffixes = {
                 word: SCALES.get(typed, 1.0) / SCALES.get(unit, 1.0)
-                for word, typed in UNITS[role].items()
+                for word, typed in UNITS[quantity].items()
                 if role is not Role.TEMPERATURE or typed == (unit or "C")
             }
             self._spellings[column] = Numbers(own_mark or self._file_mark, suffixes)
@@ -166,7 +187,7 @@ def _with_flagged_units(layout: Layout) -> Layout:
         if role in (Role.CELL_VOLTAGES, *EXTREME_CELLS):
             scale = options.cell_scale
             return replace(column, unit="V", scale=scale) if scale else column
-        role = Role.TIME if role is layout.clock else role
+        role = {layout.clock: Role.TIME, Role.DISCHARGE: Role.CURRENT}.get(role, role)
         unit, scale = (getattr(options, f"{role}_{flag}", None) for flag in ("unit", "scale"))
         if scale:
             return replace(column, unit=unit or OUR_UNITS.get(role, ""), scale=scale)

@@ -3,7 +3,9 @@
 from collections import defaultdict
 
 import numpy as np
+from numpy.typing import NDArray
 
+from cellgauge.gaps import LONGEST_USUAL_S
 from cellgauge.samples import Floats, Samples
 from cellgauge.sources.logs.carry import Carry
 from cellgauge.sources.logs.columns import Columns, scaled
@@ -31,9 +33,10 @@ class Converter:
         if self.timescale.is_local:
             time_s = self.local_time.unix_s(time_s)
         lowest_v, highest_v = columns.extreme_cells_v(block, self.notes)
+        voltage_v = scaled(columns.numbers(block, Role.VOLTAGE), columns.unit(Role.VOLTAGE))
         samples = Samples.of(
             time_s,
-            scaled(columns.numbers(block, Role.VOLTAGE), columns.unit(Role.VOLTAGE)),
+            voltage_v,
             self._current_a(block, time_s),
             columns.values(block, Role.TEMPERATURE),
             columns.values(block, Role.SOC),
@@ -41,17 +44,27 @@ class Converter:
             cell_min_v=lowest_v,
             cell_max_v=highest_v,
         )
-        is_unread = np.isnan(time_s)
-        if columns.layout.vendor is not NATIVE:
-            is_unread |= np.isnan(samples.voltage_v) & np.isnan(samples.current_a)
-        if columns.layout.vendor is LEAFSPY:  # a garbled reply puts one value into both
-            is_unread |= (abs(samples.current_a) == abs(samples.voltage_v)) & (
-                samples.voltage_v != 0
-            )
+        is_unread = np.isnan(time_s) | self._lacks_reading(samples)
         if columns.is_sparse:
             samples = self._held(samples)
+        if columns.is_power:
+            volts = np.where(samples.voltage_v > 0, samples.voltage_v, np.nan)
+            samples.rows["current_a"] = samples.current_a / volts
         self.notes.count("lines with no time or no reading, skipped", is_unread.sum())
         return samples[~is_unread] if is_unread.any() else samples
+
+    def _lacks_reading(self, samples: Samples) -> NDArray[np.bool_]:
+        vendor, voltage_v = self.columns.layout.vendor, samples.voltage_v
+        if vendor is NATIVE:
+            return np.zeros(len(samples), bool)
+        is_empty = np.isnan(voltage_v) & np.isnan(samples.current_a)
+        if vendor is LEAFSPY:  # no reply gives 0 V, and a garbled one puts one value into both
+            return is_empty | (voltage_v == 0) | (abs(samples.current_a) == abs(voltage_v))
+        if self.columns.omits_unchanged:  # after a longer silence the device is taken to be gone
+            read_s = self.carries["read"](np.where(is_empty, np.nan, samples.time_s))
+            is_idle = self.carries["idle"](samples.current_a) == 0
+            return is_empty & ~(is_idle | (samples.time_s - read_s <= LONGEST_USUAL_S))
+        return is_empty
 
     def _current_a(self, block: Block, time_s: Floats) -> Floats:
         current_a = self.columns.values(block, Role.CURRENT)
@@ -60,6 +73,8 @@ class Converter:
             taken_s, self.last_s = np.diff(time_s, prepend=self.last_s), time_s[-1]
             moved_as = 0.0 if moved_ah is None else moved_ah * HOUR_S
             current_a = np.where(taken_s > 0, moved_as / taken_s, 0.0)
+        if (discharge_a := self.columns.values(block, Role.DISCHARGE)) is not None:
+            return _net(current_a, discharge_a)
         if self.sign is Sign.FROM_STATES:
             is_discharge = self.directions.held(block, len(time_s)) < 0
             return np.where(is_discharge, 0.0 - current_a, current_a)
@@ -72,3 +87,9 @@ class Converter:
         if samples.cell_voltages_v is None or Role.CELL_VOLTAGES in self.columns.layout.columns:
             return samples  # lists of cells may differ in length
         return Samples(samples.rows, self.carries["cells"](samples.cell_voltages_v))
+
+
+def _net(charge: Floats, discharge: Floats) -> Floats:
+    """Either may have either sign, and may be left empty while the other flows."""
+    net = np.nan_to_num(abs(charge)) - np.nan_to_num(abs(discharge))
+    return np.where(np.isnan(charge) & np.isnan(discharge), np.nan, net)

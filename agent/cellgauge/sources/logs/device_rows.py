@@ -5,24 +5,18 @@ Its first column is the site's local time, and the lower row names the zone.
 """
 
 import re
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from cellgauge.errors import InputError
 from cellgauge.sources.logs.cells import named_cells
 from cellgauge.sources.logs.devices import choose_device
 from cellgauge.sources.logs.headings import Role, key
 from cellgauge.sources.logs.layout import Candidate, Layout
 from cellgauge.sources.logs.notes import Notes
 from cellgauge.sources.logs.roles import assign, column_flags, missing, position
-from cellgauge.sources.logs.table import Block, Request, Row, Table
-from cellgauge.sources.logs.times import date_s
-from cellgauge.sources.logs.vendors import UNKNOWN, VOLTAGE_KEYS, VRM
+from cellgauge.sources.logs.vendors import UNKNOWN, VOLTAGE_KEYS, VRM, Vendor
 from cellgauge.sources.logs.zones import is_zone
-
-MAX_BACKWARD_ROWS = 1_000_000
 
 _VRM_DEVICE = re.compile(r".+\[\d+\]")
 _VRM_ZONE = re.compile(r"(UTC|[A-Z][a-z]+/[\w/+-]+) *(?:\((.+)\))?")
@@ -52,7 +46,9 @@ def recognise(candidate: Candidate, notes: Notes) -> Layout | None:
     flags = column_flags(options)
     flagged = {role: at for role in flags if (at := position(flags[role], names)) is not None}
     owners = [labels[flagged[role]] for role in (Role.CURRENT, Role.VOLTAGE) if role in flagged]
-    device = next(filter(None, owners), "") or choose_device(measuring, options.device, notes)
+    if not (device := next(filter(None, owners), "")):
+        silent = [label for label in measuring if _is_silent(candidate, vendor, devices[label])]
+        device = choose_device(measuring, options.device, notes, silent)
     own = devices[device]
     for role, at in flagged.items():
         own[at], flags[role] = headings[at], str(at + 1)
@@ -63,40 +59,19 @@ def recognise(candidate: Candidate, notes: Notes) -> Layout | None:
     columns = {role: replace(c, heading=names[c.position]) for role, c in columns.items()}
     if zone and not options.timezone:
         notes.say(f"times were read in {zone}, as the header says (see --timezone)")
-    layout = candidate.as_header(vendor, columns)
     return replace(
-        layout,
-        table=Backwards(layout.table) if is_vrm and _is_newest_first(layout) else layout.table,
+        candidate.as_header(vendor, columns),
         options=replace(options, device=None, timezone=options.timezone or zone),
         header=["", *candidate.header[1:]],
         cells=named_cells(own, vendor, options),
     )
 
 
-class Backwards(Table):
-    """The rows of data from last to first. The columns that are read are held in memory."""
-
-    def __init__(self, table: Table) -> None:
-        self.table, self.container = table, table.container
-
-    def rows(self) -> Iterator[Row]:
-        return self.table.rows()
-
-    def blocks(self, request: Request, notes: Notes) -> Iterator[Block]:
-        notes.say("the rows run from newest to oldest, and were read backwards")
-        blocks, rows = [], 0
-        for block in self.table.blocks(request, notes):
-            blocks.append({position: cells[::-1].copy() for position, cells in block.items()})
-            if (rows := rows + len(block[request.columns[0]])) > MAX_BACKWARD_ROWS:
-                raise InputError(f"it has over {MAX_BACKWARD_ROWS:,} rows: sort them oldest first")
-        for done, block in enumerate(reversed(blocks), 1):
-            self.progress = done / len(blocks)
-            yield block
-
-
-def _is_newest_first(layout: Layout) -> bool:
-    steps_s = np.diff([date_s(row[0], "ymd") for row in layout.sample])
-    return bool(np.sum(steps_s < 0) > np.sum(steps_s > 0))
+def _is_silent(candidate: Candidate, vendor: Vendor, headings: list[str]) -> bool:
+    """VRM keeps the columns of a device that was removed long ago."""
+    layout = candidate.as_header(vendor, assign(headings, vendor, {}))
+    current = layout.columns.get(Role.CURRENT)
+    return current is None or bool(np.isnan(layout.rough_numbers(current)).all())
 
 
 def _only(device: str, labels: list[str], headings: list[str]) -> list[str]:

@@ -15,16 +15,19 @@ from cellgauge.sources.logs.headings import Role
 from cellgauge.sources.logs.layout import Layout
 from cellgauge.sources.logs.notes import Notes
 from cellgauge.sources.logs.numbers import is_number
+from cellgauge.sources.logs.quantities import CHARGE_WORDS, DISCHARGE_WORDS, words_of
 from cellgauge.sources.logs.table import Block, rows_of
 
 LISTED = 20
 MAX_NAMES = 1000  # that are looked at in one block
 
-_BATTERY = re.compile(r"batt|^bat\d*$|bms|shunt|bmv|akku|accu")
+_BATTERY = re.compile(r"batt|bateri|^bat\d*$|bms|shunt|bmv|akku|accu|lifepo|^lfp|lithium")
+# These see only their own share of the battery's current, or pass on another's reading.
+_SECOND_HAND = {"inverter", "vebus", "multiplus", "quattro", "system"}
 # These tell of something else even beside the word `battery`: `solar_charger_battery_current`.
 _NEVER = re.compile(
-    r"charger|mppt|starter|^aux|^cell|limit|^(max|min)(imum)?$|balanc|^(dis)?charg(e|ing)$"
-    r"|setpoint|target|^(float|bulk|absorption|delta|average)$"
+    r"charger|mppt|starter|^aux|^cell|limit|^(max|min)(imum)?$|balanc|setpoint|target"
+    r"|^(set|float|bulk|absorption|average)$|(smart|blue)solar|^(rover|epever|tracer)$"
 )
 _ELSEWHERE = re.compile(
     r"^(pv|ac|l)\d*$|^(grid|mains|load|input|output|phase|panel|bus|plug|socket|meter)$"
@@ -40,21 +43,18 @@ class Likeness(IntEnum):
     BATTERY = 2
 
 
-def words_of(name: str) -> list[str]:
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).casefold())
-
-
 def likeness(name: str) -> Likeness:
     words = words_of(name)
-    if any(map(_NEVER.search, words)):
+    if any(map(_NEVER.search, words)) or (CHARGE_WORDS | DISCHARGE_WORDS).intersection(words):
         return Likeness.OTHER_EQUIPMENT
     if any(map(_BATTERY.search, words)):
-        # An inverter sees only its own share of the battery's current.
-        return Likeness.UNTOLD if "inverter" in words else Likeness.BATTERY
+        return Likeness.UNTOLD if _SECOND_HAND.intersection(words) else Likeness.BATTERY
     return Likeness.OTHER_EQUIPMENT if any(map(_ELSEWHERE.search, words)) else Likeness.UNTOLD
 
 
-def choose_device(names: Collection[str], flag: str | None, notes: Notes) -> str:
+def choose_device(
+    names: Collection[str], flag: str | None, notes: Notes, silent: Collection[str] = ()
+) -> str:
     """The one that the flag names, in whole or in part; else the only one like a battery."""
     if flag:
         wanted = words_of(flag)
@@ -63,12 +63,14 @@ def choose_device(names: Collection[str], flag: str | None, notes: Notes) -> str
         if len(fitting) != 1:
             raise _no_such_device(flag, names)
         return fitting[0]
-    best = max(map(likeness, names))
-    likely = [name for name in names if likeness(name) == best]
+    heard = [name for name in names if name not in silent] or names
+    best = max(map(likeness, heard))
+    likely = [name for name in heard if likeness(name) == best]
     if best is Likeness.OTHER_EQUIPMENT:
         raise InputError(
             "no device in it is a battery or its monitor. If one does measure the battery's "
-            f"whole current, give {_choices(names)}"
+            f"whole current, give {_choices(names)}. If the battery is missing here, name its "
+            "readings with --voltage-column and --current-column"
         )
     if len(likely) > 1:
         raise _several_batteries(likely)

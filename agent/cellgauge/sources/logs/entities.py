@@ -13,7 +13,7 @@ from cellgauge.samples import Floats
 from cellgauge.sources.logs.changes import Changes, Held
 from cellgauge.sources.logs.columns import Columns
 from cellgauge.sources.logs.entity_names import battery_entities
-from cellgauge.sources.logs.headings import UNITS, Role, key
+from cellgauge.sources.logs.headings import FLOWS, Role, key, units_of
 from cellgauge.sources.logs.layout import CLOCKS, Candidate, Column, Layout, Top
 from cellgauge.sources.logs.notes import Notes
 from cellgauge.sources.logs.numbers import is_number
@@ -31,8 +31,8 @@ ENTITY_KEYS = (
     "entityid", "entity", "sensor", "topic", "field", "metric", "signal", "variable", "parameter",
     "name", "tag", "key",
 )  # fmt: skip
-VALUE_KEYS = ("value", "state")
-UNIT_KEYS = ("unit", "unitofmeasurement")
+VALUE_KEYS = ("value", "state", "payload")
+UNIT_KEYS = ("unit", "unitofmeasurement", "attributesunitofmeasurement")
 
 # The roles under which the name and the value are read: one as text, the other as numbers.
 NAME, VALUE = Role.STATE, Role.VOLTAGE
@@ -66,15 +66,16 @@ def _as_samples(source: Layout, units: dict[str, str], options: LogOptions, note
     columns, cells = battery_entities(list(units), options, notes)
     names = list(dict.fromkeys(column.heading for column in (*columns.values(), *cells)))
     header = [source.columns[source.clock].heading, *names]
-    if columns[Role.VOLTAGE].heading == columns[Role.CURRENT].heading:
-        raise InputError(f"{names[0]!r} cannot be both the voltage and the current")
-    table = Held(header, _read(source, names, notes), notes)
+    needed = [columns[role].heading for role in (Role.VOLTAGE, *FLOWS) if role in columns]
+    if twice := [name for name in needed if needed.count(name) > 1]:
+        raise InputError(f"{twice[0]!r} cannot be two of voltage, current and discharge")
+    table = Held(header, _read(source, names, notes), len(needed), notes)
     table.container = source.table.container
     if not (sample := Top(table).sample(1)):
         raise InputError(f"{names[0]!r} and {names[1]!r} never have a value at the same time")
 
     def placed(role: Role, column: Column) -> Column:
-        unit = UNITS[role].get(key(units[column.heading]), column.unit)
+        unit = units_of(role).get(key(units[column.heading]), column.unit)
         return replace(column, position=1 + names.index(column.heading), unit=unit)
 
     columns = {Role.TIME: Column(0, header[0], "s")} | {r: placed(r, c) for r, c in columns.items()}

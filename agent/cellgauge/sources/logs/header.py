@@ -1,13 +1,15 @@
 """The search for a log's header, or for the first row of a log that has none."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 
 from cellgauge.errors import InputError
-from cellgauge.sources.logs import device_rows, entities, icharger
+from cellgauge.sources.logs import device_rows, entities, entity_names, icharger, zketech
 from cellgauge.sources.logs.cells import named_cells, with_cells_checked
-from cellgauge.sources.logs.headings import UNITS, Role, key
+from cellgauge.sources.logs.delimited import Spaced
+from cellgauge.sources.logs.headings import UNITS, Role, key, units_of
 from cellgauge.sources.logs.layout import Candidate, Layout, Top, title_rows
 from cellgauge.sources.logs.notes import Notes
 from cellgauge.sources.logs.numbers import MISSING, is_number
@@ -16,17 +18,22 @@ from cellgauge.sources.logs.roles import NEEDED, assign, column_flags, missing, 
 from cellgauge.sources.logs.table import Row, Table, is_blank
 from cellgauge.sources.logs.vendors import NEWARE, UNKNOWN, VOLTAGE_KEYS, ZKETECH, authors_of
 
+FREE_HEADER_ROWS = 20  # in which a header is sought that has none of the known headings
+
 
 def find_layout(tables: Sequence[Table], options: LogOptions, notes: Notes) -> Layout:
-    found = (layout for table in tables if (layout := _find_in(table, options, notes)))
-    layout = next(found, None)
+    found = filter(_fits_its_rows, filter(None, (_find_in(t, options, notes) for t in tables)))
+    layout = next(found, None) or _by_free_headings(tables, options, notes)
     if layout is None:
         raise InputError(_what_is_missing(tables, options))
     if layout.table.name:
         layout = replace(layout, table=layout.table.continued_by([x.table for x in found], notes))
     if layout.margin:
         notes.say("the rows that sum up a cycle or a step were skipped")
-    overfull = sum(not is_blank(row[len(layout.header) :]) for row in layout.sample)
+    if layout.vendor is ZKETECH:
+        layout = zketech.with_decimal_commas_joined(layout)
+    widest = len(layout.header) + layout.vendor.unheaded_fields
+    overfull = sum(not is_blank(row[widest:]) for row in layout.sample)
     is_read_to_the_end = not layout.vendor.is_cycler or layout.vendor is ZKETECH
     if overfull > len(layout.sample) / 2 and is_read_to_the_end:
         raise InputError(
@@ -37,19 +44,39 @@ def find_layout(tables: Sequence[Table], options: LogOptions, notes: Notes) -> L
     return with_cells_checked(layout)
 
 
-def _find_in(table: Table, options: LogOptions, notes: Notes) -> Layout | None:
+def _candidates(table: Table, options: LogOptions) -> Iterator[Candidate]:
     top = Top(table)
     for number, row in enumerate(title_rows(top.rows())):
-        if len(row) < 2:
-            continue
-        header = list(map(str, row))
-        candidate = Candidate(top, number, header, list(map(key, header)), options)
+        if len(row) > 1:
+            header = list(map(str, row))
+            yield Candidate(top, number, header, list(map(key, header)), options)
+
+
+def _find_in(table: Table, options: LogOptions, notes: Notes) -> Layout | None:
+    for candidate in _candidates(table, options):
         if layout := _without_header(candidate) or icharger.recognise(candidate):
             return layout
         if layout := device_rows.recognise(candidate, notes) or _by_headings(candidate):
             return _with_margin(_with_units_row(layout))
         if layout := entities.recognise(candidate, notes):
             return layout
+    return None
+
+
+def _fits_its_rows(layout: Layout) -> bool:
+    """Split at spaces, a heading such as `House Voltage` would shift every column after it."""
+    if not isinstance(layout.table, Spaced) or not layout.sample:
+        return True
+    return len(layout.header) <= max(map(len, layout.sample))
+
+
+def _by_free_headings(tables: Sequence[Table], options: LogOptions, notes: Notes) -> Layout | None:
+    for table in tables:
+        if isinstance(table, Spaced):  # free headings have spaces of their own
+            continue
+        for candidate in islice(_candidates(table, options), FREE_HEADER_ROWS):
+            if layout := entity_names.recognise(candidate, notes):
+                return _with_units_row(layout)
     return None
 
 
@@ -98,7 +125,7 @@ def _with_units_row(layout: Layout) -> Layout:
     if not layout.sample or any(map(is_number, layout.sample[0])):
         return layout
     words = dict(enumerate(key(str(cell)) for cell in layout.sample[0]))
-    stated = {r: UNITS[r].get(words.get(c.position, ""), "") for r, c in layout.columns.items()}
+    stated = {r: units_of(r).get(words.get(c.position, ""), "") for r, c in layout.columns.items()}
     if not any(stated.values()):
         return layout
     columns = {r: replace(c, unit=c.unit or stated[r]) for r, c in layout.columns.items()}

@@ -16,6 +16,8 @@ class Role(StrEnum):
     WALL_CLOCK = "wall clock"
     VOLTAGE = "voltage"
     CURRENT = "current"
+    DISCHARGE = "discharge"  # where the current is only that of the charge
+    POWER = "power"  # what a column in the place of the current may hold
     CHARGE_MOVED = "charge moved"  # since the row before
     TEMPERATURE = "temperature"
     SOC = "soc"
@@ -28,6 +30,7 @@ class Role(StrEnum):
     BATTERY = "battery"
 
 
+FLOWS = (Role.CURRENT, Role.DISCHARGE)
 EXTREME_CELLS = (Role.LOWEST_CELL, Role.HIGHEST_CELL)
 
 
@@ -45,6 +48,9 @@ _TIME = _spellings(
     d="d day days",
 )
 _VOLTAGE = _spellings(V="v volt volts", mV="mv mvolts millivolt millivolts", uV="uv")
+_CURRENT = _spellings(
+    A="a amp amps ampere amperes", mA="ma mamps milliamps milliampere", uA="ua uamps"
+)
 _CHARGE = _spellings(Ah="ah ahr amperehour", mAh="mah mahr", uAh="uah")
 
 UNITS: dict[Role, dict[str, str]] = {
@@ -55,9 +61,9 @@ UNITS: dict[Role, dict[str, str]] = {
     Role.CELL_VOLTAGES: _VOLTAGE,
     Role.LOWEST_CELL: _VOLTAGE,
     Role.HIGHEST_CELL: _VOLTAGE,
-    Role.CURRENT: _spellings(
-        A="a amp amps ampere amperes", mA="ma mamps milliamps milliampere", uA="ua uamps"
-    ),
+    Role.CURRENT: _CURRENT,
+    Role.DISCHARGE: _CURRENT,
+    Role.POWER: _spellings(W="w watt watts", kW="kw", mW="mw"),
     Role.TEMPERATURE: _spellings(
         C="c oc degc celsius degreecelsius", K="k kelvin", F="f degf fahrenheit"
     ),
@@ -69,10 +75,11 @@ UNITS: dict[Role, dict[str, str]] = {
     Role.BATTERY: {},
 }
 
-# Factors to seconds, volts, amperes and ampere-hours.
+# Factors to seconds, volts, amperes, ampere-hours and watts.
 SCALES = {
     "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "s": 1.0, "min": 60.0, "h": 3600.0, "d": DAY_S,
     "mV": 1e-3, "uV": 1e-6, "mA": 1e-3, "uA": 1e-6, "mAh": 1e-3, "uAh": 1e-6,
+    "kW": 1e3, "mW": 1e-3,
 }  # fmt: skip
 
 # A micro sign is often garbled by a change of code page. Dropping it would turn uA into A.
@@ -87,15 +94,20 @@ def key(heading: str) -> str:
     return _IGNORED.sub("", _MICRO.sub("u", unicodedata.normalize("NFKC", heading).casefold()))
 
 
+def units_of(role: Role) -> dict[str, str]:
+    """Those of a column that is known to hold this role. A current may be given as a power."""
+    return UNITS[role] | UNITS[Role.POWER] if role in FLOWS else UNITS[role]
+
+
 def unit_at_end(heading: str, role: Role) -> str:
     """The unit with which any heading ends, as in `Ubat [mV]`; "" if it has none."""
     words = re.split(r"(?=[\s_(\[/])", heading.strip())
     endings = (key("".join(words[start:])) for start in range(1, len(words)))
-    return next((UNITS[role][ending] for ending in endings if ending in UNITS[role]), "")
+    return next(filter(None, map(units_of(role).get, endings)), "")
 
 
 def factor_in(heading: str, role: Role) -> tuple[float, str] | None:
     """The factor and the unit of a heading such as `Current (10 mA)` or `Ubat [0.1V]`."""
-    if not (match := _FACTOR.search(heading)) or key(match[2]) not in UNITS[role]:
+    if not (match := _FACTOR.search(heading)) or key(match[2]) not in units_of(role):
         return None
-    return float(match[1].replace(",", ".")) or 1.0, UNITS[role][key(match[2])]
+    return float(match[1].replace(",", ".")) or 1.0, units_of(role)[key(match[2])]

@@ -51,7 +51,7 @@ class Layout:
     @property
     def width(self) -> int:
         usual = Counter(map(len, self.sample)).most_common(1)
-        return max(len(self.header), usual[0][0] if usual else 0)
+        return max(len(self.header) + self.vendor.unheaded_fields, usual[0][0] if usual else 0)
 
     def sample_of(self, column: Column) -> Row:
         return [row[column.position] for row in self.sample if column.position < len(row)]

@@ -1,28 +1,32 @@
 """A log file as chunks of Samples."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from cellgauge.errors import InputError
 from cellgauge.samples import Samples
+from cellgauge.sources.logs.backwards import Backwards
 from cellgauge.sources.logs.clock import Clock
 from cellgauge.sources.logs.columns import Columns
 from cellgauge.sources.logs.containers import naming, tables_in
 from cellgauge.sources.logs.converter import Converter
 from cellgauge.sources.logs.header import find_layout
-from cellgauge.sources.logs.headings import EXTREME_CELLS, Role
+from cellgauge.sources.logs.headings import EXTREME_CELLS, FLOWS, Role
 from cellgauge.sources.logs.notes import Notes
 from cellgauge.sources.logs.numbers import is_number
 from cellgauge.sources.logs.options import LogOptions
 from cellgauge.sources.logs.sign import Sign, find_sign
+from cellgauge.sources.logs.stand_ins import check_stand_ins
 from cellgauge.sources.logs.states import WITNESSES
-from cellgauge.sources.logs.timescale import find_timescale
+from cellgauge.sources.logs.timescale import find_timescale, is_newest_first
 from cellgauge.sources.logs.unsigned import signed
 from cellgauge.sources.logs.vendors import NATIVE
 
-MEASURED = (Role.VOLTAGE, Role.CURRENT, Role.TEMPERATURE, Role.SOC, Role.CELL_VOLTAGES)
+MEASURED = (Role.VOLTAGE, *FLOWS, Role.TEMPERATURE, Role.SOC, Role.CELL_VOLTAGES)
+HOTTEST_USUAL_C = 55.0
 
 
 class Log:
@@ -38,9 +42,15 @@ class Log:
         with naming(path), np.errstate(all="ignore"):
             self._layout = find_layout(tables_in(path, options), options, self._findings)
             self._columns = Columns(self._layout)
+            if is_newest_first(self._columns):
+                self._layout = replace(self._layout, table=Backwards(self._layout.table))
+                self._columns = Columns(self._layout)
             self._timescale = find_timescale(self._columns, self._findings)
+            check_stand_ins(self._columns, self._findings)
             self._sign = find_sign(self._columns, self._as_written, self._findings)
             self._roles = self._choose_roles()
+            if not self._layout.vendor.is_cycler:
+                self._note_assumed_units()
         self.format = f"{self._layout.vendor.name} ({self._layout.table.container})"
         self.is_from_cycler = self._layout.vendor.is_cycler
         self.progress = 0.0
@@ -90,15 +100,19 @@ class Log:
             if all(is_number(cell) and not str(cell).strip("0., \t") for cell in sample):
                 notes.say("the temperature is 0, as with no sensor, and was left out")
                 roles.remove(Role.TEMPERATURE)
-        for role, unit in ((Role.VOLTAGE, "V"), (Role.CURRENT, "A")):
-            if (
-                role in columns
-                and not self._columns.unit(role)
-                and not self._layout.vendor.is_cycler
-            ):
-                heading = columns[role].heading.strip() or role.value
-                notes.say(f"{heading!r} states no unit and was read in {unit} (see --{role}-unit)")
         return [role for role in roles if role in columns]
+
+    def _note_assumed_units(self) -> None:
+        layout, notes = self._columns.layout, self._findings
+        unstated = {role: column for role, column in layout.columns.items() if not column.unit}
+        assumed = {Role.VOLTAGE: "V", Role.CURRENT: "W" if self._columns.is_power else "A"}
+        for role, unit in assumed.items():
+            if role in unstated:
+                heading = unstated[role].heading.strip() or role.value
+                notes.say(f"{heading!r} states no unit and was read in {unit} (see --{role}-unit)")
+        temperature = unstated.get(Role.TEMPERATURE)
+        if temperature and np.mean(layout.rough_numbers(temperature) > HOTTEST_USUAL_C) > 0.5:
+            notes.say("the temperature looks like Fahrenheit; if it is, give --temperature-unit F")
 
     def _pass(self) -> Iterator[Samples]:
         self._repairs, self.progress = Notes(), 0.0

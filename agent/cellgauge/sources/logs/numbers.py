@@ -27,7 +27,7 @@ _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".
 
 
 def _match(cell: str) -> re.Match[str] | None:
-    text = unicodedata.normalize("NFKC", cell).strip(" \t\"'").replace("\u2212", "-")
+    text = unicodedata.normalize("NFKC", cell).strip(" \t\"'=").replace("\u2212", "-")
     return _NUMBER.fullmatch(text) if len(text) <= MAX_NUMBER_CHARACTERS else None
 
 

@@ -8,7 +8,7 @@ from cellgauge.errors import InputError
 
 TimeUnit = Literal["s", "ms", "us", "ns", "min", "h", "d"]
 VoltageUnit = Literal["V", "mV"]
-CurrentUnit = Literal["A", "mA", "uA"]
+CurrentUnit = Literal["A", "mA", "uA", "W", "kW"]
 TemperatureUnit = Literal["C", "K", "F"]
 CurrentSign = Literal["charge-positive", "discharge-positive", "unsigned"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -42,6 +42,7 @@ class LogOptions:
     temperature_scale: float | None = None
     soc_scale: float | None = None
     cell_scale: float | None = None
+    discharge_column: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("time", "voltage", "current", "temperature", "soc", "cell"):

@@ -8,7 +8,7 @@ from cellgauge.sources.logs.options import LogOptions
 from cellgauge.sources.logs.vendors import BIOLOGIC, NATIVE, Vendor
 
 NEEDED = (Role.TIME, Role.VOLTAGE, Role.CURRENT)
-FLAGGED = (*NEEDED, Role.TEMPERATURE, Role.SOC)
+FLAGGED = (*NEEDED, Role.DISCHARGE, Role.TEMPERATURE, Role.SOC)
 
 
 def column_flags(options: LogOptions) -> dict[Role, str]:

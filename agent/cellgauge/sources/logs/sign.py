@@ -30,6 +30,8 @@ class Sign(Enum):
 def find_sign(columns: Columns, read: Callable[[], Iterable[Samples]], notes: Notes) -> Sign:
     """`read` gives the log's samples with the current as it is written."""
     layout, flag, voltage = columns.layout, columns.options.current_sign, Voltage(read)
+    if Role.DISCHARGE in layout.columns:
+        return Sign.AS_WRITTEN
     if flag == "discharge-positive":
         return Sign.REVERSED
     is_stated = flag == "charge-positive" or (columns.options.current_scale or 1) < 0

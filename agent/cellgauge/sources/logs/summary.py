@@ -51,7 +51,10 @@ def summarise(log: Log, show_progress: Callable[[float], None] = lambda share: N
             "check --voltage-column and --current-column"
         )
     if v_max > HIGHEST_PACK_V:
-        notes.say("the voltage looks like millivolts; if it is, give --voltage-unit mV")
+        notes.say(
+            "the voltage looks like millivolts; if it is, give --voltage-unit mV. "
+            "For other steps, give a factor such as --voltage-scale 0.01"
+        )
     return Summary(
         format=log.format,
         columns=log.headings,

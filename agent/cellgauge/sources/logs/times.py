@@ -33,7 +33,8 @@ _DIGITS_TO_ZERO = str.maketrans("123456789", "000000000")
 
 
 def _tidy(cell: object) -> str:
-    text = cell.strip(" \t\"'").lower() if isinstance(cell, str) else ""
+    """`="0:00:01.0"` is how an export keeps a spreadsheet from reformatting a time."""
+    text = cell.strip(" \t\"'=").lower() if isinstance(cell, str) else ""
     return text if len(text) <= MAX_TIME_CHARACTERS else ""
 
 

@@ -107,14 +107,28 @@ def find_timescale(columns: Columns, notes: Notes, *, is_in_order: bool = True) 
             raise InputError(
                 f"{heading!r} may hold a spreadsheet's serial dates: give --time-unit d or s"
             )
-    steps_s = _steps(scale.seconds(first))
-    if is_in_order and len(steps_s) > 2 and np.mean(steps_s < 0) > 0.9:
+    if is_in_order and _runs_backwards(scale.seconds(first)):
         raise InputError(f"{heading!r} runs backwards: sort the rows from oldest to newest")
     if options.timezone:
         zone_named(options.timezone)
         if not scale.is_local:
             notes.say(f"{heading!r} holds no local dates, so the time zone was not needed")
     return scale
+
+
+def is_newest_first(columns: Columns) -> bool:
+    """Judged by the first rows. No cycler writes so, and its counters would not follow."""
+    layout = columns.layout
+    clock = layout.columns[layout.clock]
+    if layout.vendor.is_cycler or not (cells := layout.sample_of(clock)):
+        return False
+    first = {clock.position: np.array(cells, object)}
+    return _runs_backwards(_as_stated(columns, layout.clock, first).seconds(first))
+
+
+def _runs_backwards(times_s: Floats) -> bool:
+    steps_s = _steps(times_s)
+    return bool(len(steps_s) > 2 and np.mean(steps_s < 0) > 0.9)
 
 
 def _as_stated(columns: Columns, role: Role, first: Block) -> Timescale:

@@ -48,6 +48,7 @@ class Vendor:
     is_cycler: bool = True
     sign: CurrentSign | None = None  # its habit, where the file's steps do not tell
     scales: dict[Role, float] = field(default_factory=dict)
+    unheaded_fields: int = 0  # that a whole row may have beyond the header
 
     def wrote(self, keys: set[str]) -> bool:
         marks = (mark.split("+") for mark in self.marks.split())
@@ -126,22 +127,27 @@ LEAFSPY = Vendor(
     is_cycler=False,
     sign="discharge-positive",
     scales={Role.SOC: 1e-4},
+    unheaded_fields=16,  # new versions of the app append fields
 )
 
 # These are told by the shape of their rows, and not by a heading.
 ICHARGER = Vendor("Junsi iCharger", "", sign="charge-positive")
 VRM = Vendor(
-    "Victron VRM", "", {Role.SOC: "soc batterysoc"}, is_cycler=False, sign="charge-positive"
+    "Victron VRM",
+    "",
+    {Role.VOLTAGE: "spannung", Role.CURRENT: "strom", Role.SOC: "soc batterysoc ladezustand"},
+    is_cycler=False,
+    sign="charge-positive",
 )
 HOME_ASSISTANT = Vendor(
     "Home Assistant",
     "",
     {
-        Role.WALL_CLOCK: "lastchanged lastupdated lastupdatedts",
+        Role.WALL_CLOCK: "lastchanged lastupdated lastupdatedts tst",
         Role.TEMPERATURE: "batterytemperature celltemperature temperature temperaturesensor1"
-        " temperatur",
+        " temperatures1 temperatur",
         Role.SOC: "soc stateofcharge batterysoc batterystateofcharge batterylevel level"
-        " ladezustand",
+        " stateofcapacity ladezustand battery",
     },
     is_cycler=False,
 )
@@ -167,7 +173,11 @@ VENDORS = (
     Vendor(
         "Bitrode",
         "dataacquisitionflag loopcounter1 exclude+loop+mode totaltime+cellvoltagea1",
-        {Role.WALL_CLOCK: "realtime"},
+        {
+            Role.WALL_CLOCK: "realtime",
+            Role.VOLTAGE: "voltage instantaneous",
+            Role.CURRENT: "current instantaneous",
+        },
     ),
     Vendor(
         "BaSyTec",

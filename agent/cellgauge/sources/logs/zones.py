@@ -74,10 +74,11 @@ class LocalTime:
         changes_s = np.zeros(len(steps_s))
         is_jump = abs(abs(steps_s) - HOUR_S) <= HOUR_S / 2
         for at in np.flatnonzero(is_jump[USUAL_STEPS:]) + USUAL_STEPS:
-            usual_s = np.median(np.nan_to_num(abs(steps_s[at - USUAL_STEPS : at])))
+            before_s = abs(steps_s[at - USUAL_STEPS : at])
+            usual_s = np.nanmedian(before_s) if np.isfinite(before_s).any() else 0.0
             change_s = np.copysign(HOUR_S, steps_s[at])
             is_one_tick = 0 <= steps_s[at] - change_s <= max(SLACK * usual_s, JITTER_S)
-            if usual_s <= QUARTER_S and is_one_tick and _clocks_change(*readings_s[at : at + 2]):
+            if usual_s <= HOUR_S / 2 and is_one_tick and _clocks_change(*readings_s[at : at + 2]):
                 changes_s[at] = change_s
                 self._notes.say(
                     f"the clock moved by an hour on {_moment(readings_s[at + 1]).date()}, as for "

@@ -102,6 +102,36 @@ CASES = {
     ),
     "current with no unit": Case(scaled("Time (s),U (V),I", amperes=1000), "--current-unit mA"),
     "millivolts": Case(scaled(UNITS, volts=1000), "<--voltage-unit mV>"),
+    "steps of 10 mV": Case(
+        scaled(UNITS, volts=1600),
+        "<--voltage-scale 0.01>",
+        rows=tuple((t, 16 * v, i) for t, v, i in ROWS),
+    ),
+    "fahrenheit": Case(
+        table(f"{UNITS},Temperature", lambda t, v, i: f"{t},{v},{i},77"), "<--temperature-unit F>"
+    ),
+    "kilowatts": Case(
+        table("Time (s),Voltage (V),Power", lambda t, v, i: f"{t},{v},{v * i / 1000}"),
+        "--current-unit <kW>",
+    ),
+    "charge and discharge at once": Case(
+        table(
+            "Time (s),Voltage (V),Charge current,Discharge current",
+            lambda t, v, i: f"{t},{v},{i + 2},2",
+        ),
+        "<--current-column 'Charge current' --discharge-column 'Discharge current'>",
+    ),
+    "a battery among other equipment": Case(
+        history(device("grid_voltage", "grid_current", DOUBLED), device("adc_1", "adc_2")),
+        "--voltage-column adc_1 --current-column adc_2",
+    ),
+    "two batteries side by side": Case(
+        table(
+            "Time (s),Bank 1 Voltage,Bank 1 Current,Bank 2 Voltage,Bank 2 Current",
+            lambda t, v, i: f"{t},{v},9,{v},{i}",
+        ),
+        "<--device bank_2>",
+    ),
     "a scale of zero": Case(
         scaled(UNITS, amperes=100), "--current-scale <0.01>", "--current-scale 0"
     ),

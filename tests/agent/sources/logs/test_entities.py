@@ -44,12 +44,42 @@ def test_a_bms_is_put_together_from_its_entities(tmp_path):
         ("bms_voltage", "shunt_current"),
         ("batteriespannung", "batteriestrom"),
         ("solar_battery_voltage", "solar_battery_current"),
+        ("ss_battery_voltage", "ss_battery_output_current"),
+        ("ina226_bus_voltage", "ina226_current"),
+        ("vbattery1", "ibattery1"),
+        ("pace_v_pack", "pace_i_pack"),
+        ("akku_gesamtspannung", "akku_stromstarke"),
+        ("napiecie_baterii", "prad_baterii"),
     ],
 )
 def test_the_battery_is_told_from_other_equipment_by_name(tmp_path, names):
     solar = device("solar_charger_battery_voltage", "solar_charger_battery_current", DOUBLED)
     grid = device("grid_voltage", "grid_current", DOUBLED)
     assert_is_the_log(save(tmp_path, history(solar, device(*names), grid)), START_S)
+
+
+@pytest.mark.parametrize(
+    "other", ["rover_battery", "smartsolar_battery", "victron_vebus_battery", "system_battery"]
+)
+def test_a_charger_or_an_inverter_that_names_the_battery_is_passed_over(tmp_path, other):
+    partial = device(f"{other}_voltage", f"{other}_current", DOUBLED)
+    battery = device("lifepo4_voltage", "lifepo4_current")
+    assert_is_the_log(save(tmp_path, history(partial, battery)), START_S)
+
+
+def test_the_drop_across_a_shunt_and_the_battery_of_a_door_sensor_are_not_the_voltage(tmp_path):
+    others = constant("ina226_shunt_voltage", 0.01), constant("door_battery_voltage", 3)
+    battery = device("ina226_bus_voltage", "ina226_current")
+    assert_is_the_log(save(tmp_path, history(*others, battery)), START_S)
+
+
+@pytest.mark.parametrize(
+    ("stem", "soc"),
+    [("ltp", "ltp_battery"), ("jbd_soc", "jbd_soc_soc_percent"), ("pack_1", "pack_1_soc")],
+)
+def test_a_state_of_charge_is_found_under_each_integrations_name(tmp_path, stem, soc):
+    content = history(device(f"{stem}_voltage", f"{stem}_current"), constant(soc, 55))
+    assert read_log(save(tmp_path, content)).soc_pct[0] == 55
 
 
 def test_a_voltage_and_a_current_of_other_equipment_make_no_battery(tmp_path):
@@ -126,6 +156,18 @@ def test_any_table_of_names_and_values_is_read_with_its_units(tmp_path):
     assert_is_the_log(
         save(tmp_path, table("time;topic;value;unit", lines)), START_S, date_order="dmy"
     )
+
+
+def test_json_lines_of_states_give_the_units_in_their_attributes(tmp_path):
+    def lines(t, v, i):
+        states = {"bms_voltage": (v, "V"), "bms_current": (1000 * i, "mA")}
+        return "\n".join(
+            f'{{"entity_id":"sensor.{name}","state":"{value}","last_changed":{START_S + t},'
+            f'"attributes":{{"unit_of_measurement":"{unit}"}}}}'
+            for name, (value, unit) in states.items()
+        )
+
+    assert_is_the_log(save(tmp_path, table("", lines)), START_S)
 
 
 def test_a_table_of_settings_above_a_log_is_only_a_title(tmp_path):

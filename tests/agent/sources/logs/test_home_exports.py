@@ -17,6 +17,7 @@ from tests.support.log_files import (
     VOLTAGE_V,
     assert_is_the_log,
     cell,
+    hms,
     rows_of,
     save,
     summary_of,
@@ -44,9 +45,14 @@ def test_zketech_current_takes_its_sign_from_the_voltage(tmp_path, steps):
     assert "taken from the voltage" in open_log(path).notes[0]
 
 
-def test_zketech_with_decimal_commas_between_commas_is_refused(tmp_path):
+def test_zketech_with_decimal_commas_between_commas_reads_as_with_points(tmp_path):
+    found, truth = (summary_of(tmp_path, zketech(ROWS).replace(".", mark)) for mark in ",.")
+    assert found == truth
+
+
+def test_zketech_is_refused_if_its_commas_can_be_read_in_two_ways(tmp_path):
     with pytest.raises(InputError, match="more fields than the header"):
-        read_log(save(tmp_path, zketech(ROWS).replace(".", ",")))
+        read_log(save(tmp_path, zketech(ROWS).replace("0.00,", "0,").replace(".", ",")))
 
 
 @pytest.mark.parametrize("sign", [-1, 1])
@@ -65,8 +71,15 @@ def test_leafspy_is_positive_on_discharge_where_the_voltage_says_nothing(tmp_pat
 
 
 def test_leafspy_garbled_and_cut_off_lines_are_left_out(tmp_path):
-    content = leafspy(rows=[*ROWS[:9], (530, 4.0, 384.0), *ROWS[9:], (7800, 3.6, -1.25)])
+    garbled = [(520, 0.0, 0.5), (530, 4.0, 384.0)]
+    content = leafspy(rows=[*ROWS[:9], *garbled, *ROWS[9:], (7800, 3.6, -1.25)])
     assert read_log(save(tmp_path, content[:-300])).current_a == pytest.approx(CURRENT_A)
+
+
+def test_leafspy_may_append_fields_that_its_header_lacks(tmp_path):
+    head, _, tail = leafspy().partition("10:37")
+    content = head + "10:37" + tail.replace(",7F", ",7F,52,40,40")
+    assert read_log(save(tmp_path, content)).current_a == pytest.approx(CURRENT_A)
 
 
 @pytest.mark.parametrize("inputs", [6, 8, 10, 12])
@@ -102,6 +115,11 @@ def test_bitrode_in_both_layouts(tmp_path, export):
     assert (log.format, summarise(log).notes) == ("Bitrode (text)", [])
 
 
+def test_bitrode_with_times_as_formulas_and_instantaneous_readings(tmp_path):
+    header = '"Total Time, (h:m:s)","Loop Counter #1",Instantaneous Amps,Instantaneous Volts'
+    assert_is_the_log(save(tmp_path, table(header, lambda t, v, i: f'="{hms(t)}.0",1,{i},{v}')))
+
+
 @pytest.mark.parametrize("zone", ["Europe/Oslo (+02:00)", "Nowhere/Known (+02:00)"])
 def test_vrm_is_read_from_the_battery_monitor_in_the_zone_of_its_header(tmp_path, zone):
     path = save(tmp_path, vrm({**SOLAR, "System overview [0]": meter(2), **MONITOR}, zone))
@@ -112,6 +130,32 @@ def test_vrm_is_read_from_the_battery_monitor_in_the_zone_of_its_header(tmp_path
 
 def test_vrm_without_a_monitor_is_read_from_the_system_overview(tmp_path):
     assert_is_the_log(save(tmp_path, vrm({**SOLAR, "System overview [0]": meter()})), START_S)
+
+
+def test_vrm_passes_over_a_monitor_that_has_no_readings(tmp_path):
+    removed = [("Voltage", "V", lambda t, v, i: ""), ("Current", "A", lambda t, v, i: "")]
+    assert_is_the_log(save(tmp_path, vrm({"Battery Monitor [288]": removed, **MONITOR})), START_S)
+
+
+def only_changes(*minutes):
+    """A row a minute, in which a value stands only if it is new."""
+    rows, last = [], (None, None)
+    for minute, now in enumerate(minutes):
+        rows.append((60 * minute, *("" if a == b else a for a, b in zip(now, last, strict=True))))
+        last = now
+    return vrm(MONITOR, rows=rows)
+
+
+def test_vrm_with_only_changes_keeps_a_rest_a_rest(tmp_path):
+    charge = [(52 + minute / 100, 30) for minute in range(60)]
+    summary = summary_of(tmp_path, only_changes(*[(51.5, 0)] * 120, *charge))
+    assert (summary.rows, summary.charge_ah) == (180, pytest.approx(29.75))
+
+
+def test_vrm_with_only_changes_holds_no_current_for_a_device_that_is_gone(tmp_path):
+    charge = [(52 + minute / 100, 30) for minute in range(60)]
+    summary = summary_of(tmp_path, only_changes(*charge, *[charge[-1]] * 120))
+    assert summary.charge_ah == pytest.approx(29.5 + 15)
 
 
 def test_vrm_may_be_sorted_newest_first(tmp_path):

@@ -86,9 +86,14 @@ def test_the_unit_of_time_is_checked_against_the_wall_clock(tmp_path, heading, u
     assert f"read in {unit}, as the file's wall clock shows" in open_log(path).notes[0]
 
 
-def test_rows_from_newest_to_oldest_are_refused(tmp_path):
+def test_rows_from_newest_to_oldest_are_read_backwards(tmp_path):
+    assert_is_the_log(save(tmp_path, table(rows=ROWS[::-1])))
+
+
+def test_a_cyclers_rows_from_newest_to_oldest_are_refused(tmp_path):
+    content = table("Test Time / s,Voltage / V,Current / A", rows=ROWS[::-1])
     with pytest.raises(InputError, match="oldest to newest"):
-        read_log(save(tmp_path, table(rows=ROWS[::-1])))
+        read_log(save(tmp_path, content))
 
 
 def counters(t):

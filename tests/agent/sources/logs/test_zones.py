@@ -39,11 +39,11 @@ def test_a_zone_gives_true_times_through_a_change(tmp_path, zone, change, interv
     assert read_log(path, LogOptions(timezone=zone.lower())).time_s.tolist() == times_s.tolist()
 
 
-@pytest.mark.parametrize("header", [HEADER, NATIVE])
+@pytest.mark.parametrize(("header", "interval_s"), [(HEADER, 300), (NATIVE, 300), (HEADER, 1800)])
 @pytest.mark.parametrize(("zone", "change"), CHANGES)
-def test_with_no_zone_a_change_of_the_clocks_is_undone(tmp_path, zone, change, header):
-    path = save(tmp_path, local_log(around(change, 300), zone, header))
-    assert set(np.diff(read_log(path).time_s)) == {300}
+def test_with_no_zone_a_change_of_the_clocks_is_undone(tmp_path, zone, change, header, interval_s):
+    path = save(tmp_path, local_log(around(change, interval_s), zone, header))
+    assert set(np.diff(read_log(path).time_s)) == {interval_s}
 
 
 @pytest.mark.parametrize("zone", [None, "Europe/Rome"])
