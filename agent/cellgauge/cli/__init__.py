@@ -1,6 +1,6 @@
 """The `cellgauge` command. Commands import what is heavy only when they run."""
 
-from cellgauge.common.program import build, execute
+from cellgauge.common import program
 
 COMMANDS = (
     "demo", "setup", "run", "replay", "analyze", "inspect", "grade", "report", "learn",
@@ -9,4 +9,4 @@ COMMANDS = (
 
 
 def main() -> None:
-    execute(build(__name__, COMMANDS, "Battery capacity, life grade and fade trajectory."))
+    program.run(__name__, COMMANDS, "Battery capacity, life grade and fade trajectory.")

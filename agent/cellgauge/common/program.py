@@ -2,7 +2,7 @@
 
 import io
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from importlib import import_module
 
 import typer
@@ -10,6 +10,12 @@ import typer
 from cellgauge.common.text import printable
 from cellgauge.errors import InputError
 from cellgauge.version import __version__
+
+
+def run(package: str, commands: Sequence[str], summary: str) -> None:
+    """Loads only the command that was asked for: the others would cost time and memory."""
+    asked = [name for name in sys.argv[1:2] if name in commands]
+    execute(build(package, asked or commands, summary))
 
 
 def build(package: str, commands: Iterable[str], summary: str) -> typer.Typer:

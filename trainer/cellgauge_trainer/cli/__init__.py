@@ -1,6 +1,6 @@
 """The `cellgauge-train` command. Commands import what is heavy only when they run."""
 
-from cellgauge.common.program import build, execute
+from cellgauge.common import program
 
 COMMANDS = (
     "capacity", "grade", "trajectory", "evaluate", "keygen", "sign", "pack",
@@ -9,4 +9,4 @@ COMMANDS = (
 
 
 def main() -> None:
-    execute(build(__name__, COMMANDS, "Train, score and sign model bundles for cellgauge."))
+    program.run(__name__, COMMANDS, "Train, score and sign model bundles for cellgauge.")
