@@ -101,7 +101,7 @@ def units_of(role: Role) -> dict[str, str]:
 
 def unit_at_end(heading: str, role: Role) -> str:
     """The unit with which any heading ends, as in `Ubat [mV]`; "" if it has none."""
-    words = re.split(r"(?=[\s_(\[/])", heading.strip())
+    words = re.split(r"(?=[\s_(\[/])", unicodedata.normalize("NFKC", heading).strip())
     endings = (key("".join(words[start:])) for start in range(1, len(words)))
     return next(filter(None, map(units_of(role).get, endings)), "")
 

@@ -5,6 +5,7 @@ to one device. Home Assistant makes its ids from names in the user's language.
 """
 
 import re
+import unicodedata
 
 from cellgauge.sources.logs.headings import UNITS, Role
 
@@ -55,7 +56,8 @@ def quantity_of(name: str) -> Role | None:
 
 
 def stem_of(name: str) -> Stem:
-    words = words_of(_BATTERY_OUTPUT.sub("", _UNIT.sub("", without_domain(name))))
+    bare = _UNIT.sub("", unicodedata.normalize("NFKC", without_domain(name)))
+    words = words_of(_BATTERY_OUTPUT.sub("", bare))
     for pattern in QUANTITIES.values():
         words = [pattern.sub("", word) for word in words]
     stem = without(tuple(filter(None, words)), FILLERS)

@@ -79,6 +79,11 @@ def test_a_current_goes_before_a_power(tmp_path):
     assert_is_the_log(save(tmp_path, content), START.timestamp())
 
 
+def test_units_may_stand_in_full_width_brackets(tmp_path):
+    header = "Time (s),House Voltage\uff08mV\uff09,House Current\uff08A\uff09"
+    assert_is_the_log(save(tmp_path, table(header, lambda t, v, i: f"{t},{v * 1000},{i}")))
+
+
 @pytest.mark.parametrize("options", [{}, {"current_column": "3"}])
 def test_a_column_of_power_is_read_in_its_unit(tmp_path, options):
     content = table("Time (s),Voltage (V),Power (kW)", lambda t, v, i: f"{t},{v},{v * i / 1000}")
