@@ -180,6 +180,7 @@ def test_a_battery_that_matches_no_table_is_named():
         'password = "SECRET-1"\npasswd = 43214321\n[extra]\nhost = "SECRET-2"',
         'host = "mqtt://me:SECRET-1@localhost"',
         "password = SECRET-1",
+        '[vehicles]\nshared_tokens = ["SECRET-1"]\nnames = { host = "SECRET-2", SECRET-3 = "bus" }',
         '[updates]\ntrusted_keys = ["SECRET-1"]',
         '[updates]\ntrusted_keys = ["ed25519:SECRET-1' + "x" * 100 + '"]',
     ],

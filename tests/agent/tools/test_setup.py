@@ -112,6 +112,14 @@ def test_every_preset_is_found_and_its_config_reads_the_same(preset):
     assert read_with(config_of(found, settled), *polls) == {EQUIPMENT[preset][1]: 2.0}
 
 
+def test_a_charger_heard_in_mid_transaction_is_rated_for_its_next_ones():
+    polls = [messages("ocpp-2.0.1", START_S + second, 6.64, 2.0, first=False) for second in (0, 1)]
+    found = (survey := surveyed(*polls)).found()
+    settled, _ = settle(found, given={"nominal_ah": 100, "series": 2}, chemistry="lfp")
+    assert config_of(found, settled).battery_config("depot-2").nominal_ah == 100
+    assert any('identify = "vehicle"' in note for note in survey.notes)
+
+
 def test_a_battery_is_listed_once_and_a_plug_not_at_all():
     kinds = [bridges.batmon(13.26, 2.0), bridges.opendtu(13.26, 3.0), bridges.plug()]
     moved = [(f"home/{topic}", payload) for topic, payload in messages("batmon", 0, 6.64, 4.0)]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import zlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -17,6 +16,7 @@ from cellgauge.sources.chargers.everest import Everest
 from cellgauge.sources.chargers.ledger import Ledger
 from cellgauge.sources.chargers.ocpp import Ocpp16, Ocpp201
 from cellgauge.sources.chargers.protocol import Protocol
+from cellgauge.sources.chargers.stand_in import stand_in_for
 from cellgauge.sources.chargers.transaction import Event, Step, Transaction
 from cellgauge.sources.delivery import Delivery, gather
 from cellgauge.sources.mapped import MappedSource
@@ -173,7 +173,7 @@ class ChargerSource(MappedSource):
         if message.event.connector:
             transaction.place = self._battery(message.blanks, record, message.document)
             return transaction.place
-        stand_in = f"tx{zlib.crc32(transaction.number.encode(errors='replace')):08x}"
+        stand_in = stand_in_for(transaction.number)
         if not transaction.place:
             blanks = message.blanks | dict.fromkeys(self._connector_blanks, stand_in)
             transaction.place = self._battery(blanks, record, message.document)

@@ -28,7 +28,7 @@ from cellgauge.views.summary.stored import read_fleet
 FORMAT = 1
 REMOVED = "<removed>"
 SECRET_KEYS = {"username", "client_id", "password_env", "password_file", "trusted_keys"}
-SECRET_KEYS |= {"key_file", "payload", "first_payload", "where"}
+SECRET_KEYS |= {"key_file", "payload", "first_payload", "where", "names", "shared_tokens"}
 SHORTEST_SECRET = 4  # a shorter one cannot be told from the words around it
 QUOTED_LENGTHS = range(16, 201)  # an error may quote only the start of a long value
 LIBRARIES = ("numpy", "numba", "onnxruntime", "paho-mqtt", "pydantic")
@@ -61,10 +61,12 @@ def _harmless_keys() -> set[str]:
 def _redacted(value: Any, harmless: set[str], secrets: set[str], keep: bool = True) -> Any:
     """What is taken out is added to `secrets`."""
     if isinstance(value, dict):
-        return {
+        table = {
             key: _redacted(each, harmless, secrets, keep and key in harmless)
             for key, each in value.items()
         }
+        # A vehicle's token may have been written on either side.
+        return table | {"names": REMOVED} if "names" in table else table
     if isinstance(value, list):
         return [_redacted(each, harmless, secrets, keep) for each in value]
     if keep and not re.search(r":.*@|://", str(value)):  # a URL may carry a login or a token

@@ -106,6 +106,13 @@ class Survey:
         unread = [n for n in notices if n.level == "problem" or n.code == "sensor_missing"]
         self.notes += map(_as_note, unread)
         self.notes += [f"a message was rejected {text}" for text in self._hearing.examples.values()]
+        if any(
+            each.source and each.source.transactions for each in self._hearing.batteries.values()
+        ):
+            self.notes.append(
+                "a charger's battery is its connector. If several vehicles use it, add identify = "
+                '"vehicle" to its [[source]], and set match = "vehicle-*" in its [[battery]]'
+            )
         if Suggestion("sparkplug") in self._suggested and self._sparkplug not in self._tables:
             self.notes.append("there is Sparkplug here, which needs `pip install protobuf`")
 

@@ -13,6 +13,7 @@ from cellgauge.common.output import new_file
 from cellgauge.config import load_config
 from cellgauge.config.writing import table
 from cellgauge.errors import InputError
+from cellgauge.sources.chargers.stand_in import STAND_IN
 from cellgauge.tools.setup.interview import Settled
 from cellgauge.tools.setup.survey import Found, Keys, in_order
 
@@ -26,7 +27,7 @@ def compose(top: Keys, broker: Keys, found: list[Found], settled: list[Settled])
     tables = [HEADING, table("", top), table("[broker]", broker)]
     tables += [table("[[source]]", keys) for keys in in_order(list(_sources(found, settled)))]
     for each in settled:
-        keys = {"match": glob.escape(each.found.battery)} | each.keys
+        keys = {"match": _match(each.found)} | each.keys
         if "profile" in keys and Path(keys["profile"]).is_dir():
             keys["profile"] = Path(keys["profile"]).absolute()
         tables.append(table("[[battery]]", keys))
@@ -72,13 +73,19 @@ def _sources(found: list[Found], settled: list[Settled]) -> Iterator[Keys]:
             variants = [source | _portal(own) | _sign(own[0])]
         else:
             variants = [
-                source | _portal([each]) | {"match": glob.escape(each.found.battery)} | _sign(each)
+                source | _portal([each]) | {"match": _match(each.found)} | _sign(each)
                 for each in own
             ]
         # The native topic is always read.
         yield from (
             keys for keys in variants if source != {"preset": "native"} or "current_sign" in keys
         )
+
+
+def _match(found: Found) -> str:
+    """A charger that was heard only in mid-transaction has not said which connector it is."""
+    match = glob.escape(found.battery)
+    return STAND_IN.sub("*", match) if str(found.source["preset"]).startswith("ocpp") else match
 
 
 def _sign(settled: Settled) -> Keys:
