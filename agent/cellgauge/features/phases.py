@@ -223,6 +223,7 @@ class Faults:
     absurd_voltage_v: float | None
     absurd_current_a: float | None
     frozen: bool = False
+    unsigned_current: bool = False
 
 
 Phase = Charge | Discharge | RestResult | Totals | Faults

@@ -94,6 +94,7 @@ def faults(state: Record) -> Faults:
         voltage_v,
         current_a,
         bool(state["sensor"]["frozen"]),
+        bool(state["polarity"]["unsigned"]),
     )
 
 

@@ -19,9 +19,14 @@ def describe(faults: Faults, ratings: Ratings) -> dict[str, str | None]:
     time_s, voltage_v = faults.absurd_time_s, faults.absurd_voltage_v
     current_a = faults.absurd_current_a
     messages: dict[str, str | None] = dict.fromkeys(
-        ("current_reversed", "time_unit", "voltage_unit", "current_unit")
+        ("current_reversed", "current_unsigned", "time_unit", "voltage_unit", "current_unit")
     )
-    if faults.reversed_current:
+    if faults.unsigned_current:
+        messages["current_unsigned"] = (
+            "the current has the same sign on charge and on discharge, as from a PZEM-017, so no "
+            "setting helps: fit a sensor that measures both directions"
+        )
+    elif faults.reversed_current:
         messages["current_reversed"] = (
             "the current looks reversed, as the voltage moves against it. If it is negative on "
             'charge, set current_sign = "discharge-positive" in its [[source]], or for a file pass '

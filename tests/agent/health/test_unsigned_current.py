@@ -26,7 +26,7 @@ def active(found):
 def test_the_alert_stays_and_no_estimate_is_made(first):
     found = results(UNSIGNED[first:])
     (alert,) = active(found)
-    assert "no setting helps" in alert.message
+    assert alert.code == "current_unsigned" and "current_sign" not in alert.message
     assert len([result for result in found if result.kind == "alert"]) <= 3
     since = [result for result in found if result.time_s > LOG.time_s[FIRST_DISCHARGE]]
     assert {result.status for result in since if result.kind == "capacity"} == {"unknown"}

@@ -18,6 +18,7 @@ CURRENT_FAULTS = {
     "current_diverted": "Diverted current",
     "charge_imbalance": "Charge imbalance",
     "current_reversed": "Reversed current",
+    "current_unsigned": "Current with no sign",
     "current_unit": "Unit of current",
     "oversized_sweep": "Too much charge",
 }
