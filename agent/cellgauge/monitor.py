@@ -81,6 +81,10 @@ class Monitor:
         """End the stream, as at the end of a file. Feeding may go on afterwards."""
         return self._assess(self._extractor.finish())
 
+    def forget_times(self) -> None:
+        """What is fed next is new, even if it is older than what came before."""
+        self._extractor.forget_times()
+
     def alert(self, code: str, message: str) -> list[Result]:
         """An alert from outside, in this battery's sequence. It clears after a few cycles."""
         time_s = self._extractor.totals().time_s

@@ -66,6 +66,9 @@ class Extractor:
         """From the next sample on, subtract this from the current."""
         self.state["sensor"]["offset_a"] = offset_a
 
+    def forget_times(self) -> None:
+        self.state["cleaner"]["clock"]["count"] = 0
+
     def feed(self, samples: Samples) -> list[Phase]:
         return list(self.phases(samples))
 

@@ -99,6 +99,8 @@ class Fleet:
             else:
                 self._buffer(battery, delivery.rows, cells.astype("<f8").tobytes(), cells.shape[1])
         if delivery.end:
+            if delivery.rows and battery.name in self.visits:  # its charger may have been offline
+                self._monitor(battery).forget_times()
             self._end(battery)
 
     def feed(self) -> None:

@@ -79,6 +79,16 @@ def test_a_vehicle_is_forgotten_everywhere_and_its_seq_never_repeats(tmp_path, m
     assert again == guest and seqs == sorted(set(seqs))
 
 
+def test_a_charge_from_a_charger_that_was_offline_counts_after_a_newer_one(tmp_path, port, peer):
+    with running(depot(tmp_path, port)):
+        for number in (0, 2, 1, 3):
+            visit(peer, "a guest", number)
+        peer.wait_for(lambda: any(r["start_s"] == START_S + 12_000 for r in peer.results("charge")))
+    charges = peer.results("charge")
+    assert [result["start_s"] - START_S for result in charges] == [0, 8000, 4000, 12_000]
+    assert [result["charge_ah"] for result in charges] == pytest.approx(4 * [100 / 12], rel=0.01)
+
+
 def test_a_vehicle_stays_until_its_results_are_sent(tmp_path, mosquitto):
     port, far = mosquitto().port, mosquitto().port
     with Proxy(far) as proxy, Peer(port) as charger, Peer(far) as backend:
