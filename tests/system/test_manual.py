@@ -21,7 +21,7 @@ from tests.support.paths import ROOT
 from tests.support.site import life, write_log
 from tests.support.telemetry import send, service_toml
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 PROGRAMS = {"cellgauge": cli, "cellgauge-train": cellgauge_trainer.cli}
 # The others train, install or never end. They are parsed here, and run by their own tests.
 RUN_HERE = {
@@ -35,6 +35,7 @@ RUN_HERE = {
     "status",
     "watch",
 }
+BRIEFLY = {"doctor": " --listen 0.2", "watch": " --seconds 0.2"}
 
 
 def blocks(language):
@@ -53,7 +54,7 @@ def site(tmp_path_factory):
     """A folder with all that the examples name, and the address of its broker."""
     folder = tmp_path_factory.mktemp("manual")
     samples = life(4)
-    for name in ("cell.csv", "bench.csv", "logs/a.csv", "field/b.csv"):
+    for name in ("cell.csv", "house.csv", "bench.csv", "logs/a.csv", "field/b.csv"):
         (folder / name).parent.mkdir(exist_ok=True)
         write_log(folder / name, samples)
     (folder / "bms.csv").write_text("Time,Ub,Ib\n0,3.3,500\n10,3.31,500\n")
@@ -88,7 +89,7 @@ def test_a_command_runs(line, site, monkeypatch, request, tmp_path):
     monkeypatch.chdir(folder)
     line = re.sub(r"(localhost|127\.0\.0\.1):1883", broker, os.path.expandvars(line))
     line = re.sub(r"(--seconds|--listen) [1-9]\d*", r"\1 0.2", line)
-    line += " --seconds 0.2" * line.startswith("cellgauge watch")
+    line += BRIEFLY.get(line.split()[1], "")
     line = line.replace("-o ", f"-o {tmp_path}/")
     words = []
     for word in shlex.split(line)[1:]:

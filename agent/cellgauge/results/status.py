@@ -13,7 +13,8 @@ class Problem(Part):
     code: str
     """`no_data`, `broker_unreachable`, `results_broker_unreachable`, `subscription_refused`,
     `results_refused`, `result_too_large`, `publish_refused`, `status_shortened`, `no_retain`,
-    `no_qos_1`, `short_session`, `storage_failing`, `state_set_aside` or `too_many_batteries`."""
+    `no_qos_1`, `short_session`, `storage_failing`, `state_set_aside`, `too_many_batteries`,
+    `vehicle_key_set_aside`, or a source's own, such as `sensor_ambiguous` or `no_birth`."""
     message: str
 
 

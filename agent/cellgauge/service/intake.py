@@ -26,6 +26,7 @@ WIDE_WINDOW = 50  # messages
 COMMIT_BYTES = 2 * 2**20
 MAX_BACKLOG_BYTES = 16 * 2**20  # reached only while commits fail
 CATCH_UP_S = 60.0  # a full broker drops the newest, so the gap shows after its backlog
+SHORTEST_LOSS_S = 1.0  # one quick pair of samples must not make the usual spacing look like a gap
 
 
 class Intake:
@@ -160,7 +161,11 @@ class Intake:
             self._watched.remove(delivery.battery)
             return
         from_s, step_s, to_s = battery.time_s, battery.step_s, first_time_s(delivery)
-        if from_s is not None and step_s and to_s - from_s > USUAL_FACTOR * step_s:
+        if (
+            from_s is not None
+            and step_s
+            and to_s - from_s > max(USUAL_FACTOR * step_s, SHORTEST_LOSS_S)
+        ):
             self._statistics.gap(Gap(battery=battery.name, from_s=from_s, to_s=to_s))
             self._watched.remove(battery.name)
 
