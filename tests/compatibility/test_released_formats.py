@@ -1,19 +1,24 @@
 """What a release stored still opens. Add a folder for each new format, and change none.
 
 `format-1` is the state folder of a service that was stopped in the middle of a charge, after 30
-simulated cycles on the `demo` profile, and that bundle.
+simulated cycles on the `demo` profile, and that bundle. `learnt-curve.snapshot` is the monitor of a
+simulated pack of 44.1 Ah after three whole cycles, from a release that learns curves.
 """
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from cellgauge.config.battery import Ratings
 from cellgauge.models.bundle import Bundle
+from cellgauge.monitor import Monitor
 from cellgauge.samples import Samples
 from cellgauge.service.lifecycle import running
+from cellgauge.simulator import NMC, Pack, Partial, Scenario
 from cellgauge.store.reader import StateReader
+from cellgauge.units import DAY_S
 from tests.support.bench import changed, life, results
 from tests.support.telemetry import send, service_config
 
@@ -44,3 +49,13 @@ def test_a_bundle_passes_its_self_test_and_gives_each_kind_of_estimate(stored):
     found = results(Samples.join([c.samples for c in life(30)]), ratings=Ratings(), bundle=bundle)
     modelled = {result.kind for result in found if getattr(result, "model", None) == bundle.label}
     assert modelled == {"capacity", "grade", "trajectory"}
+
+
+def test_a_stored_curve_still_reads_partial_cycles():
+    snapshot = Path(__file__).with_name("learnt-curve.snapshot").read_bytes()
+    scenario = Scenario(Pack(NMC, nominal_ah=50, series=4, health=0.9), Partial())
+    later = replace(scenario, start_s=scenario.start_s + 4 * DAY_S).run(3)
+    found = Monitor("b", later.ratings, snapshot=snapshot).feed(later.samples)
+    last = [result for result in found if result.kind == "capacity"][-1]
+    assert last.method == "own_curve"
+    assert last.capacity_ah == pytest.approx(44.1, abs=1.5)
