@@ -35,6 +35,8 @@ _TOKEN = FieldPath("transaction_started.id_tag.id_token")
 
 
 class Everest(Protocol):
+    queues_events = False
+
     def __init__(self, config: SourceConfig, vehicles: Vehicles | None) -> None:
         super().__init__(config, vehicles)
         meters = [t for t in config.readings["voltage_v"].topic if t.endswith(_METER)]

@@ -78,6 +78,7 @@ class Ledger:
 
     def add(self, transaction: Transaction, row: bytes, step: Step, context: str) -> None:
         time_s, voltage_v = _time_and_voltage(row)
+        transaction.read_s = max(transaction.read_s, time_s)
         cause = transaction.objection_to(time_s, step, context)
         if cause or (transaction.by_vehicle and voltage_v <= 0):
             self._counters[cause or "not_charging"] += 1
@@ -105,6 +106,11 @@ class Ledger:
         while self._held.size_bytes > MAX_HELD_BYTES:
             self._hand_on(fullest := self._all[self._held.fullest], end=False)
             self._save(fullest)
+
+    def end(self, transaction: Transaction, now_s: float) -> None:
+        """For one whose end was not heard."""
+        transaction.is_ending = True
+        self.heard_of(transaction, now_s)
 
     def tick(self, now_s: float) -> None:
         """Silence ends the stream and not the transaction: what comes later is still its own."""

@@ -77,8 +77,8 @@ class Ocpp16(_Ocpp):
     def find(self, station: Station, event: Event, time_s: float) -> Transaction | None:
         if event.step is Step.STARTS:
             return self._started_before(station, event)
-        if event.step is Step.IS_NUMBERED:  # a charger has only one call open at a time
-            return next((t for t in station if t.mark and t.call == event.call), None)
+        if event.step is Step.IS_NUMBERED:
+            return self._answered(station, event)
         if event.step is Step.ENDS:
             return self._stopped(station, event)
         running = running_on(station, event.connector)
@@ -92,11 +92,17 @@ class Ocpp16(_Ocpp):
 
     def _started_before(self, station: Station, event: Event) -> Transaction | None:
         """A start that got no answer is sent again, and may then be given another id."""
-        key = event.connector, event.mark
-        found = next((t for t in station if event.mark and (t.connector, t.mark) == key), None)
+        key = event.connector, event.mark, event.claim.vehicle
+        repeated = (t for t in station if event.mark and (t.connector, t.mark, t.vehicle) == key)
+        found = next(repeated, None)
         if found and not found.has_samples and not found.has_ended:
             found.number = ""
         return found
+
+    def _answered(self, station: Station, event: Event) -> Transaction | None:
+        """A bare answer has no call's id. If two starts await one, MeterValues must tell."""
+        asked = [t for t in _unnumbered(station) if t.mark and t.call == event.call]
+        return asked[0] if asked and all(t.has_samples for t in asked[1:]) else None
 
     def _stopped(self, station: Station, event: Event) -> Transaction | None:
         """Where no id was heard, it is the only transaction that it can be."""
@@ -104,8 +110,7 @@ class Ocpp16(_Ocpp):
         candidates = [t for t in numbered if running_on(station, t.connector) is t]
         if numbered and len(candidates) < 2:
             return (candidates or numbered)[0]
-        unnumbered = (t for t in station if not t.number and not t.has_ended)
-        candidates = candidates or [t for t in unnumbered if running_on(station, t.connector) is t]
+        candidates = candidates or _unnumbered(station)
         fitting = [t for t in candidates if _may_stop(event.claim, t)]
         if candidates and len(fitting) != 1:
             raise PayloadError(
@@ -148,6 +153,11 @@ class Ocpp201(_Ocpp):
             if each.number == event.number and not is_reused:
                 return each
         return None
+
+
+def _unnumbered(station: Station) -> list[Transaction]:
+    """Those under way whose id has not been heard."""
+    return [t for t in station if not t.number and running_on(station, t.connector) is t]
 
 
 def _may_stop(claim: Claim, transaction: Transaction) -> bool:

@@ -22,6 +22,8 @@ from cellgauge.sources.vehicles import Vehicles
 class Protocol(ABC):
     connector_paths: tuple[str, ...] = ()
     """How a blank of `battery` ends that stands for the connector."""
+    queues_events = True
+    """Whether starts and ends reach us after an outage too."""
 
     def __init__(self, config: SourceConfig, vehicles: Vehicles | None) -> None:
         self._vehicles = vehicles

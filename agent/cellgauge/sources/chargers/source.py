@@ -140,8 +140,12 @@ class ChargerSource(MappedSource):
         event, readings = message.event, message.readings
         if not (readings or event.concerns_a_transaction):
             return None
-        time_s = (readings[0].time_s if readings else None) or message.now_s
-        transaction = self._protocol.find(self.ledger.station(message.station), event, time_s)
+        time_s = readings[0].time_s if readings else None
+        station = self.ledger.station(message.station)
+        transaction = self._protocol.find(station, event, time_s or message.now_s)
+        if transaction and time_s and self._has_lapsed(transaction, event, time_s):
+            self.ledger.end(transaction, message.now_s)
+            transaction, event = None, transaction.after_lapse(event)
         currents_a = (abs(reading.values.get("current_a", math.nan)) for reading in readings)
         flows = [current_a > FLOWING_A for current_a in currents_a if not math.isnan(current_a)]
         if transaction is None:
@@ -153,6 +157,12 @@ class ChargerSource(MappedSource):
         if transaction.is_guessed and flows and not flows[-1]:
             transaction.is_ending = True
         return transaction
+
+    def _has_lapsed(self, transaction: Transaction, event: Event, time_s: float) -> bool:
+        """Only its connector ties a reading to the transaction, and that is no longer enough."""
+        may_end_unheard = transaction.is_guessed or not self._protocol.queues_events
+        is_loose = self._by_vehicle and may_end_unheard and not event.concerns_a_transaction
+        return is_loose and transaction.has_lapsed_by(time_s)
 
     def _samples(
         self, message: _Message, transaction: Transaction | None

@@ -8,6 +8,7 @@ from enum import Enum, IntEnum, auto
 from typing import Any, NamedTuple
 
 from cellgauge.config.field_path import word
+from cellgauge.gaps import LONGEST_USUAL_S
 
 MAX_ID_CHARACTERS = 64  # OCPP allows 36
 PERIODIC = "Sample.Periodic"
@@ -97,6 +98,10 @@ class Transaction:
     first_s: float = math.inf
     latest_s: float = -math.inf
     handed_on_s: float = -math.inf
+    read_s: float = -math.inf
+    """Of its latest reading, whether that counted or not."""
+    named_again_s: float = math.inf
+    """What `read_s` was when its token was first repeated."""
     heard_s: float = 0.0
     """By our clock. The other times are the charger's."""
 
@@ -112,6 +117,17 @@ class Transaction:
     def waits(self) -> bool:
         """Whether silence is to end its stream. By connector, the service sees to that."""
         return self.by_vehicle and not self.has_ended and (self.is_open or self.is_ending)
+
+    def has_lapsed_by(self, time_s: float) -> bool:
+        """Nothing has been read for so long that another vehicle may have come unheard."""
+        return self.has_samples and time_s - self.read_s > LONGEST_USUAL_S
+
+    def after_lapse(self, event: Event) -> Event:
+        """A token that was repeated only after the last reading has announced the next charge."""
+        if self.named_again_s != self.read_s:
+            return event
+        claim = Claim(self.vehicle, self.proof)
+        return event._replace(step=Step.STARTS, mark=self.mark, claim=claim)
 
     def objection_to(self, time_s: float, step: Step, context: str) -> str | None:
         """Why a sample does not count. An end repeats the samples, at slightly other times."""
@@ -129,6 +145,8 @@ class Transaction:
         self.is_guessed &= not event.implies_a_transaction
         self.is_ending |= event.step is Step.ENDS
         vehicle, proof = event.claim
+        if vehicle and vehicle == self.vehicle and self.has_samples:
+            self.named_again_s = min(self.named_again_s, self.read_s)
         # Before any sample, a second token takes the place of one that was refused.
         if proof > self.proof or (proof == self.proof and not self.has_samples):
             self.vehicle, self.proof = vehicle, proof

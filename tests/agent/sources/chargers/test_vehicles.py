@@ -88,6 +88,45 @@ def test_in_everest_another_vehicles_id_ends_the_charge_before():
     assert bench.streams == [(hashed(CAR), FAST), (hashed(VAN), LATER)]
 
 
+@pytest.mark.parametrize("kind", [Everest, NewEverest])
+@pytest.mark.parametrize("token", [CAR, VAN, None])
+@pytest.mark.parametrize("meter_first", [True, False])
+def test_after_a_long_break_everests_readings_are_not_the_last_vehicles(kind, token, meter_first):
+    first, second = kind(CAR), kind(token, number=42)
+    before, order = charge(START_S - 4000), reversed if meter_first else list
+    bench = depot().play(first.start(START_S - 4005), *(order(first.reading(*r)) for r in before))
+    bench.restart()  # the end of one session and the start of the next went unheard
+    bench.play(*(order(second.reading(*each)) for each in FAST), second.end(FAST))
+    assert bench.streams == [(hashed(CAR), before), (hashed(token) if token else ALONE, FAST)]
+
+
+def test_an_id_that_everest_gives_once_a_charge_outlasts_the_break_before_that_charge():
+    session, bench = Everest(CAR), depot()
+    charges = [charge(START_S + 4000 * n) for n in range(3)]
+    for readings in charges:
+        bench.play(session.ev_info(), *(session.meter(*each) for each in readings))
+    assert bench.play([1, 1200]).streams == [(hashed(CAR), one) for one in charges]
+
+
+def test_a_long_pause_in_which_everests_meter_goes_on_keeps_the_card():
+    pause = [(time_s, 0.0, 0.0) for time_s in range(START_S + 600, START_S + 4000, 600)]
+    bench = depot().play(NewEverest(None, card=VAN).whole([*FAST, *pause, *LATER]))
+    assert bench.streams == [(hashed(VAN), FAST + LATER)]
+
+
+def test_bare_answers_to_two_starts_at_once_do_not_cost_either_its_token():
+    left, right = Ocpp16(CAR, connector=1, number=7).whole(FAST), Ocpp16(VAN).whole(SLOW)
+    bench = depot()
+    for pair in zip(left, right, strict=True):
+        bench.play([(topic, frame[-1]) for topic, frame in pair])
+    assert bench.streams == [(hashed(CAR), FAST), (hashed(VAN), SLOW)]
+
+
+def test_a_start_with_another_token_is_no_repeat_though_the_chargers_clock_was_reset():
+    bench = depot().play(Ocpp16(CAR).whole(FAST), Ocpp16(VAN, number=42).whole(SLOW))
+    assert bench.streams == [(hashed(CAR), FAST), (hashed(VAN), SLOW)]
+
+
 @pytest.mark.parametrize(("answers", "numbered"), [(False, True), (True, False), (False, False)])
 def test_ocpp_16_finds_its_stop_whatever_ids_are_heard(answers, numbered):
     left = Ocpp16(CAR, connector=1, number=7, answers=answers, numbered=numbered).whole(FAST)
@@ -176,11 +215,14 @@ def test_one_card_for_two_vehicles_at_once_does_not_mingle_them():
     assert depot().play(left, right).streams == [(hashed(CAR), FAST), (ALONE, SLOW)]
 
 
-def test_with_no_word_of_transactions_each_flow_of_current_stands_alone():
+@pytest.mark.parametrize("idle_readings", [2, 0])
+def test_with_no_word_of_transactions_each_flow_of_current_stands_alone(idle_readings):
     session, bench = Ocpp16(numbered=False), depot()
     for readings in (FAST, LATER):
-        idle = (readings[-1][0] + 10, 0.0, 0.0)
-        bench.play(*(session.reading(*each) for each in [*readings, idle, idle]))
+        idle = idle_readings * [(readings[-1][0] + 10, 0.0, 0.0)]
+        bench.play(*(session.reading(*each) for each in readings + idle))
+    if not idle_readings:
+        bench.play([1, 1200])
     assert [readings for _, readings in bench.streams] == [FAST, LATER]
     assert list(bench.context.visits.values()) == [True, True]
 
