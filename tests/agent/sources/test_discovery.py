@@ -16,6 +16,8 @@ from tests.support.routing import Bench
 
 DISCOVERY = {"preset": "home-assistant"}
 BMS = [("Voltage", "V", 13.2), ("Current", "A", -4.0), ("SOC", "%", 64)]
+NAMED = [(f"Battery {name}", *rest) for name, *rest in BMS]
+PANEL, LOAD = ("PV voltage", "V", 90), ("Load current", "A", 0)
 
 
 def hear(bench, messages, retained=False):
@@ -208,21 +210,36 @@ def test_held_values_are_forgotten_at_a_reconnect_and_announcements_are_not():
         bridges.device("Meter", [*BMS[:2], ("Frequency", "Hz", 50), ("Battery", "%", 90)]),
         bridges.device("Door", [("Battery", "%", 90), ("Voltage", "mV", 3000)]),
         bridges.device("Roof", [("PV Voltage", "V", 90), ("PV Current", "A", 3), BMS[2]]),
-        bridges.device(
-            "Hall",
-            [(f"Battery {name}", *rest) for name, *rest in BMS] + [("Screen brightness", "", 9)],
-        ),
+        bridges.device("Hall", [*NAMED, ("Screen brightness", "", 9)]),
         bridges.device(
             "Victron",
             [("Battery voltage", "V", 53), ("Battery current", "A", 9), ("Yield today", "Wh", 90)],
         ),
+        bridges.device("Roof", [PANEL, *NAMED[:2]]),
+        bridges.device("Tracer", [PANEL, LOAD, *NAMED]),
+        bridges.device("Rover", [PANEL, LOAD, *NAMED[::2], ("Battery charging current", "A", 9)]),
     ],
-    ids=["plug", "meter", "door sensor", "panels", "phone", "solar charger"],
+    ids=[
+        *("plug", "meter", "door sensor", "panels", "phone", "solar charger"),
+        *("charger known by its panel", "charger with an SOC", "charger with a charging current"),
+    ],
 )
 def test_other_devices_are_no_batteries_and_no_problem(bridge):
     bench = bench_of(bridge)
     assert not bench.deliveries
     assert not bench.router.problems()
+
+
+@pytest.mark.parametrize(
+    ("name", "others"),
+    [
+        ("Deye", [PANEL, LOAD, ("Grid frequency", "Hz", 50)]),
+        ("Inverter", [PANEL, LOAD]),
+        ("System", [("PV power", "W", 400)]),
+    ],
+)
+def test_a_device_with_panels_that_sees_the_whole_current_is_read(name, others):
+    assert pairs(bench_of(bridges.device(name, NAMED + others))) == [(13.2, -4.0)]
 
 
 def test_the_advice_for_a_device_that_may_be_a_battery_works():

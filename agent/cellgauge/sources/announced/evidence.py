@@ -37,9 +37,15 @@ class Evidence:
         words = frozenset().union(*clues)
         self._has_mains = bool(MAINS & words or {"plug", "socket"} & title)
         self._has_solar = bool(SOLAR & words)
-        self._is_charger = bool({"mppt", "yield"} & words or {"mppt", "charger"} & title)
         self._is_personal = bool(PERSONAL & (title | words))
         self._is_titled_battery = bool(_BATTERY_DEVICES & title)
+        is_more = self._has_mains or self._is_titled_battery or "inverter" in title
+        only_solar = self._has_solar and not is_more
+        self._is_charger = bool(
+            only_solar or {"mppt", "yield"} & words or {"mppt", "charger"} & title
+        )
+        # A charge controller has terminals for a small load, and guesses the SOC from the voltage.
+        self._guesses_soc = only_solar and any("load" in words_of(s.name) for s in device.signals)
 
     @property
     def has_other_circuits(self) -> bool:
@@ -51,14 +57,15 @@ class Evidence:
         named = {meaning.quantity for meaning in meanings if meaning.says_battery}
         names_both = "voltage_v" in named and bool(named & {"current_a", "discharge_a"})
         is_two_way = "discharge_a" in quantities
+        counts_charge = "soc_pct" in quantities and not self._guesses_soc
         if has_cells(meanings):
             return Verdict(True)
         if self._is_personal:
             return Verdict(False, "it seems to be a phone or a computer")
         if self._has_mains and not names_both and not (is_two_way and "voltage_v" in named):
             return Verdict(False, "its current may be that of the mains" if named else "")
-        if self._is_charger and not is_two_way and "soc_pct" not in quantities:
+        if self._is_charger and not is_two_way and not counts_charge:
             return Verdict(False, "its current may be a charger's, without the loads")
-        if names_both or is_two_way or "soc_pct" in quantities or self._is_titled_battery:
+        if names_both or is_two_way or counts_charge or self._is_titled_battery:
             return Verdict(True)
         return Verdict(False, "nothing shows that its voltage and current are a battery's")
