@@ -307,6 +307,21 @@ def test_a_rebirth_is_asked_for_ever_more_seldom_until_it_comes():
     assert not router.problems()
 
 
+def test_a_missing_birth_is_a_problem_only_once_the_node_has_had_time_to_answer():
+    bench = late(rebirth=True).bench
+    assert not bench.router.problems()
+    assert bench.router.keepalives(bench.now_s)
+    bench.wait(2)
+    assert not bench.router.problems()
+    bench.wait(5)
+    [(code, message)] = bench.router.problems()
+    assert code == "no_birth"
+    assert "ACL" in message
+    bench.wait(60)
+    assert bench.router.keepalives(bench.now_s)
+    assert bench.router.problems()
+
+
 def test_a_reconnect_forgets_the_values_and_asks_for_them():
     node = born(rebirth=True)
     node.bench.router.reconnected()

@@ -11,6 +11,7 @@ from cellgauge.units import HOUR_S, MINUTE_S
 
 SEQ_WRAPS_AT = 256
 SHORTEST_PAUSE_S, LONGEST_PAUSE_S = MINUTE_S, HOUR_S  # between two rebirth requests
+ANSWERS_WITHIN_S = 5.0
 
 
 @dataclass(slots=True)
@@ -46,6 +47,12 @@ class Node:
         self._pause_s = SHORTEST_PAUSE_S if is_afresh else min(2 * self._pause_s, LONGEST_PAUSE_S)
         self._asked_s = now_s
         return True
+
+    def may_yet_answer(self, now_s: float) -> bool:
+        """Its first request is about to go, or has only just gone."""
+        if self._pause_s == SHORTEST_PAUSE_S:
+            return abs(now_s - self._asked_s) < ANSWERS_WITHIN_S
+        return not self._pause_s
 
 
 def bd_seq_of(metrics: list[Metric]) -> int | None:

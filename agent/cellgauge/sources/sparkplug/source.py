@@ -40,6 +40,7 @@ class SparkplugSource(Source):
             self._nodes[address] = Node(needs_birth=True)
         self._batteries = Batteries(config, counters, earlier)
         self._devices = self._metrics = 0
+        self._now_s = 0.0
 
     def handler(self, topic: str) -> Handler | None:
         if self._pattern.match(topic) is None:
@@ -50,6 +51,7 @@ class SparkplugSource(Source):
         return partial(self._on_message, kind, Address(group, node, "/".join(device)))
 
     def tick(self, now_s: float) -> list[Delivery]:
+        self._now_s = now_s
         self._batteries.tick(now_s)
         return self._batteries.take_samples()
 
@@ -74,6 +76,8 @@ class SparkplugSource(Source):
         for (group, name), node in self._nodes.items():
             for device in node.devices.values():
                 yield from device.notices
+            if self.config.rebirth and node.may_yet_answer(self._now_s):
+                continue
             if unborn := [device for device in node.devices.values() if not device.is_born]:
                 yield self._no_birth(f"{group}/{name}", unborn)
 
