@@ -47,7 +47,7 @@ class Unanswered(InputError):
 
     def __init__(self, flags_by_battery: dict[str, list[str]]) -> None:
         self.flags = list(dict.fromkeys(f for flags in flags_by_battery.values() for f in flags))
-        about, flags = some(flags_by_battery), ", ".join(self.flags)
+        about, flags = some(flags_by_battery), "; ".join(self.flags)
         super().__init__(f"there is no terminal to ask about {about}: give {flags}")
 
 

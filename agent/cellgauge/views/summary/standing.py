@@ -18,7 +18,7 @@ _NEEDS = {
 }
 _NOT_YET = {
     "capacity": "no charge or discharge has ended yet; if one has, check nominal_ah",
-    "grade": "a grade comes after the first five cycles",
+    "grade": "a grade needs a profile with a grader, and a new cell's first five cycles",
     "trajectory": "a forecast needs a history of capacities",
 }
 

@@ -23,7 +23,7 @@ def bundles_view(rows: list[dict[str, Any]]) -> Group:
 
     lines: list[RenderableType] = [line(list(HEADINGS), "bold")]
     for row, texts in zip(rows, table, strict=True):
-        models = ", ".join(row["models"]) or "no trained model"
+        models = ", ".join(row["models"]) or "learnt curves"
         detail = plain(row["fault"], "red") if row["fault"] else plain(models, "dim")
         lines += [line(texts), Padding.indent(detail, INDENT)]
     return Group(*lines)
