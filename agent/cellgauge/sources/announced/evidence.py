@@ -39,8 +39,8 @@ class Evidence:
         self._has_solar = bool(SOLAR & words)
         self._is_personal = bool(PERSONAL & (title | words))
         self._is_titled_battery = bool(_BATTERY_DEVICES & title)
-        is_more = self._has_mains or self._is_titled_battery or "inverter" in title
-        only_solar = self._has_solar and not is_more
+        sees_loads = self._has_mains or self._is_titled_battery or "inverter" in title
+        only_solar = self._has_solar and not sees_loads
         self._is_charger = bool(
             only_solar or {"mppt", "yield"} & words or {"mppt", "charger"} & title
         )
