@@ -4,6 +4,7 @@ import io
 import sys
 from collections.abc import Iterable, Sequence
 from importlib import import_module
+from typing import NoReturn
 
 import typer
 
@@ -53,15 +54,15 @@ def execute(app: typer.Typer) -> None:
     try:
         app()
     except InputError as error:
-        _fail(str(error))
+        fail(str(error))
     except SystemExit as ending:
         if not isinstance(ending.__context__, BrokenPipeError):  # as after `| head`: no failure
             raise
     except OSError as error:
-        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
 
 
-def _fail(message: str) -> None:
+def fail(message: str) -> NoReturn:
     print("error:", "\n".join(map(printable, message.split("\n"))), file=sys.stderr)
     sys.exit(2)
 

@@ -9,4 +9,7 @@ COMMANDS = (
 
 
 def main() -> None:
-    program.run(__name__, COMMANDS, "Train, score and sign model bundles for cellgauge.")
+    try:
+        program.run(__name__, COMMANDS, "Train, score and sign model bundles for cellgauge.")
+    except ModuleNotFoundError as error:
+        program.fail(f"training needs {error.name}: install cellgauge with the extra `trainer`")
