@@ -144,8 +144,9 @@ class ChargerSource(MappedSource):
         station = self.ledger.station(message.station)
         transaction = self._protocol.find(station, event, time_s or message.now_s)
         if transaction and time_s and self._has_lapsed(transaction, event, time_s):
+            event = transaction.pass_token_on(event)
             self.ledger.end(transaction, message.now_s)
-            transaction, event = None, transaction.after_lapse(event)
+            transaction = None
         currents_a = (abs(reading.values.get("current_a", math.nan)) for reading in readings)
         flows = [current_a > FLOWING_A for current_a in currents_a if not math.isnan(current_a)]
         if transaction is None:

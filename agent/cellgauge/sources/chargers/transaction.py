@@ -100,8 +100,9 @@ class Transaction:
     handed_on_s: float = -math.inf
     read_s: float = -math.inf
     """Of its latest reading, whether that counted or not."""
+    named_s: float = math.inf
     named_again_s: float = math.inf
-    """What `read_s` was when its token was first repeated."""
+    """What `read_s` was when its token came, and when that was first repeated."""
     heard_s: float = 0.0
     """By our clock. The other times are the charger's."""
 
@@ -122,11 +123,13 @@ class Transaction:
         """Nothing has been read for so long that another vehicle may have come unheard."""
         return self.has_samples and time_s - self.read_s > LONGEST_USUAL_S
 
-    def after_lapse(self, event: Event) -> Event:
-        """A token that was repeated only after the last reading has announced the next charge."""
-        if self.named_again_s != self.read_s:
+    def pass_token_on(self, event: Event) -> Event:
+        """After a lapse: a token that came only behind the last reading is the next charge's."""
+        if self.read_s not in (self.named_s, self.named_again_s):
             return event
         claim = Claim(self.vehicle, self.proof)
+        if self.named_s == self.read_s:
+            self.vehicle = ""
         return event._replace(step=Step.STARTS, mark=self.mark, claim=claim)
 
     def objection_to(self, time_s: float, step: Step, context: str) -> str | None:
@@ -149,7 +152,7 @@ class Transaction:
             self.named_again_s = min(self.named_again_s, self.read_s)
         # Before any sample, a second token takes the place of one that was refused.
         if proof > self.proof or (proof == self.proof and not self.has_samples):
-            self.vehicle, self.proof = vehicle, proof
+            self.vehicle, self.proof, self.named_s = vehicle, proof, self.read_s
         if event.order is not None:
             self.events += 1
             self.is_shuffled |= event.order < self.highest_order

@@ -108,6 +108,13 @@ def test_an_id_that_everest_gives_once_a_charge_outlasts_the_break_before_that_c
     assert bench.play([1, 1200]).streams == [(hashed(CAR), one) for one in charges]
 
 
+def test_an_id_that_everest_gives_for_the_next_charge_does_not_claim_the_one_before():
+    session = Everest(CAR)
+    bench = depot().play(*(session.meter(*each) for each in FAST), session.ev_info())
+    bench.play(*(session.meter(*each) for each in LATER), session.end(LATER))
+    assert bench.streams == [(ALONE, FAST), (hashed(CAR), LATER)]
+
+
 def test_a_long_pause_in_which_everests_meter_goes_on_keeps_the_card():
     pause = [(time_s, 0.0, 0.0) for time_s in range(START_S + 600, START_S + 4000, 600)]
     bench = depot().play(NewEverest(None, card=VAN).whole([*FAST, *pause, *LATER]))
