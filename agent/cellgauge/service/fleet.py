@@ -11,16 +11,16 @@ from collections.abc import Callable
 from itertools import islice
 
 from cellgauge.config import Config
-from cellgauge.errors import StateError
 from cellgauge.monitor import Monitor
 from cellgauge.mqtt.topics import GATEWAY_ITSELF
 from cellgauge.results import Result
 from cellgauge.service.battery import Battery
+from cellgauge.service.monitors import Monitors
 from cellgauge.service.profiles import Profiles
 from cellgauge.sources.router import Delivery, PayloadError
 from cellgauge.store import journal
 from cellgauge.store.journal import Run
-from cellgauge.store.writer import Commit, Settings, Store
+from cellgauge.store.writer import Commit, Store
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +30,6 @@ MAX_REPLAY_BYTES = 64_000_000  # of journal: bounds the start after a crash
 SNAPSHOTS_PER_COMMIT = 25
 SUMMARIES_PER_STATUS = 1000
 ENDINGS_PER_TICK = 100
-MOST_UNPACKED = 32  # monitors: each takes about 100 kB more than a packed one
 FORGOTTEN_SEQ = "forgotten_seq"
 
 
@@ -39,7 +38,7 @@ class Fleet:
         self, config: Config, store: Store, profiles: Profiles, counters: Counter[str]
     ) -> None:
         self._config, self._store, self._profiles = config, store, profiles
-        self._counters = counters
+        self._counters, self._monitors = counters, Monitors(store, profiles)
         stored = (Battery.stored(*row) for row in store.summaries())
         self.batteries = {battery.name: battery for battery in stored}
         self.readings: Counter[str] = Counter()
@@ -53,14 +52,11 @@ class Fleet:
         self._forgotten: list[str] = []
         self._forgotten_seq: int = store.meta(FORGOTTEN_SEQ, 0)
         self._runs: list[Run] = []
-        self._settings: dict[str, Settings] = {}
-        self._damaged: dict[str, bytes] = {}
         # Dictionaries serve as ordered sets.
         self._unfed: dict[Battery, None] = {}
         self._must_save: dict[Battery, None] = {}
         self._stale_summaries: dict[Battery, None] = {}
         self._fresh_summaries: dict[Battery, None] = {}
-        self._unpacked: dict[Monitor, None] = {}
         self._unsaved: dict[Battery, tuple[int, float]] = {}
         """The journal position and the time since which a battery is ahead of its snapshot."""
         self._replay_bytes = min(MAX_REPLAY_BYTES, config.storage.samples_mb * 1e6 / 2)
@@ -136,9 +132,7 @@ class Fleet:
         self.feed()
         for battery in self.batteries.values():
             if battery.monitor and self._config.battery_config(battery.name).profile == profile:
-                battery.monitor.use(self._profiles.bundles[profile])
-                self._note_unpacked(battery.monitor)
-                self._note_settings(battery.name, battery.monitor)
+                self._monitors.switch_bundle(battery.monitor, self._profiles.bundles[profile])
 
     def refresh_summaries(self) -> None:
         for battery in list(islice(self._stale_summaries, SUMMARIES_PER_STATUS)):
@@ -152,7 +146,7 @@ class Fleet:
     def prepare(self, receipts: bytes) -> Commit:
         """Everything not yet durable. It stays pending until `committed`."""
         self.feed()
-        commit = Commit(results=self.results, damaged_snapshots=self._damaged)
+        commit = Commit(results=self.results, damaged_snapshots=self._monitors.damaged)
         if self._forgotten:
             commit.forgotten, commit.meta = self._forgotten, {FORGOTTEN_SEQ: self._forgotten_seq}
         if self._runs or receipts:
@@ -170,17 +164,17 @@ class Fleet:
         )
         commit.replay_after = next(behind, None)
         commit.summaries = [battery.summary() for battery in self._fresh_summaries]
-        commit.settings = list(self._settings.values())
+        commit.settings = list(self._monitors.settings.values())
         return commit
 
     def committed(self) -> None:
         for battery in self._must_save:
             self._unsaved.pop(battery, None)
-            if battery.ended and battery.monitor:  # the store has it, should it ever be heard again
-                self._unpacked.pop(battery.monitor, None)
-                battery.monitor = None
+            if battery.ended:
+                self._monitors.release(battery)
         self._must_save, self._fresh_summaries, self._forgotten = {}, {}, []
-        self.results, self._settings, self._damaged = [], {}, {}
+        self.results = []
+        self._monitors.committed()
         self._forget_runs()
 
     def _admit(self, name: str) -> Battery:
@@ -240,39 +234,20 @@ class Fleet:
             if self._counters["monitor_errors"].bit_count() == 1:  # ever more rarely
                 log.exception("battery %s: a fault in cellgauge; please report it", battery.name)
             results = []
-        if monitor not in self._unpacked and not monitor.is_packed:
-            self._note_unpacked(monitor)
+        if monitor not in self._monitors.unpacked and not monitor.is_packed:
+            self._monitors.note_unpacked(monitor)
         for result in results:
             result.seq += battery.seq_offset
             self.results.append(result)
             self._must_save[battery] = None
 
     def _monitor(self, battery: Battery) -> Monitor:
-        if battery.monitor is None:
-            name, snapshot, fault = battery.name, self._store.snapshot(battery.name), None
-            try:
-                monitor = self._profiles.new_monitor(name, snapshot)
-            except StateError as error:
-                monitor, fault = self._profiles.new_monitor(name, None), error
-            battery.monitor, battery.seq_offset = monitor, max(battery.seq - monitor.seq, 0)
-            self._note_settings(name, monitor)
-            self._note_unpacked(monitor)
-            if fault:
-                message = f"Its stored state was set aside, and its history starts anew: {fault}"
-                log.error("battery %s: %s", name, message)
-                self._damaged[name] = snapshot or b""
-                self._ask(battery, lambda monitor: monitor.alert("state_set_aside", message))
-        return battery.monitor
-
-    def _note_unpacked(self, monitor: Monitor) -> None:
-        """Past the limit, the one that has been unpacked the longest is packed away."""
-        self._unpacked[monitor] = None
-        if len(self._unpacked) > MOST_UNPACKED:
-            del self._unpacked[oldest := next(iter(self._unpacked))]
-            oldest.pack_away()
-
-    def _note_settings(self, name: str, monitor: Monitor) -> None:
-        self._settings[name] = self._profiles.settings(name, monitor)
+        if battery.monitor:
+            return battery.monitor
+        monitor, fault = self._monitors.load(battery)
+        if fault:
+            self._ask(battery, lambda monitor: monitor.alert("state_set_aside", fault))
+        return monitor
 
     def _refresh_summary(self, battery: Battery) -> None:
         monitor = self._monitor(battery)

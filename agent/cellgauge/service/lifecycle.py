@@ -13,7 +13,7 @@ from cellgauge.mqtt.client import check_credentials
 from cellgauge.mqtt.waker import Waker
 from cellgauge.service.addons import configured_addons
 from cellgauge.service.hooks import Addon
-from cellgauge.service.kernels import load_kernels
+from cellgauge.service.kernel_loading import load_kernels
 from cellgauge.service.loop import Service
 from cellgauge.service.profiles import Profiles
 from cellgauge.store.database import DamagedDatabase, is_damage

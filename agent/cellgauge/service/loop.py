@@ -11,20 +11,17 @@ from functools import partial
 from typing import Literal
 
 from cellgauge.config import Config
-from cellgauge.config.broker import BrokerConfig
 from cellgauge.models.bundle import Bundle
-from cellgauge.mqtt.client import Connection, Session
+from cellgauge.mqtt.client import Connection
 from cellgauge.mqtt.link import POLL_S, Link
 from cellgauge.mqtt.paho_internals import Message
-from cellgauge.mqtt.topics import status_topic
 from cellgauge.mqtt.waker import Waker
-from cellgauge.results.base import SCHEMA
-from cellgauge.results.status import Status
 from cellgauge.service import systemd
 from cellgauge.service.context import context_for
 from cellgauge.service.fleet import Fleet
 from cellgauge.service.hooks import Addon, Addons
 from cellgauge.service.intake import Intake
+from cellgauge.service.links import Links
 from cellgauge.service.notices import Notices
 from cellgauge.service.outbox import Outbox
 from cellgauge.service.profiles import Profiles
@@ -36,7 +33,6 @@ from cellgauge.service.visitors import Visitors
 from cellgauge.store import journal
 from cellgauge.store.database import is_damage
 from cellgauge.store.writer import Store
-from cellgauge.version import __version__
 
 log = logging.getLogger(__name__)
 
@@ -59,16 +55,13 @@ class Service:
         addons: Sequence[Addon],
     ) -> None:
         self.config = config
-        self._store, self._waker = store, waker
+        self._store = store
         self._statistics = statistics = Statistics(store.meta("status"))
         self._profiles = profiles
         self._addons = Addons(addons, statistics.counters)
         self._fleet = fleet = Fleet(config, store, self._profiles, statistics.counters)
-        self._source = self._sink = self._new_link(config.broker, "")
-        self._links = {"broker": self._source}
-        if config.results_broker:
-            self._sink = self._new_link(config.results_broker, "-results")
-            self._links["results_broker"] = self._sink
+        self._links = links = Links(config, waker)
+        self._source, self._sink = links.source, links.sink
         receipts = Receipts(journal.receipts_of(store.last_entries(RECEIPT_JOURNAL_BYTES)))
         self._notices = notices = Notices(config.gateway, statistics.counters)
         context = context_for(config, store, fleet.visits)
@@ -78,7 +71,7 @@ class Service:
         memory.drop_unclaimed()
         self._outbox = Outbox(config, store, self._sink, statistics.counters)
         self._status = StatusBuilder(
-            config, store, statistics, fleet, self._intake, self._outbox, notices, self._links
+            config, store, statistics, fleet, self._intake, self._outbox, notices, links.by_table
         )
         self._subscribing = Subscribing(
             store, self._source, self._sink, self._intake.router, self._addons
@@ -115,8 +108,7 @@ class Service:
 
                 stack.enter_context(embedded_broker(broker.port, broker.host))
                 log.info("embedded broker listening on %s", broker.address)
-            for link in self._links.values():
-                stack.callback(link.close)
+            stack.callback(self._links.close)
             self._wire_links(online)
             if change := self._status.set_aside_alert():
                 self._fleet.results.append(change[0])
@@ -128,12 +120,10 @@ class Service:
             self._shut_down()
 
     def _turn(self) -> None:
-        links = self._links.values()
-        drained = all([link.read() for link in links])  # noqa: C419 (each must read)
+        drained = self._links.read()
         now = time.monotonic()
         self._intake.after_reading(now)
-        for link in links:
-            link.maintain(now)
+        self._links.maintain(now)
         if (now >= self._tick_at and drained) or now >= self._tick_at + TICK_S:
             self._tick(now)
         if self._status_wanted:
@@ -144,13 +134,11 @@ class Service:
         self._outbox.send(now)
         if self._sink.room > 0:
             self._addons.on_room()
-        for link in links:
-            link.write()
+        self._links.write()
         if drained:
             if self._intake.has_wide_window and self._outbox.is_empty:
                 time.sleep(GATHER_S)
-            wait_s = min(self._tick_at, self._commit_due_at(drained)) - time.monotonic()
-            self._waker.wait(links, min(wait_s, *(link.patience_s for link in links)))
+            self._links.wait(min(self._tick_at, self._commit_due_at(drained)) - time.monotonic())
 
     def _tick(self, now: float) -> None:
         self._tick_at = now + TICK_S
@@ -202,7 +190,7 @@ class Service:
         self._meta["status"] = status.model_dump_json()
         # With two brokers, `online` waits until the source has answered, or has failed to.
         if self._source.ready or self._source.failure or state == "offline":
-            for link in self._links.values():
+            for link in self._links:
                 self._notices.publish_status(link, status)
 
     def _shut_down(self) -> None:
@@ -214,30 +202,16 @@ class Service:
         self._report(time.monotonic(), "offline")
         self._meta |= self._subscribing.tick(time.monotonic())
         self._commit()
-        self._flush(lambda: all(link.is_flushed for link in self._links.values()))
-        for link in self._links.values():
-            if link.ready and link.is_flushed:
-                link.say_goodbye()
+        self._flush(lambda: self._links.are_flushed)
+        self._links.say_goodbye()
 
     def _flush(self, is_done: Callable[[], object]) -> None:
         until = time.monotonic() + FLUSH_S
         while not is_done() and (now := time.monotonic()) < until:
             self._outbox.send(now)
-            for link in self._links.values():
-                link.write()
-            self._waker.wait(self._links.values(), POLL_S)
-            for link in self._links.values():
-                link.read()
-
-    def _new_link(self, broker: BrokerConfig, suffix: str) -> Link:
-        gateway = self.config.gateway
-        will = Status(state="offline", gateway=gateway, version=__version__, schema=SCHEMA)
-        session = Session(
-            broker.client_id or f"cellgauge-{gateway}{suffix}",
-            status_topic(gateway),
-            will.model_dump_json(exclude_unset=True).encode(),
-        )
-        return Link(broker, session, self._waker.wake)
+            self._links.write()
+            self._links.wait(POLL_S)
+            self._links.read()
 
     def _wire_links(self, online: threading.Event) -> None:
         source, sink, intake = self._source, self._sink, self._intake
@@ -269,6 +243,6 @@ class Service:
         source.on_message = intake.receive
         if self._addons.subscriptions or sink is not source:
             sink.on_message = for_addons
-        for link in self._links.values():
+        for link in self._links:
             link.on_connect, link.on_ready = partial(connected, link), partial(ready, link)
         self._subscribing.start()

@@ -8,7 +8,7 @@ from contextlib import closing
 
 import pytest
 
-from cellgauge.service import fleet as fleet_module
+from cellgauge.service import monitors
 from cellgauge.service.fleet import Fleet
 from cellgauge.service.profiles import Profiles
 from cellgauge.sources.delivery import Delivery
@@ -37,7 +37,7 @@ def site(tmp_path):
 
 
 def test_only_a_few_monitors_stay_unpacked_and_no_result_changes(site, monkeypatch):
-    monkeypatch.setattr(fleet_module, "MOST_UNPACKED", 2)
+    monkeypatch.setattr(monitors, "MOST_UNPACKED", 2)
     (fleet, deliver), results = site, []
     for first in range(0, len(SAMPLES), 40):
         results += deliver("abcde", SAMPLES[first : first + 40])
@@ -67,10 +67,10 @@ def double(value):
 """
 FIRST_START = """
 import sys, threading, small
-from cellgauge.service import kernels
+from cellgauge.service import kernel_loading
 
-kernels.warm_up, kernels.COMPILE = lambda: small.double(1), sys.argv[1]
-kernels.load_kernels(threading.Event())
+kernel_loading.warm_up, kernel_loading.COMPILE = lambda: small.double(1), sys.argv[1]
+kernel_loading.load_kernels(threading.Event())
 print(len(small.double.stats.cache_hits), len(small.double.signatures))
 """
 
