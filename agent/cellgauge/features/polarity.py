@@ -5,7 +5,7 @@ event is a vote. Many a source reads its voltage a sample later than its current
 the jump before explains is no vote against.
 
 A current with no sign agrees with the voltage on charge, and disagrees on discharge. Trust would
-hide that, so a second tally has a short memory. It counts until the current has had both signs.
+hide that, so runs of like votes are counted too, until the current has had both signs.
 """
 
 from cellgauge.features.jit import Record, part, record
@@ -69,7 +69,8 @@ def changes_its_mind(polarity: Record) -> bool:
 def _vote(polarity: Record, point: Record, against: bool) -> None:
     step = 1 if against else -1
     polarity.against = min(max(polarity.against + step, -TRUST_KEPT), VOTES_KEPT)
-    lately = min(max(polarity.against_lately + step, -VOTES_TO_DECIDE), VOTES_TO_DECIDE)
+    run = polarity.against_lately if polarity.against_lately * step > 0 else 0
+    lately = min(max(run + step, -VOTES_TO_DECIDE), VOTES_TO_DECIDE)
     polarity.against_lately = lately
     polarity.was_positive |= point.direction > 0
     polarity.was_negative |= point.direction < 0

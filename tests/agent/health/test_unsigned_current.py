@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from cellgauge.config.battery import Ratings
 from cellgauge.monitor import Monitor
 from cellgauge.samples import Samples
 from cellgauge.units import DAY_S
@@ -46,3 +47,12 @@ def test_charges_alone_raise_nothing_and_outlive_an_old_doubt():
     charges = LOG[LOG.current_a > 0]
     assert [result for result in results(charges) if result.kind == "alert"] == []
     assert active(results(Samples.join([UNSIGNED, later(charges, 40)]))) == []
+
+
+def test_it_shows_on_a_pack_that_stays_on_its_plateau():
+    rising_v = np.linspace(52.0, 54.0, 100)
+    cycle_v = np.r_[rising_v + 0.6, np.full(20, 54.0), rising_v[::-1] - 0.6, np.full(20, 52.0)]
+    current_a = np.tile(np.repeat([30.0, 0.0], [100, 20]), 4)
+    samples = Samples.of(30.0 * np.arange(len(current_a)), np.tile(cycle_v, 2), current_a)
+    found = results(samples, ratings=Ratings(nominal_ah=100, v_min=2.5, v_max=3.65, series=16))
+    assert [alert.code for alert in active(found)] == ["current_unsigned"]
