@@ -7,20 +7,14 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from cellgauge.health.capacity.counting import COUNTED_CHARGE, COUNTED_DISCHARGE
+from cellgauge.health.faults import MISREAD, OVERSIZED_SWEEP
 from cellgauge.results import AlertResult, CapacityResult, ChargeResult, Result
 from cellgauge.units import DAY_S
 
 WIDEST_BAND_SHARE = 0.04  # a vaguer count, such as one that began short of full, is no label
 LONGEST_WAIT_S = 7 * DAY_S  # from a charge to the discharge that labels it
 PLAUSIBLE_SOH = (0.01, 1.5)
-FAULTS = (
-    "current_reversed",
-    "current_unsigned",
-    "time_unit",
-    "voltage_unit",
-    "current_unit",
-    "oversized_sweep",
-)
+FAULTS = (*MISREAD, OVERSIZED_SWEEP)
 
 
 class Label(NamedTuple):

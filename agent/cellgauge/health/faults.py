@@ -3,6 +3,7 @@
 from cellgauge.config.battery import Ratings
 from cellgauge.features.phases import Faults, Sweep
 
+MISREAD = ("current_reversed", "current_unsigned", "time_unit", "voltage_unit", "current_unit")
 OVERSIZED_SWEEP = "oversized_sweep"
 FROZEN = "readings_frozen"
 FROZEN_MESSAGE = (
@@ -18,9 +19,7 @@ def describe(faults: Faults, ratings: Ratings) -> dict[str, str | None]:
     """A message for each alert code, or None where all is well."""
     time_s, voltage_v = faults.absurd_time_s, faults.absurd_voltage_v
     current_a = faults.absurd_current_a
-    messages: dict[str, str | None] = dict.fromkeys(
-        ("current_reversed", "current_unsigned", "time_unit", "voltage_unit", "current_unit")
-    )
+    messages: dict[str, str | None] = dict.fromkeys(MISREAD)
     if faults.unsigned_current:
         messages["current_unsigned"] = (
             "the current has the same sign on charge and on discharge, as from a PZEM-017, so no "

@@ -13,12 +13,12 @@ from cellgauge.models.bundle import Bundle, load_bundle
 from cellgauge.monitor import Monitor
 from cellgauge.results import AlertResult, GradeResult, Result
 from cellgauge.sources.logs import Log, LogOptions, open_log
+from cellgauge.tools.log_folder import may_be_a_log
 
 COLUMNS = (
     "file", "status", "grade", "p_low", "p_normal", "p_high", "recheck", "cycle",
     "informative", "population", "method", "model", "reason",
 )  # fmt: skip
-NOT_LOGS = ("cells.csv", "labels.csv", "thumbs.db", "desktop.ini")
 TOO_SHORT = "the log ends before a grade can be given: that takes five full cycles"
 
 Row = dict[str, Any]
@@ -73,10 +73,7 @@ def _logs_in(folder: Path) -> list[Path]:
     paths = [
         path
         for path in sorted(folder.iterdir())
-        if path.is_file()
-        and not path.name.startswith((".", "~$"))
-        and path.name.lower() not in NOT_LOGS
-        and not _is_our_csv(path)
+        if path.is_file() and may_be_a_log(path) and not _is_our_csv(path)
     ]
     if not paths:
         raise InputError(f"{folder} holds no logs. Folders within it are not searched")

@@ -16,7 +16,7 @@ from cellgauge.errors import BundleError, InputError, explain
 from cellgauge.models.bundle import Bundle
 from cellgauge.models.installed import load_profile
 from cellgauge.sources.logs import LogOptions, open_log
-from cellgauge.tools.grade import NOT_LOGS
+from cellgauge.tools.log_folder import may_be_a_log
 from cellgauge.tools.report.sources import SIMULATED_MODELS
 from cellgauge.views.fleet.member import Fleet, Member, Unread
 
@@ -30,8 +30,7 @@ def logs_in(folder: Path, match: str = "*") -> list[Path]:
         path
         for path in sorted(folder.iterdir())
         if (path.is_file() or not path.exists())  # a broken link gets its row
-        and not path.name.startswith((".", "~$"))
-        and path.name.lower() not in NOT_LOGS
+        and may_be_a_log(path)
         and path.suffix.lower() not in DOCUMENTS
         and fnmatchcase(battery_id(path), match)
     ]
