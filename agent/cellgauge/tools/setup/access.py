@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from cellgauge.config.broker import BrokerConfig
 from cellgauge.errors import InputError, explain
 from cellgauge.mqtt.client import connect
+from cellgauge.mqtt.handshake import LoginRefused
 from cellgauge.tools.setup.survey import Keys
 from cellgauge.tools.setup.writing import keep_password
 
@@ -39,9 +40,7 @@ class Access:
         while True:
             try:
                 connect(self.broker).disconnect()
-            except InputError as error:
-                if "refused the connection" not in str(error):
-                    raise
+            except LoginRefused as error:
                 if ask_login is None:
                     fix = "give --username, with --password-file or --password-env"
                     raise InputError(f"{str(error).rpartition(': ')[0]}: {fix}") from error
