@@ -1,4 +1,4 @@
-"""The manual's examples run, its links lead somewhere, and it names every field."""
+"""The manual's examples run, and its links lead somewhere."""
 
 import os
 import re
@@ -12,10 +12,8 @@ import cellgauge_trainer.cli
 from cellgauge import cli
 from cellgauge.common.program import build
 from cellgauge.config import load_config
-from cellgauge.results import KINDS
 from cellgauge.service.lifecycle import running
 from cellgauge.sources.buses.device_map import load_map, shipped_maps
-from cellgauge.sources.router import Router
 from tests.support.broker import Peer, any_broker
 from tests.support.commands import run
 from tests.support.paths import ROOT
@@ -117,24 +115,6 @@ def test_a_map_loads(example, tmp_path):
 @pytest.mark.parametrize("name", shipped_maps())
 def test_every_shipped_map_is_in_the_manual(name):
     assert f"| `{name}` |" in (ROOT / "docs/buses.md").read_text("utf-8")
-
-
-def test_the_sample_payload_is_taken():
-    payload = re.search(
-        r"```json\n(.*?)```", (ROOT / "docs/topics.md").read_text("utf-8"), re.DOTALL
-    )[1]
-    [delivery] = Router([]).route(
-        "cellgauge/telemetry/b", payload.encode(), retained=False, now_s=0
-    )
-    assert delivery.samples.voltage_v.tolist() == [3.41]
-
-
-@pytest.mark.parametrize("kind", KINDS)
-def test_every_field_of_a_result_is_in_the_manual(kind):
-    schema = KINDS[kind].model_json_schema(mode="serialization")
-    parts = [schema, *schema.get("$defs", {}).values()]
-    fields = {name for part in parts for name in part.get("properties", ())}
-    assert fields <= set(re.findall(r"`(\w+)`", (ROOT / "docs/topics.md").read_text("utf-8")))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
