@@ -32,9 +32,9 @@ class Battery:
     let go once its stream has ended."""
     seq_offset: int = 0
     """Keeps `seq` rising where a monitor had to start anew."""
-    taught: Lesson | None = None
-    """What its monitor last heard of its sisters."""
-    heard_at: float = 0.0
+    sister_lesson: Lesson | None = None
+    """The pooled lesson that its monitor was last given."""
+    last_sample_at: float = 0.0
     run: Run | None = None
     """Its latest samples that await the journal, of which the monitor has had `fed`."""
     fed: int = 0

@@ -114,7 +114,7 @@ class Fleet:
         """Hand each monitor all its new samples in one call."""
         now = time.monotonic()
         for battery in self._unfed:
-            battery.heard_at = now
+            battery.last_sample_at = now
             self._feed(battery)
             if battery not in self._unsaved:
                 self._unsaved[battery] = self._store.journal_head, now
@@ -122,7 +122,9 @@ class Fleet:
         self._unfed.clear()
 
     def end_silent(self, heard_before: float) -> None:
-        silent = (b for b in self.batteries.values() if not b.ended and b.heard_at < heard_before)
+        silent = (
+            b for b in self.batteries.values() if not b.ended and b.last_sample_at < heard_before
+        )
         for battery in islice(silent, ENDINGS_PER_TICK):
             self._end(battery)
 
@@ -138,14 +140,14 @@ class Fleet:
             return battery.monitor
         monitor, fault = self.monitors.load(battery, anew=battery.name in self._forgotten)
         if fault:
-            self._ask(battery, lambda monitor: monitor.alert("state_set_aside", fault))
+            self._run_monitor(battery, lambda monitor: monitor.alert("state_set_aside", fault))
         if changes := self._rerated.pop(battery.name, None):
             self.adopt(battery, monitor, [entry_for(changes, battery.time_s or 0.0)])
             self.restate(battery)
         return monitor
 
     def restate(self, battery: Battery) -> None:
-        self._ask(battery, Monitor.restate)
+        self._run_monitor(battery, Monitor.restate)
 
     def adopt(
         self,
@@ -170,7 +172,7 @@ class Fleet:
                 self.ratings.note(result)
         battery.seq = seq
         self.monitors.put(battery, monitor)
-        self.monitors.hear(monitor, results)
+        self.monitors.collect_lesson(monitor, results)
         self.results += results
         self._must_save[battery] = None
 
@@ -309,23 +311,23 @@ class Fleet:
     def _feed(self, battery: Battery) -> None:
         if (run := battery.run) is not None and battery.fed < (count := len(run)):
             samples, battery.fed = run.samples(battery.fed), count
-            self._ask(battery, lambda monitor: monitor.feed(samples))
+            self._run_monitor(battery, lambda monitor: monitor.feed(samples))
 
     def _end(self, battery: Battery) -> None:
         self._feed(battery)
         if not battery.ended:
-            self._ask(battery, Monitor.finish)
+            self._run_monitor(battery, Monitor.finish)
             battery.ended, self._must_save[battery] = True, None
 
-    def _ask(self, battery: Battery, action: Callable[[Monitor], list[Result]]) -> None:
+    def _run_monitor(self, battery: Battery, action: Callable[[Monitor], list[Result]]) -> None:
         monitor = battery.monitor or self.monitor(battery)
         results: list[Result] = []
         try:
             if monitor.ratings.type:
-                self.monitors.teach(battery, monitor)
+                self.monitors.give_lesson(battery, monitor)
             results = action(monitor)
             if results:
-                self.monitors.hear(monitor, results)
+                self.monitors.collect_lesson(monitor, results)
         except Exception:  # one battery must not stop the others, at every start anew
             self._counters["monitor_errors"] += 1
             if self._counters["monitor_errors"].bit_count() == 1:  # ever more rarely

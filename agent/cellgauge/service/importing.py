@@ -15,8 +15,8 @@ from cellgauge.mqtt.commands import Command
 from cellgauge.results import KINDS, AlertResult, Result
 from cellgauge.results.logbook import LogbookResult
 from cellgauge.service.battery import Battery
-from cellgauge.service.entries import day_of
 from cellgauge.service.fleet import Fleet
+from cellgauge.service.logbook_effects import day_of
 from cellgauge.store.logbook import Restatement
 from cellgauge.store.reader import Message, StateReader
 from cellgauge.store.writer import Store
@@ -68,7 +68,9 @@ def adopt(
         else:
             monitor = fleet.monitors.new(name, work.snapshot)
             history += _catch_up(monitor, reader, work.journal_head, known)
-            standing = _alert_changes(store.alerts(name), history) + _take_standing(history)
+            standing = _alert_changes(store.alerts(name), history) + _pop_latest_of_each_kind(
+                history
+            )
     battery = known or fleet.admit(name)
     if battery.time_s is None:
         battery.time_s, battery.ended = work.last_s, True
@@ -94,7 +96,7 @@ def _catch_up(
     return [result.model_dump(mode="json") for result in results]
 
 
-def _take_standing(history: list[Message]) -> list[Result]:
+def _pop_latest_of_each_kind(history: list[Message]) -> list[Result]:
     """Takes the last of each kind out of the history, since it is published at its end."""
     places: dict[str, int] = {}
     for place, result in enumerate(history):

@@ -11,8 +11,8 @@ from cellgauge.mqtt.paho_internals import Message
 from cellgauge.results.status import Gap
 from cellgauge.samples import ROW
 from cellgauge.service.battery import first_time_s
+from cellgauge.service.best_effort import BestEffort
 from cellgauge.service.fleet import Fleet
-from cellgauge.service.notices import Notices
 from cellgauge.service.pacing import Pacer
 from cellgauge.service.receipts import Receipts
 from cellgauge.service.statistics import Statistics
@@ -37,7 +37,7 @@ class Intake:
         fleet: Fleet,
         statistics: Statistics,
         receipts: Receipts,
-        notices: Notices,
+        best_effort: BestEffort,
         context: Context,
     ) -> None:
         self.router = Router(config.source, context)
@@ -47,13 +47,13 @@ class Intake:
         """When the latest sample came, on the monotonic clock."""
         self.listening_since = math.inf
         self._config, self._link, self._fleet, self._statistics = config, link, fleet, statistics
-        self._counters, self._notices = statistics.counters, notices
+        self._counters, self._best_effort = statistics.counters, best_effort
         self._pacer = Pacer()
         self._held: list[int] = []
         self._held_bytes = self._paced = 0
         self._pending_since = math.inf
         self._deferring = False
-        self._watched: set[str] = set()
+        self._may_have_gap: set[str] = set()
         """Batteries that may have lost samples while we were away."""
 
     @property
@@ -71,7 +71,9 @@ class Intake:
         self._held, self._held_bytes, self._paced, self._deferring = [], 0, 0, False
         self._pacer = Pacer(connection.round_trip_s)
         self.listening_since = time.monotonic()
-        self._watched = {name for name, known in self._fleet.batteries.items() if not known.ended}
+        self._may_have_gap = {
+            name for name, known in self._fleet.batteries.items() if not known.ended
+        }
         if not connection.session_present:
             self.receipts = Receipts()
 
@@ -127,10 +129,10 @@ class Intake:
             self._statistics.last_sample_s = self._held_s = held_s
             self.sample_at = now
         for topic, payload in self.router.keepalives(now_s):
-            self._notices.publish_once(self._link, topic, payload)
+            self._best_effort.publish_once(self._link, topic, payload)
         self.after_reading(now)
         if now - self.listening_since > CATCH_UP_S:
-            self._watched &= self._not_heard_since_backlog()
+            self._may_have_gap &= self._not_heard_since_backlog()
         if (heard_before := now - self._config.service.silence_s) > self.listening_since:
             self._fleet.end_silent(heard_before)
 
@@ -145,7 +147,7 @@ class Intake:
             self._link.say_goodbye()
 
     def _deliver(self, topic: str, delivery: Delivery, now_s: float) -> None:
-        if self._watched and delivery.rows:
+        if self._may_have_gap and delivery.rows:
             self._look_for_gap(self._fleet.present_id(delivery.battery), delivery)
         try:
             self._fleet.take(delivery, now_s)
@@ -157,7 +159,7 @@ class Intake:
                 self._statistics.last_sample_s, self.sample_at = now_s, time.monotonic()
 
     def _look_for_gap(self, name: str, delivery: Delivery) -> None:
-        if name not in self._watched or (battery := self._fleet.batteries.get(name)) is None:
+        if name not in self._may_have_gap or (battery := self._fleet.batteries.get(name)) is None:
             return
         from_s, step_s, to_s = battery.time_s, battery.step_s, first_time_s(delivery)
         if (
@@ -166,9 +168,9 @@ class Intake:
             and to_s - from_s > max(USUAL_FACTOR * step_s, SHORTEST_LOSS_S)
         ):
             self._statistics.gap(Gap(battery=battery.name, from_s=from_s, to_s=to_s))
-            self._watched.remove(battery.name)
+            self._may_have_gap.remove(battery.name)
 
     def _not_heard_since_backlog(self) -> set[str]:
         caught_up_at = self.listening_since + CATCH_UP_S / 2
-        known = filter(None, map(self._fleet.batteries.get, self._watched))
-        return {battery.name for battery in known if battery.heard_at < caught_up_at}
+        known = filter(None, map(self._fleet.batteries.get, self._may_have_gap))
+        return {battery.name for battery in known if battery.last_sample_at < caught_up_at}

@@ -16,7 +16,7 @@ from cellgauge.service.fleet import Fleet
 from cellgauge.service.importing import Import
 from cellgauge.service.logbook import Logbook
 from cellgauge.service.profiles import Profiles
-from cellgauge.service.retained import Retained
+from cellgauge.service.retained_cleanup import RetainedCleanup
 from cellgauge.sources.memory import Memory
 from cellgauge.store.folder import locked
 from cellgauge.store.inbox import requests
@@ -50,7 +50,7 @@ def serve_inbox_alone(config: Config) -> None:
                 Fleet(config, store, Profiles(config), Counter()),
                 Memory(store.memory()),
             )
-            logbook = Logbook(config, store, fleet, Retained(store, memory))
+            logbook = Logbook(config, store, fleet, RetainedCleanup(store, memory))
             fleet.recover()
 
             def commit() -> bool:

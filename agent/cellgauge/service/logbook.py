@@ -19,12 +19,12 @@ from cellgauge.mqtt import commands
 from cellgauge.mqtt.commands import Command, CommandId, Reply
 from cellgauge.results import CapacityResult
 from cellgauge.results.logbook import LogbookResult, Origin
-from cellgauge.service import entries, importing
+from cellgauge.service import importing, logbook_effects
 from cellgauge.service.battery import Battery, check_id
 from cellgauge.service.fleet import Fleet
 from cellgauge.service.importing import Import
 from cellgauge.service.ratings import describe, differences
-from cellgauge.service.retained import Retained
+from cellgauge.service.retained_cleanup import RetainedCleanup
 from cellgauge.store.logbook import Answer
 from cellgauge.store.reader import Message, StateReader
 from cellgauge.store.writer import Store
@@ -40,8 +40,10 @@ NO_WARRANTY = "the new battery's warranty is unknown, as its term was not given:
 
 
 class Logbook:
-    def __init__(self, config: Config, store: Store, fleet: Fleet, retained: Retained) -> None:
-        self._config, self._store, self._fleet, self._retained = config, store, fleet, retained
+    def __init__(
+        self, config: Config, store: Store, fleet: Fleet, cleanup: RetainedCleanup
+    ) -> None:
+        self._config, self._store, self._fleet, self._cleanup = config, store, fleet, cleanup
         self._ratings = fleet.ratings
 
     @property
@@ -115,7 +117,7 @@ class Logbook:
                 return self._rename(command, entry, battery)
             case commands.Forget():
                 entry.message = "forgotten, with its state and its history"
-                self._retained.clear(name, self._store.latest(name))
+                self._cleanup.clear(name, self._store.latest(name))
                 self._fleet.enter_and_forget(entry)
         return None
 
@@ -124,7 +126,7 @@ class Logbook:
     ) -> str | None:
         _refuse_the_future("measured_on", command.measured_on, battery)
         ratings = self._fleet.monitor(battery).ratings
-        entries.check_measurement(command, ratings, self._replaced_on(battery))
+        logbook_effects.check_measurement(command, ratings, self._replaced_on(battery))
         entry.measured_ah, entry.accuracy_pct = command.capacity_ah, command.accuracy_pct
         entry.date = command.measured_on
         self._enter(entry, battery)
@@ -135,14 +137,16 @@ class Logbook:
     ) -> str | None:
         _refuse_the_future("replaced_on", command.replaced_on, battery)
         now_s, old = _clock_s(battery), self._ratings.of(battery.name)
-        entry.date = command.replaced_on or (entries.day_of(now_s) if is_unix(now_s) else None)
-        values = entries.ratings_after(command, old, entry.date)
+        entry.date = command.replaced_on or (
+            logbook_effects.day_of(now_s) if is_unix(now_s) else None
+        )
+        values = logbook_effects.ratings_after(command, old, entry.date)
         entry.ratings = self._ratings.changes_to(battery.name, values) or None
         entry.message = f"replaced on {entry.date}" if entry.date else "replaced"
         entry.message += ": age, grade and forecast start again"
         if until := values["warranty_until"]:
             entry.message += f", and the warranty runs until {until}"
-        entry.message += _last_words(self._last_capacity(battery.name, command.replaced_on))
+        entry.message += _old_capacity_note(self._last_capacity(battery.name, command.replaced_on))
         self._enter(entry, battery)
         return NO_WARRANTY if old.warranty_until and not until else None
 
@@ -169,7 +173,7 @@ class Logbook:
         if (other := self._ratings.former_ids.aliases.get(new)) not in (None, old):
             raise InputError(f"{new!r} leads to {other}: forget that id, or choose another")
         before = fleet.monitor(battery)
-        self._retained.move(old, new, self._store.latest(old))
+        self._cleanup.move(old, new, self._store.latest(old))
         fleet.rename(battery, new)
         monitor = fleet.monitors.new(new, before.snapshot())
         entry.former_id, entry.message = old, f"renamed from {old} to {new}"
@@ -186,7 +190,7 @@ class Logbook:
     def _enter(self, entry: LogbookResult, battery: Battery) -> None:
         fleet = self._fleet
         copy = fleet.monitors.new(battery.name, fleet.monitor(battery).snapshot())
-        monitor, results = entries.apply(
+        monitor, results = logbook_effects.apply(
             entry, copy, lambda old: fleet.monitors.new(old.battery, old.snapshot(), entry.ratings)
         )
         fleet.adopt(battery, monitor, [entry, *results])
@@ -198,7 +202,7 @@ class Logbook:
                 return reader.latest(battery, ["capacity"]).get(battery, {}).get("capacity")
             last = None
             for result in reader.results(battery, ["capacity"]):
-                if is_unix(result["time_s"]) and entries.day_of(result["time_s"]) < before:
+                if is_unix(result["time_s"]) and logbook_effects.day_of(result["time_s"]) < before:
                     last = result
             return last
 
@@ -216,11 +220,11 @@ def _clock_s(battery: Battery) -> float:
 def _refuse_the_future(key: str, day: date | None, battery: Battery) -> None:
     """By both clocks, since either may be wrong, and with a day to spare for the time zone."""
     now_s = max(time.time(), _clock_s(battery) if is_unix(_clock_s(battery)) else 0.0)
-    if day and day > entries.day_of(now_s + DAY_S):
+    if day and day > logbook_effects.day_of(now_s + DAY_S):
         raise InputError(f"{key} is {day}, which is still to come: check the date")
 
 
-def _last_words(capacity: Message | None) -> str:
+def _old_capacity_note(capacity: Message | None) -> str:
     """On the old battery, whose history a report no longer draws."""
     last = CapacityResult.model_validate(capacity) if capacity else None
     if not (last and last.capacity_ah and last.cycles is not None):

@@ -17,25 +17,25 @@ from cellgauge.mqtt.link import POLL_S, Link
 from cellgauge.mqtt.paho_internals import Message
 from cellgauge.mqtt.waker import Waker
 from cellgauge.service import systemd
-from cellgauge.service.broker import Broker
-from cellgauge.service.context import context_for
+from cellgauge.service.best_effort import BestEffort
 from cellgauge.service.fleet import Fleet
 from cellgauge.service.hooks import Addon, Addons
 from cellgauge.service.intake import Intake
+from cellgauge.service.lesson_publisher import LessonPublisher
 from cellgauge.service.links import Links
 from cellgauge.service.local_commands import serve_inbox
 from cellgauge.service.logbook import Logbook
-from cellgauge.service.notices import Notices
 from cellgauge.service.outbox import Outbox
 from cellgauge.service.profiles import Profiles
 from cellgauge.service.receipts import Receipts
 from cellgauge.service.remote_commands import RemoteCommands
-from cellgauge.service.retained import Retained
+from cellgauge.service.results_broker import ResultsBroker
+from cellgauge.service.retained_cleanup import RetainedCleanup
+from cellgauge.service.source_context import context_for
 from cellgauge.service.statistics import Statistics
 from cellgauge.service.status import StatusBuilder
-from cellgauge.service.subscribing import Subscribing
-from cellgauge.service.type_topics import TypeTopics
-from cellgauge.service.visitors import Visitors
+from cellgauge.service.subscription_keeper import SubscriptionKeeper
+from cellgauge.service.vehicle_expiry import VehicleExpiry
 from cellgauge.store import journal
 from cellgauge.store.database import is_damage
 from cellgauge.store.writer import Store
@@ -69,24 +69,35 @@ class Service:
         self._links = links = Links(config, waker)
         self._source, self._sink = links.source, links.sink
         receipts = Receipts(journal.receipts_of(store.last_entries(RECEIPT_JOURNAL_BYTES)))
-        self._notices = notices = Notices(config.gateway, statistics.counters)
+        self._best_effort = best_effort = BestEffort(config.gateway, statistics.counters)
         context = context_for(config, store, fleet.visits)
         self._memory = memory = context.memory
-        self._intake = Intake(config, self._source, fleet, statistics, receipts, notices, context)
-        self._retained = retained = Retained(store, memory)
-        self._visitors = Visitors(config, store, fleet, memory, retained)
-        self._type_topics = TypeTopics(fleet.monitors, memory)
+        self._intake = Intake(
+            config, self._source, fleet, statistics, receipts, best_effort, context
+        )
+        self._cleanup = cleanup = RetainedCleanup(store, memory)
+        self._vehicle_expiry = VehicleExpiry(config, store, fleet, memory, cleanup)
+        self._lesson_publisher = LessonPublisher(fleet.monitors, memory)
         self._outbox = Outbox(config, store, self._sink, statistics.counters)
-        self._broker = Broker(config.gateway, self._sink, notices, self._outbox, self._addons)
-        self._logbook = logbook = Logbook(config, store, fleet, retained)
+        self._broker = ResultsBroker(
+            config.gateway, self._sink, best_effort, self._outbox, self._addons
+        )
+        self._logbook = logbook = Logbook(config, store, fleet, cleanup)
         self._commands = RemoteCommands(config, logbook, self._broker, memory, statistics.counters)
         memory.drop_unclaimed()
         self._waiting: list[tuple[Link, Message]] = []
         """A command, and what was read after it."""
         self._status = StatusBuilder(
-            config, store, statistics, fleet, self._intake, self._outbox, notices, links.by_table
+            config,
+            store,
+            statistics,
+            fleet,
+            self._intake,
+            self._outbox,
+            best_effort,
+            links.by_table,
         )
-        self._subscribing = Subscribing(
+        self._subscription_keeper = SubscriptionKeeper(
             store,
             self._source,
             self._sink,
@@ -110,7 +121,7 @@ class Service:
         self.refresh_status()
 
     def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
-        self._notices.publish(self._sink, topic, payload, retain=retain)
+        self._best_effort.publish(self._sink, topic, payload, retain=retain)
 
     def refresh_status(self) -> None:
         self._status_wanted = True
@@ -150,11 +161,11 @@ class Service:
             self._report(now, "online")
         if now >= self._commit_due_at(drained):
             self._commit()
-        self._subscribing.follow()
+        self._subscription_keeper.follow()
         self._outbox.send(now)
         if self._sink.room > 0:
             if self._outbox.is_idle and not self._fleet.must_commit:
-                self._retained.send(self._broker)
+                self._cleanup.send(self._broker)
             self._addons.on_room()
         self._links.write()
         if drained:
@@ -168,10 +179,10 @@ class Service:
         self._intake.tick(now)
         self._fleet.restate_rerated()
         serve_inbox(self.config.state_dir, self._logbook, self._commit)
-        self._visitors.tick(now, all_is_sent=self._outbox.is_idle and self._sink.ready)
+        self._vehicle_expiry.tick(now, all_is_sent=self._outbox.is_idle and self._sink.ready)
         if self._sink.ready:
-            self._type_topics.send(self._broker)
-        self._meta |= self._subscribing.tick(now)
+            self._lesson_publisher.send(self._broker)
+        self._meta |= self._subscription_keeper.tick(now)
         self._status_wanted |= self._status.is_due(now)
 
     def _receive(self, link: Link, message: Message) -> None:
@@ -217,7 +228,7 @@ class Service:
     def _commit(self) -> bool:
         """False if the disk cannot take it."""
         commit = self._fleet.prepare(bytes(self._intake.receipts.pending))
-        self._visitors.note_visits()
+        self._vehicle_expiry.note_visits()
         commit.meta |= self._meta
         commit.memory = self._memory.changes
         try:
@@ -253,18 +264,18 @@ class Service:
         # With two brokers, `online` waits until the source has answered, or has failed to.
         if self._source.ready or self._source.failure or state == "offline":
             for link in self._links:
-                self._notices.publish_status(link, status)
+                self._best_effort.publish_status(link, status)
 
     def _shut_down(self) -> None:
         """Messages that arrive from here on are not acknowledged, so the broker keeps them."""
         self._source.on_message = self._sink.on_message = lambda _: None
         self._fleet.save_everything()
-        self._type_topics.send(self._broker)
+        self._lesson_publisher.send(self._broker)
         self._commit()
         self._flush(lambda: self._outbox.is_empty or self._outbox.refusal or not self._sink.socket)
         self._flush(lambda: self._sink.is_flushed)
         self._report(time.monotonic(), "offline")
-        self._meta |= self._subscribing.tick(time.monotonic())
+        self._meta |= self._subscription_keeper.tick(time.monotonic())
         self._commit()
         self._flush(lambda: self._links.are_flushed)
         self._links.say_goodbye()
@@ -293,9 +304,9 @@ class Service:
             self._report(time.monotonic(), "online")
             if link is sink:
                 self._addons.on_connect()
-                self._retained.connected()
+                self._cleanup.connected()
                 self._commands.connected()
-                self._type_topics.connected()
+                self._lesson_publisher.connected()
 
         source.on_message = intake.receive
         if self._addons.subscriptions or self._commands.subscriptions or sink is not source:
@@ -303,7 +314,7 @@ class Service:
                 link.on_message = partial(self._receive, link)
         for link in self._links:
             link.on_connect, link.on_ready = partial(connected, link), partial(ready, link)
-        self._subscribing.start()
+        self._subscription_keeper.start()
 
 
 def _acknowledge(link: Link, message: Message) -> None:

@@ -45,14 +45,14 @@ class Monitors:
     def ratings(self, battery: str) -> Ratings:
         return self._profiles.complete(self._ratings.of(battery))
 
-    def teach(self, battery: Battery, monitor: Monitor) -> None:
+    def give_lesson(self, battery: Battery, monitor: Monitor) -> None:
         """Before it is fed."""
         lesson = self.sisters.pooled(monitor.ratings.type, without=battery.name)
-        if lesson is not battery.taught:
+        if lesson is not battery.sister_lesson:
             monitor.learn_from(lesson)
-            battery.taught = lesson
+            battery.sister_lesson = lesson
 
-    def hear(self, monitor: Monitor, results: list[Result]) -> None:
+    def collect_lesson(self, monitor: Monitor, results: list[Result]) -> None:
         """One that rests on its sisters has nothing new to teach, and its earlier lesson stands."""
         if not monitor.ratings.type:
             self.sisters.withdraw(monitor.battery)
@@ -87,7 +87,7 @@ class Monitors:
         """Its results go on from the battery's `seq`."""
         self.release(battery)
         battery.monitor, battery.seq_offset = monitor, max(battery.seq - monitor.seq, 0)
-        battery.taught = self.sisters.pooled(monitor.ratings.type, without=battery.name)
+        battery.sister_lesson = self.sisters.pooled(monitor.ratings.type, without=battery.name)
         self._note_change(monitor)
 
     def switch_bundle(self, monitor: Monitor, bundle: Bundle) -> None:
@@ -98,7 +98,7 @@ class Monitors:
         """The store has it, should it ever be heard again."""
         if battery.monitor:
             self.unpacked.pop(battery.monitor, None)
-            battery.monitor = battery.taught = None
+            battery.monitor = battery.sister_lesson = None
 
     def note_unpacked(self, monitor: Monitor) -> None:
         """Past the limit, the one that has been unpacked the longest is packed away."""

@@ -11,8 +11,8 @@ from cellgauge.config import Config
 from cellgauge.mqtt.commands import BadCommand, Reply, read_command
 from cellgauge.mqtt.paho_internals import Message
 from cellgauge.mqtt.topics import command_topic, reply_topic
-from cellgauge.service.broker import Broker
 from cellgauge.service.logbook import Logbook
+from cellgauge.service.results_broker import ResultsBroker
 from cellgauge.sources.memory import Memory
 
 MOST_REPLIES = 1000  # that wait for the broker: beyond this, a refusal is only counted
@@ -25,7 +25,7 @@ class RemoteCommands:
         self,
         config: Config,
         logbook: Logbook,
-        broker: Broker,
+        broker: ResultsBroker,
         memory: Memory,
         counters: Counter[str],
     ) -> None:

@@ -48,7 +48,7 @@ class Sisters:
             return
         lessons = self.lessons.get(battery_type, {}) | {battery: lesson}
         if len(lessons) > KEPT:
-            vaguest = max(lessons, key=lambda name: _doubt(lessons[name]))
+            vaguest = max(lessons, key=lambda name: _uncertainty(lessons[name]))
             if vaguest == battery:
                 return
             self.withdraw(vaguest)
@@ -73,6 +73,6 @@ def lesson_of(monitor: Monitor) -> Lesson | None:
     return None
 
 
-def _doubt(lesson: Lesson) -> tuple[float, bytes]:
+def _uncertainty(lesson: Lesson) -> tuple[float, bytes]:
     """With a tie broken, so that the order of the offers does not matter."""
     return lesson.level.sd, lesson.hypothesis.mean

@@ -14,9 +14,9 @@ from cellgauge.mqtt.terms import shortcomings
 from cellgauge.mqtt.topics import GATEWAY_ITSELF
 from cellgauge.results import AlertResult
 from cellgauge.results.status import Problem, Status
+from cellgauge.service.best_effort import BestEffort
 from cellgauge.service.fleet import Fleet
 from cellgauge.service.intake import Intake
-from cellgauge.service.notices import Notices
 from cellgauge.service.outbox import Outbox
 from cellgauge.service.statistics import Statistics
 from cellgauge.store.folder import damaged_files, mark_as_failing
@@ -39,7 +39,7 @@ class StatusBuilder:
     fleet: Fleet
     intake: Intake
     outbox: Outbox
-    notices: Notices
+    best_effort: BestEffort
     links: dict[str, Link]
     """By their table in the config."""
     _storage_failure: str | None = None
@@ -130,7 +130,7 @@ class StatusBuilder:
         faults = ("rejected", "gaps", "messages_dropped", "monitor_errors", "addon_errors")
         counts = [counters[key] for key in faults] + [self.store.meta("results_dropped", 0)]
         counts += [len(self.fleet.batteries), sum(self.intake.router.counters.values())]
-        return list(self._find_problems(now)), [_coarse(count) for count in counts]
+        return list(self._find_problems(now)), [_on_log_scale(count) for count in counts]
 
     def _find_problems(self, now: float) -> Iterator[tuple[str, str]]:
         for table, link in self.links.items():
@@ -147,7 +147,7 @@ class StatusBuilder:
         if result := self.outbox.too_large:
             text = f"the broker cannot take {result}, so it was not sent"
             yield "result_too_large", f"{text}: raise the limit; `cellgauge export` still has it"
-        for refusal in self.notices.refusals:
+        for refusal in self.best_effort.refusals:
             yield "publish_refused", refusal
         if self._storage_failure:
             text = f"cannot write to {self.config.state_dir} ({self._storage_failure})"
@@ -182,6 +182,6 @@ def _link_problems(table: str, link: Link) -> Iterator[tuple[str, str]]:
         yield "no_qos_1", f"{text}, so it keeps none of that while the agent is away: allow QoS 1"
 
 
-def _coarse(count: int) -> int:
+def _on_log_scale(count: int) -> int:
     """Exact up to 100, then one step for each tenth more."""
     return count if count <= 100 else 100 + int(math.log(count / 100, 1.1))

@@ -13,8 +13,8 @@ from cellgauge.mqtt import link
 from cellgauge.mqtt.embedded import free_port
 from cellgauge.samples import Samples
 from cellgauge.service import loop
-from cellgauge.service.entries import day_of
 from cellgauge.service.lifecycle import running
+from cellgauge.service.logbook_effects import day_of
 from cellgauge.simulator import NMC, Pack, Partial, Scenario, Sensors
 from cellgauge.units import DAY_S
 from tests.support.bench import changed

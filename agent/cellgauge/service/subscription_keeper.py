@@ -16,7 +16,7 @@ RELEARN_S = 60.0
 HELD, HELD_FOR_RESULTS, LEARNT = "subscriptions", "results_subscriptions", "learnt_subscriptions"
 
 
-class Subscribing:
+class SubscriptionKeeper:
     def __init__(
         self,
         store: Store,

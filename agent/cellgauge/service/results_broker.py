@@ -4,15 +4,15 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from cellgauge.mqtt.link import Link
+from cellgauge.service.best_effort import BestEffort
 from cellgauge.service.hooks import Addons
-from cellgauge.service.notices import Notices
 from cellgauge.service.outbox import Outbox
 
 
-class Broker(NamedTuple):
+class ResultsBroker(NamedTuple):
     gateway: str
     link: Link
-    notices: Notices
+    best_effort: BestEffort
     outbox: Outbox
     addons: Addons
 
@@ -20,4 +20,4 @@ class Broker(NamedTuple):
         self, topic: str, payload: bytes, *, retain: bool, then: Callable[[], None] | None = None
     ) -> None:
         """On this connection only. `then` is called once the broker has taken or refused it."""
-        self.notices.publish(self.link, topic, payload, retain=retain, then=then)
+        self.best_effort.publish(self.link, topic, payload, retain=retain, then=then)

@@ -23,7 +23,7 @@ BARE_FIELDS = {"schema_version", "state", "gateway", "version"}
 SHORT_FIELDS = BARE_FIELDS | {"time_s", "last_sample_s", "batteries", "outbox", "counters"}
 
 
-class Notices:
+class BestEffort:
     def __init__(self, gateway: str, counters: Counter[str]) -> None:
         self._status_topic, self._counters = status_topic(gateway), counters
         self._refused: dict[tuple[Link, str], tuple[str, Refusal]] = {}

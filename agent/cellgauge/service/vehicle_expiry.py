@@ -1,4 +1,4 @@
-"""Batteries that may never come back, and how they are forgotten: a charger's vehicles.
+"""Forgets a charger's vehicles once they have stayed away for long.
 
 Their age is counted in the time that the agent has run, since one leap of a wrong clock would
 delete every history. None goes before the broker has all results.
@@ -9,7 +9,7 @@ from itertools import chain, islice, takewhile
 
 from cellgauge.config import Config
 from cellgauge.service.fleet import Fleet
-from cellgauge.service.retained import AT_A_TIME, Retained
+from cellgauge.service.retained_cleanup import BATTERIES_AT_A_TIME, RetainedCleanup
 from cellgauge.sources.memory import Memory
 from cellgauge.store.writer import Store
 from cellgauge.units import DAY_S, MINUTE_S
@@ -18,12 +18,12 @@ LONE_CHARGE_S = DAY_S
 _KEY, _CLOCK_KEY = "visitors/", "running/"
 
 
-class Visitors:
+class VehicleExpiry:
     def __init__(
-        self, config: Config, store: Store, fleet: Fleet, memory: Memory, retained: Retained
+        self, config: Config, store: Store, fleet: Fleet, memory: Memory, cleanup: RetainedCleanup
     ) -> None:
         self._config, self._store, self._fleet, self._memory = config, store, fleet, memory
-        self._retained = retained
+        self._cleanup = cleanup
         self._running_s = self._saved_s = memory.recall(_CLOCK_KEY).get("", 0.0)
         self._ticked_at: float | None = None
         self._vehicles: dict[str, float] = {}
@@ -56,8 +56,8 @@ class Visitors:
             self._unseen(self._lone_charges, min(LONE_CHARGE_S, vehicle_s)),
             self._unseen(self._vehicles, vehicle_s),
         )
-        for battery in list(islice(filter(self._fleet.can_forget, overdue), AT_A_TIME)):
-            self._retained.clear(battery, self._store.latest(battery))
+        for battery in list(islice(filter(self._fleet.can_forget, overdue), BATTERIES_AT_A_TIME)):
+            self._cleanup.clear(battery, self._store.latest(battery))
             self._fleet.forget(battery)
             self._remove(battery)
             self._memory.drop(_KEY + battery)

@@ -6,14 +6,14 @@ from cellgauge.health.capacity.sisters import Lesson
 from cellgauge.models.manifest import Cell
 from cellgauge.mqtt.topics import type_topic
 from cellgauge.mqtt.type_lesson import TypeLesson
-from cellgauge.service.broker import Broker
 from cellgauge.service.monitors import Monitors
+from cellgauge.service.results_broker import ResultsBroker
 from cellgauge.sources.memory import Memory
 
 _KEY = "types/"
 
 
-class TypeTopics:
+class LessonPublisher:
     def __init__(self, monitors: Monitors, memory: Memory) -> None:
         self._monitors, self._memory = monitors, memory
         self._retained = set(memory.recall(_KEY))
@@ -23,7 +23,7 @@ class TypeTopics:
     def connected(self) -> None:
         self._sent.clear()
 
-    def send(self, broker: Broker) -> None:
+    def send(self, broker: ResultsBroker) -> None:
         """Those that have changed."""
         sisters = self._monitors.sisters
         for name in sorted({*self._retained, *filter(sisters.lessons.get, sisters.lessons)}):

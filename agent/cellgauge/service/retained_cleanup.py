@@ -10,15 +10,17 @@ from itertools import islice
 
 from cellgauge.mqtt.topics import result_topic
 from cellgauge.results import KINDS
-from cellgauge.service.broker import Broker
+from cellgauge.service.results_broker import ResultsBroker
 from cellgauge.sources.memory import Memory
 from cellgauge.store.writer import Store
 
-AT_A_TIME = 5  # each takes some twenty messages, and no result should wait long behind them
+BATTERIES_AT_A_TIME = (
+    5  # each takes some twenty messages, and no result should wait long behind them
+)
 _KEY = "retained/"
 
 
-class Retained:
+class RetainedCleanup:
     def __init__(self, store: Store, memory: Memory) -> None:
         self._store, self._memory = store, memory
         self._due: dict[str, list[str]] = memory.recall(_KEY)
@@ -38,14 +40,14 @@ class Retained:
     def connected(self) -> None:
         self._in_flight.clear()
 
-    def send(self, broker: Broker) -> None:
+    def send(self, broker: ResultsBroker) -> None:
         """Call it only when all is committed, and the broker has confirmed every result."""
         if not self._in_flight:
-            for battery in list(islice(self._due, AT_A_TIME)):
+            for battery in list(islice(self._due, BATTERIES_AT_A_TIME)):
                 self._in_flight.add(battery)
                 self._send(broker, battery, self._due[battery])
 
-    def _send(self, broker: Broker, battery: str, kinds: list[str]) -> None:
+    def _send(self, broker: ResultsBroker, battery: str, kinds: list[str]) -> None:
         """The broker answers in order, so its last answer speaks for all."""
         latest = self._store.latest(battery)
         payloads = {kind: b"" for kind in kinds if kind not in latest}
