@@ -2,6 +2,13 @@
 
 python -m benchmarks.cell_sweep leaks --cases 100      # days to find a leak, by its size
 python -m benchmarks.cell_sweep sound --cases 20       # false alerts, a year a case
+
+Each seed draws a chemistry, a duty, a spread, a balancer and flaws of the BMS. A leak is found when
+`self_discharge` names its cell. The manual's figures are from these runs:
+
+    leaks --cases 100 --leak 0.05
+    leaks --cases 40 --leak 0.02 0.1 0.3
+    sound --cases 24 --first 20000
 """
 
 import argparse

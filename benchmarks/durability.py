@@ -2,6 +2,11 @@
 
 The disk is full for real if CELLGAUGE_SMALL_DISK names a small, empty file system, such as
 `mount -t tmpfs -o size=32m tmpfs /mnt/small`. Otherwise a limit on file size stands in.
+
+Simulated batteries stream through Mosquitto, once in each MQTT version, while FAULTS strike at
+moments that CELLGAUGE_SEED picks. With repeats dropped by `seq`, every result must equal an
+undisturbed run's. The broker is stopped with SIGTERM, since a killed Mosquitto loses what it had
+confirmed. The power is never cut.
 """
 
 import os

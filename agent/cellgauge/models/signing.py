@@ -1,4 +1,8 @@
-"""Ed25519 signatures over a bundle: over the name and SHA-256 of every file in it."""
+"""Ed25519 signatures over a bundle: over the name and SHA-256 of every file in it.
+
+`signature.json` has `format`, `key` and `signature` (base64). What is signed is the line
+`cellgauge bundle 1`, then what `sha256sum` prints for the other files, in byte order of name.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,14 @@
-"""Messages of other makers' equipment, read by a `[[source]]` mapping."""
+"""Messages of other makers' equipment, read by a `[[source]]` mapping.
+
+- `nan`, `null`, `unavailable`, an empty payload and an absent key are missing values. With
+  `on_change`, an absent key is unchanged instead.
+- A retained reading without a time is ignored, since its age is unknown.
+- With `on_change`, values hold and are repeated while the equipment shows itself alive. Silence, a
+  last will or a reconnect makes them forgotten.
+- An unreadable temperature, state of charge or cell voltage costs only that value.
+- Cells at the end of a list that have always read 0 V are unused inputs of the BMS.
+- Of two devices that map to one id, the second is refused.
+"""
 
 from __future__ import annotations
 

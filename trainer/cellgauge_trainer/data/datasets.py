@@ -1,6 +1,14 @@
 """A data set folder: `cells.csv`, a log for each cell, and `labels.csv`.
 
 Everything that can be wrong with the folder is found here, before any training starts.
+
+    cells.csv    cell, nominal_ah (the same for all), v_min, v_max. Optional: series, chemistry,
+                 split (train or test), protocol, temperature_c, cycle_life (as measured)
+    labels.csv   cell, start_s, end_s, capacity_ah. Optional: cycle. A charge within that span of
+                 the log's time has that capacity
+    CELL.csv     the cell's log, or the same with the ending of any other format
+
+`cellgauge export dataset` makes each id safe as a file name, and keeps the original as `battery`.
 """
 
 from __future__ import annotations

@@ -1,4 +1,11 @@
-"""A folder of per-cycle records: `cells.csv`, `capacity.parquet` and optionally `qv.parquet`."""
+"""A folder of per-cycle records: `cells.csv`, `capacity.parquet` and optionally `qv.parquet`.
+
+cells.csv          cell, nominal_ah, v_min, v_max, cycle_life (blank where not reached).
+                   Optional: chemistry, batch, temperature_c, charge_rate_c, discharge_rate_c
+capacity.parquet   cell, cycle, capacity_ah
+qv.parquet         cell, cycle, voltage_v, and discharge_q_ah or charge_q_ah. A grader needs
+                   cycles 2 to 5, and 10, 20, 50 and 100 for its revisions
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,6 +1,9 @@
 """What the network learns from: stretches, a learnt curve, and the ratio of their capacities.
 
 An example has several stretches of one battery at one age, because the agent averages them.
+
+Judged on single stretches, the network would lean towards the usual capacity, and no averaging
+could undo that.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,15 @@
-"""A map says where a device keeps each of our quantities: in a DBC file, or in registers."""
+"""A map says where a device keeps each of our quantities: in a DBC file, or in registers.
+
+A map is a TOML file with the keys of `CanMap` or of `ModbusMap`. Its current is positive on charge.
+
+- `min` and `max` replace the range in a DBC file. A reading outside them is missing.
+- So is a value that the DBC file names `SNA`, `invalid` or the like. So is the largest value of a
+  register's integer type, and the lowest of a signed one.
+- On CAN, cells are a list of names, or a pattern whose signals are ordered by the numbers in their
+  names. They may be multiplexed.
+- An address is the one that goes over the wire, counted from 0. With `byte_addresses` it counts
+  bytes, as in JK's BMS. Each of `requests` is a first address and a count, to be read at once.
+"""
 
 import math
 from pathlib import Path

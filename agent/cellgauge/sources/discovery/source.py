@@ -1,4 +1,11 @@
-"""Follows the state and availability topics of the batteries that have been announced."""
+"""Follows the state and availability topics of the batteries that have been announced.
+
+- An empty announcement ends the reading of its sensors. The battery's history stays.
+- A retained state is ignored, since its age is unknown.
+- While an availability topic says offline, values are forgotten and states are ignored.
+- While a sensor `Data Age` says that the values are old, they give no samples.
+- After a restart, a device that neither announces itself nor sends a state for a while is dropped.
+"""
 
 from __future__ import annotations
 

@@ -2,6 +2,14 @@
 
 A reading must be a sum of values from the payload, each times a number, or a choice between such
 sums. Rounding is left out, and so is a default: a value that is missing must not become 0 A.
+
+These forms are understood, also in combination:
+
+    a value      value, value_json.pack.cells[0], value_json['a b'], value_json.get('v')
+    arithmetic   value_json.v / 100, value_json.charge - value_json.discharge
+    filters      float, int, round, multiply, format, default, is_defined
+    a choice     value_json.i if value_json.i > 0 else 0, {% if value_json.id == 2 %}
+    a name       {% set pack = value_json.pack %}
 """
 
 from __future__ import annotations

@@ -1,4 +1,14 @@
-"""Follows the births, data and deaths of edge nodes. It sends nothing but a rebirth request."""
+"""Follows the births, data and deaths of edge nodes. It sends nothing but a rebirth request.
+
+- Samples carry the metric's time. The payload's serves if there is none, or if values change while
+  their time stands still, as with Eclipse Tahu's Python library.
+- Without a birth, only metrics that carry their names are read, and integers only with their type.
+- A retained birth gives its names and aliases, and not its values.
+- `is_null`, or a `Quality` other than good, makes a value missing until the next.
+- A gap in `seq`, or our own reconnect, may have cost a change. So the node's values are forgotten.
+- A death clears values and aliases until the next birth. One with an earlier `bdSeq` keeps the
+  values, but they are not repeated until the node's next message.
+"""
 
 from __future__ import annotations
 
