@@ -19,7 +19,7 @@ from cellgauge.features.phases import Phase
 from cellgauge.features.stream import STATE
 from cellgauge.health.assessor import Assessor, Memory
 from cellgauge.health.capacity.claims import MEASURED_SD, Measurement
-from cellgauge.health.capacity.sisters import Lesson
+from cellgauge.health.capacity.model.sisters import Lesson
 from cellgauge.health.capacity.tracker import CapacityState
 from cellgauge.health.cells.course import Course
 from cellgauge.health.state import values_of

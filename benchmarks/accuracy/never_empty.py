@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.accuracy.left_out import TYPES, fitted_without
 from benchmarks.accuracy.pages import Row
 from benchmarks.accuracy.partial_cycles import Scored, capacities, read_cells
-from cellgauge.health.capacity.sisters import Lesson, pool
+from cellgauge.health.capacity.model.sisters import Lesson, pool
 from cellgauge.monitor import Monitor
 from cellgauge_trainer.data.datasets import CellLog
 from cellgauge_trainer.data.never_empty import Cycle, never_empty, whole_cycles

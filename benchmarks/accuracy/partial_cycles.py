@@ -12,7 +12,7 @@ from benchmarks.accuracy.left_out import fitted_without
 from benchmarks.accuracy.pages import ROOT, Row
 from benchmarks.timing import data_folder
 from cellgauge.health.capacity import learnt
-from cellgauge.health.capacity.sisters import Lesson
+from cellgauge.health.capacity.model.sisters import Lesson
 from cellgauge.models.bundle import Bundle
 from cellgauge.monitor import Monitor
 from cellgauge.results import CapacityResult

@@ -6,7 +6,7 @@ No model and no BMS has a say, so a model never learns from its own guesses.
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from cellgauge.health.capacity.counting import COUNTED_CHARGE, COUNTED_DISCHARGE
+from cellgauge.health.capacity.counting.counter import COUNTED_CHARGE, COUNTED_DISCHARGE
 from cellgauge.health.faults import MISREAD, OVERSIZED_SWEEP
 from cellgauge.results import AlertResult, CapacityResult, ChargeResult, Result
 from cellgauge.units import DAY_S

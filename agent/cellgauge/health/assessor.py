@@ -11,7 +11,7 @@ from cellgauge.health import faults
 from cellgauge.health.alerts import AlertState
 from cellgauge.health.capacity.claims import Measurement
 from cellgauge.health.capacity.episodes import Turn
-from cellgauge.health.capacity.sisters import Lesson
+from cellgauge.health.capacity.model.sisters import Lesson
 from cellgauge.health.capacity.tracker import CapacityState, CapacityTracker
 from cellgauge.health.cells import CellsState, CellsTracker, heat, migration
 from cellgauge.health.cells.course import Course

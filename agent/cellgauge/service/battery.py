@@ -4,7 +4,7 @@ import json
 import struct
 from dataclasses import dataclass, field
 
-from cellgauge.health.capacity.sisters import Lesson
+from cellgauge.health.capacity.model.sisters import Lesson
 from cellgauge.monitor import Monitor
 from cellgauge.mqtt.topics import GATEWAY_ITSELF
 from cellgauge.samples import ROW

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from cellgauge.health.capacity.sisters import Lesson
+from cellgauge.health.capacity.model.sisters import Lesson
 from cellgauge.models.manifest import Cell
 from cellgauge.mqtt.topics import type_topic
 from cellgauge.mqtt.type_lesson import TypeLesson

@@ -7,7 +7,7 @@ others alone, and never hears its own lesson back.
 from collections.abc import Iterable
 from contextlib import suppress
 
-from cellgauge.health.capacity.sisters import MOST_POOLED, Lesson, pool
+from cellgauge.health.capacity.model.sisters import MOST_POOLED, Lesson, pool
 from cellgauge.monitor import Monitor
 
 KEPT = MOST_POOLED + 1  # so that each of them has a full pool of others

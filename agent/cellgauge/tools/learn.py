@@ -13,8 +13,8 @@ from cellgauge.errors import InputError
 from cellgauge.features.landmarks import Landmarks
 from cellgauge.health.capacity.learnt import CHARGE, LESSON, RESTING
 from cellgauge.health.capacity.model.resting_curve import COVERED, RestingCurve
-from cellgauge.health.capacity.sisters import Lesson
-from cellgauge.health.capacity.stretch import WholeCharge
+from cellgauge.health.capacity.model.sisters import Lesson
+from cellgauge.health.capacity.stretch.network import WholeCharge
 from cellgauge.models.manifest import MANIFEST, MODEL_CARD, Cell, Manifest, profile_name
 from cellgauge.monitor import Monitor
 from cellgauge.results import AlertResult, Result

@@ -8,7 +8,7 @@ from cellgauge.common.text import printable, some
 from cellgauge.config.broker import BrokerConfig
 from cellgauge.errors import InputError
 from cellgauge.health.capacity.learnt import LESSON, RESTING
-from cellgauge.health.capacity.sisters import Lesson, pool
+from cellgauge.health.capacity.model.sisters import Lesson, pool
 from cellgauge.models.manifest import Cell
 from cellgauge.mqtt.tap import Arrival
 from cellgauge.mqtt.topics import type_topic

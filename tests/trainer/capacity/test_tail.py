@@ -10,7 +10,8 @@ import onnx
 import pytest
 
 from cellgauge.errors import InputError
-from cellgauge.health.capacity.networks import TAIL, NetworkSettings
+from cellgauge.health.capacity.networks.training_range import NetworkSettings
+from cellgauge.health.capacity.tail.network import TAIL
 from cellgauge.models.bundle import Bundle
 from cellgauge.results import CapacityResult
 from cellgauge.simulator import NOMINAL_AH, SimulatedCell

@@ -4,7 +4,7 @@ import pytest
 from cellgauge.config.battery import Ratings
 from cellgauge.features.extractor import Extractor
 from cellgauge.features.phases import Charge
-from cellgauge.health.capacity.inputs import TAIL_BINS
+from cellgauge.health.capacity.tail.inputs import TAIL_BINS
 from cellgauge.simulator import NOMINAL_AH, V_MAX, V_MIN, SimulatedCell
 from cellgauge_trainer.capacity.tail.examples import Tails, tail_r_t
 from cellgauge_trainer.capacity.tail.learning import normalised_r_t

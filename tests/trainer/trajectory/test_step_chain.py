@@ -17,10 +17,10 @@ from cellgauge.errors import BundleError, InputError
 from cellgauge.features.extractor import Extractor
 from cellgauge.features.phases import Charge
 from cellgauge.health.observation import Observation
-from cellgauge.health.trajectory import chain, transfer
-from cellgauge.health.trajectory.chain_settings import ChainSettings
-from cellgauge.health.trajectory.signature import Signature
-from cellgauge.health.trajectory.step_names import by_name, step_ends
+from cellgauge.health.trajectory.step_features import chain, transfer
+from cellgauge.health.trajectory.step_features.chain_settings import ChainSettings
+from cellgauge.health.trajectory.step_features.signature import Signature
+from cellgauge.health.trajectory.step_features.step_names import by_name, step_ends
 from cellgauge.models.bundle import Bundle
 from cellgauge.monitor import Monitor
 from cellgauge.results import RestResult, TrajectoryResult

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from cellgauge.health.capacity.calibration import SENSOR_BIAS, Calibration
-from cellgauge.health.capacity.networks import TAIL
+from cellgauge.health.capacity.networks.calibration import SENSOR_BIAS, Calibration
+from cellgauge.health.capacity.tail.network import TAIL
 from cellgauge.samples import Floats
 from cellgauge.units import Z90
 from cellgauge_trainer.capacity.rules import rule_of

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from cellgauge.health.capacity.networks import FRAGMENT
-from cellgauge.health.capacity.segments import SEGMENTS
+from cellgauge.health.capacity.fragments.network import FRAGMENT
+from cellgauge.health.capacity.fragments.segments import SEGMENTS
 from cellgauge.models.bundle import Bundle
 from cellgauge_trainer.capacity.distortions import CLEAN, FOR_SCORING
 from cellgauge_trainer.capacity.rules import RULES

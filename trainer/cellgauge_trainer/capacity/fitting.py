@@ -7,8 +7,9 @@ from functools import partial
 import numpy as np
 
 from cellgauge.errors import InputError
-from cellgauge.health.capacity.networks import FRAGMENT, TAIL
-from cellgauge.health.capacity.segments import SEGMENTS
+from cellgauge.health.capacity.fragments.network import FRAGMENT
+from cellgauge.health.capacity.fragments.segments import SEGMENTS
+from cellgauge.health.capacity.tail.network import TAIL
 from cellgauge_trainer.capacity.folds import Fold, thinned
 from cellgauge_trainer.capacity.fragment.examples import SHORTEST_SHARE
 from cellgauge_trainer.capacity.fragment.learning import Weights

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from cellgauge.health.capacity.calibration import Calibration
+from cellgauge.health.capacity.networks.calibration import Calibration
 from cellgauge.models.network import Network
 from cellgauge.samples import Floats
 

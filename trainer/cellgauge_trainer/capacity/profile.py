@@ -8,8 +8,9 @@ import numpy as np
 
 from cellgauge.common.console import progress
 from cellgauge.errors import InputError
-from cellgauge.health.capacity.networks import FRAGMENT, TAIL
-from cellgauge.health.capacity.segments import SEGMENTS
+from cellgauge.health.capacity.fragments.network import FRAGMENT
+from cellgauge.health.capacity.fragments.segments import SEGMENTS
+from cellgauge.health.capacity.tail.network import TAIL
 from cellgauge.models.bundle import read_manifest
 from cellgauge.models.manifest import FeatureSettings
 from cellgauge_trainer.bundle.writer import remove_model, start_bundle, update_manifest

@@ -7,7 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cellgauge.health.capacity.networks import FRAGMENT, TAIL
+from cellgauge.health.capacity.fragments.network import FRAGMENT
+from cellgauge.health.capacity.tail.network import TAIL
 from cellgauge.samples import Samples
 from cellgauge_trainer.capacity.charges import CellCharges
 

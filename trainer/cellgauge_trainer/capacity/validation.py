@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from cellgauge.health.capacity.networks import FRAGMENT
+from cellgauge.health.capacity.fragments.network import FRAGMENT
 from cellgauge.models.manifest import Cell, FeatureSettings
 from cellgauge_trainer.bundle.writer import add_model, start_bundle, update_manifest
 from cellgauge_trainer.capacity import calibration

@@ -70,7 +70,7 @@ def score(
 
     Example: cellgauge-train stretch score any-cell my-cells
     """
-    from cellgauge.health.capacity.stretch import STRETCH
+    from cellgauge.health.capacity.stretch.network import STRETCH
     from cellgauge.models.bundle import load_bundle
     from cellgauge_trainer.data.datasets import read_dataset
     from cellgauge_trainer.stretch import scoring

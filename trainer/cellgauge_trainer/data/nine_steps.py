@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from cellgauge.errors import InputError
-from cellgauge.health.trajectory.transfer import BOLTZMANN_EV_PER_K, ZERO_C_K
+from cellgauge.health.trajectory.step_features.transfer import BOLTZMANN_EV_PER_K, ZERO_C_K
 from cellgauge.samples import Floats
 from cellgauge.simulator import NOMINAL_AH, V_MAX, V_MIN, open_circuit_v
 from cellgauge_trainer.data.datasets import CELLS, LABELS

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from cellgauge.health.capacity.stretch import StretchSettings
+from cellgauge.health.capacity.stretch.network import StretchSettings
 from cellgauge.samples import Floats
 from cellgauge.units import Z90
 from cellgauge_trainer.stretch.examples import SHORTEST_SHARE

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cellgauge.features.phases import Curve
-from cellgauge.health.capacity.stretch_inputs import Binned, network_inputs
+from cellgauge.health.capacity.stretch.inputs import Binned, network_inputs
 from cellgauge.samples import Floats
 
 SHORTEST_SHARE = 0.25  # of the learnt capacity

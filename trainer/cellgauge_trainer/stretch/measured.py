@@ -6,7 +6,7 @@ import numpy as np
 
 from cellgauge.errors import InputError
 from cellgauge.features.phases import Charge
-from cellgauge.health.capacity.stretch_inputs import (
+from cellgauge.health.capacity.stretch.inputs import (
     LEARNT_BINS,
     STRETCH_BINS,
     Binned,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cellgauge.health.capacity.evidence import Evidence
-from cellgauge.health.capacity.stretch import WholeCharge, from_stretch
+from cellgauge.health.capacity.stretch.network import WholeCharge, from_stretch
 from cellgauge.models.bundle import Bundle
 from cellgauge.units import Z90
 from cellgauge_trainer.capacity.charges import find_charges

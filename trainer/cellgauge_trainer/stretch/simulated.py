@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellgauge.health.capacity.stretch_inputs import LEARNT_BINS, STRETCH_BINS, Binned
+from cellgauge.health.capacity.stretch.inputs import LEARNT_BINS, STRETCH_BINS, Binned
 from cellgauge.samples import Floats
 from cellgauge_trainer.stretch.ageing import Ageing, log_uniform, make_sisters, new_cells
 from cellgauge_trainer.stretch.cell import MOST_STEPS, RUN, STEP, charge, stored_at

@@ -13,7 +13,7 @@ import numpy as np
 import torch
 
 from cellgauge.errors import InputError
-from cellgauge.health.capacity.stretch import STRETCH, StretchSettings
+from cellgauge.health.capacity.stretch.network import STRETCH, StretchSettings
 from cellgauge.models.manifest import MANIFEST
 from cellgauge.models.network import Network
 from cellgauge.samples import Floats

@@ -13,8 +13,8 @@ from cellgauge.errors import InputError
 from cellgauge.features.phases import Exposure
 from cellgauge.health.observation import CapacityReading, Observation
 from cellgauge.health.trajectory import TrajectoryState, TrajectoryTracker
-from cellgauge.health.trajectory.history import LEAST_BINS
-from cellgauge.health.trajectory.trend import read_trend
+from cellgauge.health.trajectory.history.bins import LEAST_BINS
+from cellgauge.health.trajectory.history.trend import read_trend
 from cellgauge.models.bundle import Bundle, load_bundle
 from cellgauge.results import TrajectoryResult
 from cellgauge.samples import Floats

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 
 from cellgauge.errors import InputError
-from cellgauge.health.trajectory import chain, transfer
+from cellgauge.health.trajectory.step_features import chain, transfer
 from cellgauge.models.manifest import MANIFEST
 from cellgauge.samples import Floats
 from cellgauge_trainer.bundle import writer

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cellgauge.errors import InputError
-from cellgauge.health.capacity.inputs import TAIL_BINS, tail_input
+from cellgauge.health.capacity.tail.inputs import TAIL_BINS, tail_input
 from cellgauge.models.manifest import Cell
 from cellgauge.models.network import Network
 from cellgauge.samples import Floats

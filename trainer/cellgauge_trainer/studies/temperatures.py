@@ -8,7 +8,7 @@ from statistics import fmean
 import numpy as np
 
 from cellgauge.errors import InputError
-from cellgauge.health.trajectory import transfer
+from cellgauge.health.trajectory.step_features import transfer
 from cellgauge.samples import Floats
 from cellgauge_trainer.data.life_data import CELLS, LifeData
 from cellgauge_trainer.trajectory.chain_model import LEAST_LIFE_SCATTER, activation_ev

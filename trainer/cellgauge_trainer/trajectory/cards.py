@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from cellgauge.health.trajectory.chain import ChainSettings
-from cellgauge.health.trajectory.fade import FadeSettings
+from cellgauge.health.trajectory.extrapolation.fade_network import FadeSettings
+from cellgauge.health.trajectory.step_features.chain import ChainSettings
 from cellgauge_trainer.bundle.writer import write_card_section
 from cellgauge_trainer.trajectory.tables import Table
 

@@ -8,10 +8,14 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from cellgauge.health.trajectory import chain
-from cellgauge.health.trajectory.chain_settings import SCATTER_SHARES, ChainSettings, Sources
-from cellgauge.health.trajectory.drift import StepSettings
-from cellgauge.health.trajectory.transfer import BOLTZMANN_EV_PER_K, ZERO_C_K
+from cellgauge.health.trajectory.step_features import chain
+from cellgauge.health.trajectory.step_features.chain_settings import (
+    SCATTER_SHARES,
+    ChainSettings,
+    Sources,
+)
+from cellgauge.health.trajectory.step_features.drift import StepSettings
+from cellgauge.health.trajectory.step_features.transfer import BOLTZMANN_EV_PER_K, ZERO_C_K
 from cellgauge.models.network import Network
 from cellgauge.samples import Floats
 from cellgauge_trainer.bundle import writer

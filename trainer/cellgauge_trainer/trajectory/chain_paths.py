@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellgauge.health.trajectory.chain import AGE_OVER_MEAN, age_of
-from cellgauge.health.trajectory.chain_settings import Layout
-from cellgauge.health.trajectory.signature import CUTOFFS, NAMES, columns
-from cellgauge.health.trajectory.step_names import by_name, step_ends
+from cellgauge.health.trajectory.step_features.chain import AGE_OVER_MEAN, age_of
+from cellgauge.health.trajectory.step_features.chain_settings import Layout
+from cellgauge.health.trajectory.step_features.signature import CUTOFFS, NAMES, columns
+from cellgauge.health.trajectory.step_features.step_names import by_name, step_ends
 from cellgauge.samples import Floats
 from cellgauge_trainer.trajectory.curves import FadeCurve
 from cellgauge_trainer.trajectory.records import CellRecord

@@ -10,8 +10,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from cellgauge.health.trajectory.drift import AGE_SHARE, drift_inputs
-from cellgauge.health.trajectory.signature import CUTOFFS, FEATURES, LUMPED, columns
+from cellgauge.health.trajectory.step_features.drift import AGE_SHARE, drift_inputs
+from cellgauge.health.trajectory.step_features.signature import CUTOFFS, FEATURES, LUMPED, columns
 from cellgauge.samples import Floats
 from cellgauge_trainer.trajectory.networks import spread, tensor
 from cellgauge_trainer.trajectory.records import LOOKS, Looks

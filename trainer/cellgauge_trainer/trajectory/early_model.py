@@ -7,8 +7,8 @@ import torch
 from sklearn.linear_model import RidgeCV
 from sklearn.model_selection import LeaveOneOut, cross_val_predict
 
-from cellgauge.health.trajectory import early
-from cellgauge.health.trajectory.early import SUMMARIES, EarlySettings
+from cellgauge.health.trajectory.early_life import delta_q
+from cellgauge.health.trajectory.early_life.delta_q import SUMMARIES, EarlySettings
 from cellgauge.models.network import Network
 from cellgauge.samples import Floats
 from cellgauge.units import Z90
@@ -25,7 +25,7 @@ LEAST_CELLS = 15
 MEMBERS = ((SUMMARIES, 0.15), (2, 0.3), (4, 0.0))
 PENALTIES = np.logspace(-2, 3, 20)
 NEW_BATCH_ERROR = 1.5  # cells left out come from the training batches; a user's will not
-SHORTEST_SCORED_CYCLES = 2 * early.LAST_CYCLE  # as published: such a cell is already failing
+SHORTEST_SCORED_CYCLES = 2 * delta_q.LAST_CYCLE  # as published: such a cell is already failing
 
 
 @dataclass(frozen=True)
@@ -40,21 +40,21 @@ def early_cells(data: LifeData, ends_v: list[float]) -> dict[str, Floats]:
     """The agent's inputs for each cell that has a life and both curves."""
     if data.curves is None or COLUMN not in data.curves:
         return {}
-    compared = (early.REFERENCE_CYCLE, early.LAST_CYCLE)
+    compared = (delta_q.REFERENCE_CYCLE, delta_q.LAST_CYCLE)
     table = data.curves[data.curves["cycle"].isin(compared)].dropna(subset=[COLUMN])
     curves = dict(iter(table.sort_values("voltage_v").groupby(["cell", "cycle"])))
     inputs = {}
     for cell, row in data.cells.dropna(subset=["cycle_life"]).iterrows():
         cycles, capacity_ah = data.fade(cell)
-        seen = (cycles >= early.FIRST_CYCLE) & (cycles <= early.LAST_CYCLE)
+        seen = (cycles >= delta_q.FIRST_CYCLE) & (cycles <= delta_q.LAST_CYCLE)
         pair = [curves[cell, cycle] for cycle in compared if (cell, cycle) in curves]
-        if len(pair) == 2 and seen.sum() >= early.LEAST_DISCHARGES:
-            before, after = (early.on_grid(c["voltage_v"], c[COLUMN], ends_v) for c in pair)
+        if len(pair) == 2 and seen.sum() >= delta_q.LEAST_DISCHARGES:
+            before, after = (delta_q.on_grid(c["voltage_v"], c[COLUMN], ends_v) for c in pair)
             soh, change = (
                 capacity_ah[seen] / row["nominal_ah"],
                 (after - before) / row["nominal_ah"],
             )
-            inputs[cell] = early.early_inputs(cycles[seen], soh, change)
+            inputs[cell] = delta_q.early_inputs(cycles[seen], soh, change)
     return inputs
 
 
@@ -107,7 +107,7 @@ def _scores(
     graph: bytes,
     settings: EarlySettings,
 ) -> Table:
-    lives, network = data.cells["cycle_life"], Network(graph, early.MODEL)
+    lives, network = data.cells["cycle_life"], Network(graph, delta_q.MODEL)
     line = np.polyfit([inputs[cell][0] for cell in trained], np.log(lives[trained]), 1)
     tested = [c for c in inputs if c not in trained and lives[c] >= SHORTEST_SCORED_CYCLES]
     table: list[list[Value]] = []

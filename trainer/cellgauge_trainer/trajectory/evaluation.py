@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cellgauge.health.trajectory.knee import KNEE
+from cellgauge.health.trajectory.history.knee import KNEE
 from cellgauge.results import AlertResult, Result, TrajectoryResult
 from cellgauge.samples import Floats
 from cellgauge_trainer.data.datasets import Dataset

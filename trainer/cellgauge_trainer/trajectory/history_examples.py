@@ -10,13 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from cellgauge.health.trajectory import fade
-from cellgauge.health.trajectory.clock import Age
-from cellgauge.health.trajectory.curve import LEAST_LOSS_SOH
-from cellgauge.health.trajectory.history import LEAST_BINS, FadeHistory
+from cellgauge.health.trajectory.bands.fade_curve import LEAST_LOSS_SOH
+from cellgauge.health.trajectory.extrapolation import fade_network
+from cellgauge.health.trajectory.history.bins import LEAST_BINS, FadeHistory
+from cellgauge.health.trajectory.history.clock import Age
+from cellgauge.health.trajectory.history.trend import Trend, read_trend
+from cellgauge.health.trajectory.history.wear import Pace
 from cellgauge.health.trajectory.tracker import LEAST_SD_SOH
-from cellgauge.health.trajectory.trend import Trend, read_trend
-from cellgauge.health.trajectory.wear import Pace
 from cellgauge.samples import Floats
 from cellgauge.units import EOL_SOH, YEAR_DAYS
 from cellgauge_trainer.trajectory.lives import Life, Source, log_uniform
@@ -88,10 +88,10 @@ def _examples_of(life: Life, random: Generator, service: bool) -> list[HistoryEx
         history.add(ages[index].since(start), reading, 1.0, sd_soh, temperatures_c[index])
         if index in looks and len(history) >= LEAST_BINS and days[index] >= life.settled_day:
             year_ago = life.ages(np.array([max(days[index] - YEAR_DAYS, days[0])]))[0]
-            known = fade.Service(ages[index].since(year_ago), _as_told(random, before))
+            known = fade_network.Service(ages[index].since(year_ago), _as_told(random, before))
             trend = read_trend(history, 1.0)
             losses = _losses(random, trend.level_soh)
-            asked = fade.questions(trend, losses, known if service else None)
+            asked = fade_network.questions(trend, losses, known if service else None)
             parts.append(
                 HistoryExamples(asked, _log_spans(life, days[index], trend, known.use, losses))
             )

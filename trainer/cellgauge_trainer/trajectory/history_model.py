@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from cellgauge.health.trajectory.curve import QUANTILES
-from cellgauge.health.trajectory.fade import FadeSettings
+from cellgauge.health.trajectory.bands.fade_curve import QUANTILES
+from cellgauge.health.trajectory.extrapolation.fade_network import FadeSettings
 from cellgauge.models.network import Network
 from cellgauge.samples import Floats
 from cellgauge_trainer.trajectory import history_examples, lives, service_lives

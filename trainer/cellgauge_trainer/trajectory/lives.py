@@ -12,7 +12,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.random import Generator
 
-from cellgauge.health.trajectory.clock import Age
+from cellgauge.health.trajectory.history.clock import Age
 from cellgauge.samples import Floats
 from cellgauge.units import EOL_SOH, YEAR_DAYS
 from cellgauge_trainer.trajectory.curves import FadeCurve

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellgauge.health.trajectory.drift import StepSettings, circumstances
-from cellgauge.health.trajectory.duty import Duty, DutyRange
+from cellgauge.health.trajectory.history.duty import Duty, DutyRange
+from cellgauge.health.trajectory.step_features.drift import StepSettings, circumstances
 from cellgauge.samples import Floats
 from cellgauge_trainer.trajectory.curves import FadeCurve
 

@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.random import Generator
 
 from cellgauge.errors import InputError
-from cellgauge.health.trajectory.clock import stress
+from cellgauge.health.trajectory.history.clock import stress
 from cellgauge.samples import Floats
 from cellgauge.units import EOL_SOH, YEAR_DAYS
 from cellgauge_trainer.trajectory.lives import Life, Source, knee, log_uniform, pick

@@ -7,8 +7,8 @@ from cellgauge.features.extractor import Extractor
 from cellgauge.features.phases import Charge, Discharge
 from cellgauge.health.capacity.tracker import CapacityState, CapacityTracker
 from cellgauge.health.observation import Observation
-from cellgauge.health.trajectory.duty import Duty
-from cellgauge.health.trajectory.signature import Signature
+from cellgauge.health.trajectory.history.duty import Duty
+from cellgauge.health.trajectory.step_features.signature import Signature
 from cellgauge.results import RestResult
 from cellgauge_trainer.data.datasets import CellLog
 from cellgauge_trainer.trajectory.curves import FadeCurve

@@ -10,8 +10,10 @@ import torch
 
 from cellgauge.common.console import progress
 from cellgauge.errors import InputError
-from cellgauge.health.trajectory import chain, drift, early, fade
-from cellgauge.health.trajectory.duty import DutyRange
+from cellgauge.health.trajectory.early_life import delta_q
+from cellgauge.health.trajectory.extrapolation import fade_network
+from cellgauge.health.trajectory.history.duty import DutyRange
+from cellgauge.health.trajectory.step_features import chain, drift
 from cellgauge.models.bundle import read_manifest
 from cellgauge.models.manifest import MANIFEST, Cell
 from cellgauge_trainer.bundle import writer
@@ -95,7 +97,7 @@ def train_any_cell(
     _add_history(bundle, trained, DutyRange())
     counts = {name: len(shapes) for name, shapes in families.items()}
     cards.any_cell(bundle, counts, len(modelled), trained.settings, options.seed, options.credit)
-    return Outcome([fade.MODEL])
+    return Outcome([fade_network.MODEL])
 
 
 def train_folder(folder: Path, bundle: Path, options: Options) -> Outcome:
@@ -174,7 +176,7 @@ class _Target:
         torch.set_num_threads(1)
         with progress("Learning fade curves") as done:
             trained = history_model.train_one_type(shapes, options.seed, options.effort, done)
-        self._begin(fade.MODEL)
+        self._begin(fade_network.MODEL)
         _add_history(self.bundle, trained, duty)
         lives = [shape.life_cycles for shape in shapes]
         cards.one_type(self.bundle, self.source, lives, trained.settings, options.credit)
@@ -226,9 +228,9 @@ class _Target:
                 "cycles 10 and 100"
             )
             return
-        self._begin(early.MODEL)
+        self._begin(delta_q.MODEL)
         writer.add_model(
-            self.bundle, early.MODEL, trained.graph, precision="float32",
+            self.bundle, delta_q.MODEL, trained.graph, precision="float32",
             settings=trained.settings, probe=trained.probe,
         )  # fmt: skip
         self.outcome.tables.append(trained.scores)
@@ -253,5 +255,10 @@ def _cell_of(bundle: Path, nominal_ah: float) -> Cell | None:
 def _add_history(bundle: Path, trained: history_model.Trained, duty: DutyRange) -> None:
     settings = trained.settings.model_copy(update={"duty": duty})
     writer.add_model(
-        bundle, fade.MODEL, trained.graph, precision="int8", settings=settings, probe=trained.probe
+        bundle,
+        fade_network.MODEL,
+        trained.graph,
+        precision="int8",
+        settings=settings,
+        probe=trained.probe,
     )

@@ -10,7 +10,7 @@ from enum import Enum, auto
 
 from pydantic import Field
 
-from cellgauge.health.capacity.counting import COUNTED_CHARGE, COUNTED_DISCHARGE
+from cellgauge.health.capacity.counting.counter import COUNTED_CHARGE, COUNTED_DISCHARGE
 from cellgauge.health.capacity.evidence import Evidence
 from cellgauge.health.observation import CapacityReading
 from cellgauge.health.state import State

@@ -1,11 +1,11 @@
 """What a whole cycle has taught, as a profile carries it, and the network that reads charges."""
 
 from cellgauge.features.phases import Charge
-from cellgauge.health.capacity.counting import Count
+from cellgauge.health.capacity.counting.counter import Count
 from cellgauge.health.capacity.evidence import Evidence, Refusal
 from cellgauge.health.capacity.model.resting_curve import RestingCurve
-from cellgauge.health.capacity.sisters import Lesson
-from cellgauge.health.capacity.stretch import WholeCharge, from_stretch
+from cellgauge.health.capacity.model.sisters import Lesson
+from cellgauge.health.capacity.stretch.network import WholeCharge, from_stretch
 from cellgauge.health.observation import CapacityReading
 from cellgauge.health.state import State
 from cellgauge.models.bundle import Bundle, shipped_bundle

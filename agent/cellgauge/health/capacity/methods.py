@@ -7,16 +7,21 @@ from statistics import fmean
 from cellgauge.config.battery import Ratings
 from cellgauge.features.phases import Charge, Discharge
 from cellgauge.health.capacity import bms
-from cellgauge.health.capacity.counting import COUNTED_CHARGE, COUNTED_DISCHARGE, Count, Counter
+from cellgauge.health.capacity.counting.counter import (
+    COUNTED_CHARGE,
+    COUNTED_DISCHARGE,
+    Count,
+    Counter,
+)
 from cellgauge.health.capacity.evidence import Evidence, Refusal
 from cellgauge.health.capacity.history import CapacityHistory
-from cellgauge.health.capacity.inputs import ends_full
 from cellgauge.health.capacity.learnt import LearntCurves
 from cellgauge.health.capacity.model.cell_model import Survey
+from cellgauge.health.capacity.model.sisters import Lesson
+from cellgauge.health.capacity.networks.training_range import ends_full
 from cellgauge.health.capacity.own_curve import OWN_CURVE, OwnCurve, chance_error
-from cellgauge.health.capacity.sisters import Lesson
 from cellgauge.health.capacity.state import WIDEST_SD, CapacityState
-from cellgauge.health.capacity.stretch import OWN_CHARGE
+from cellgauge.health.capacity.stretch.network import OWN_CHARGE
 from cellgauge.health.capacity.trained import TrainedMethods
 from cellgauge.health.observation import CapacityReading
 from cellgauge.health.sensor import Sensor

@@ -11,9 +11,8 @@ from pydantic import ValidationError
 from cellgauge.config.battery import Ratings
 from cellgauge.features.phases import Mark, Sweep
 from cellgauge.features.window import ROOM_CELSIUS
-from cellgauge.health.capacity.accounts import best_account
-from cellgauge.health.capacity.counting import Count
-from cellgauge.health.capacity.ends import WARM_CELSIUS, Ends
+from cellgauge.health.capacity.counting.counter import Count
+from cellgauge.health.capacity.counting.ends import WARM_CELSIUS, Ends
 from cellgauge.health.capacity.evidence import Evidence
 from cellgauge.health.capacity.fusion import Fusion
 from cellgauge.health.capacity.learnt import LearntCurves
@@ -23,8 +22,9 @@ from cellgauge.health.capacity.model.fitter import Battery, Known
 from cellgauge.health.capacity.model.points import Points
 from cellgauge.health.capacity.model.priors import ACTIVATION
 from cellgauge.health.capacity.model.resting_curve import COVERED, TEACHES_SD, RestingCurve
+from cellgauge.health.capacity.model.sensor_faults import best_account
+from cellgauge.health.capacity.model.sisters import Lesson
 from cellgauge.health.capacity.model.teacher import Teacher
-from cellgauge.health.capacity.sisters import Lesson
 from cellgauge.health.capacity.state import CapacityState
 from cellgauge.health.observation import CapacityReading
 from cellgauge.health.sensor import Sensor

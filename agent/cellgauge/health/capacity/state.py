@@ -8,13 +8,13 @@ from pydantic import Field, model_validator
 from cellgauge.features.window import ROOM_CELSIUS
 from cellgauge.health.capacity import migration
 from cellgauge.health.capacity.bms import BmsDoubt
-from cellgauge.health.capacity.counting import Anchor
+from cellgauge.health.capacity.counting.counter import Anchor
+from cellgauge.health.capacity.counting.swing import Swing
 from cellgauge.health.capacity.episodes import Episode
 from cellgauge.health.capacity.fusion import FusionState, rescaled
 from cellgauge.health.capacity.learnt import Learnt
 from cellgauge.health.capacity.model.cell_state import CellState
-from cellgauge.health.capacity.schedule import Schedule
-from cellgauge.health.capacity.swing import Swing
+from cellgauge.health.capacity.model.schedule import Schedule
 from cellgauge.health.capacity.trained import TrainedState
 from cellgauge.health.observation import CapacityReading
 from cellgauge.health.sensor import SensorState

@@ -11,10 +11,10 @@ from cellgauge.features.landmarks import Landmarks
 from cellgauge.features.phases import Charge, Discharge, Totals
 from cellgauge.health.capacity import bms, claims
 from cellgauge.health.capacity.age import Age
-from cellgauge.health.capacity.ageing import ageing
 from cellgauge.health.capacity.claims import Measurement
-from cellgauge.health.capacity.counting import Count, is_whole
-from cellgauge.health.capacity.ends import REFERENCE_C_RATE, WARM_CELSIUS
+from cellgauge.health.capacity.counting.counter import Count, is_whole
+from cellgauge.health.capacity.counting.ends import REFERENCE_C_RATE, WARM_CELSIUS
+from cellgauge.health.capacity.counting.swing import Swing
 from cellgauge.health.capacity.episodes import Turn
 from cellgauge.health.capacity.history import CapacityHistory
 from cellgauge.health.capacity.learnt import PROFILE_MISMATCH
@@ -22,11 +22,11 @@ from cellgauge.health.capacity.methods import Findings, Methods
 from cellgauge.health.capacity.model.electrodes import LFP
 from cellgauge.health.capacity.model.fitter import Known
 from cellgauge.health.capacity.model.places import Curve
+from cellgauge.health.capacity.model.sisters import Lesson
 from cellgauge.health.capacity.own_curve import OWN_CURVE
-from cellgauge.health.capacity.sisters import Lesson
+from cellgauge.health.capacity.result.ageing import ageing
+from cellgauge.health.capacity.result.builder import Statement
 from cellgauge.health.capacity.state import CapacityState
-from cellgauge.health.capacity.statement import Statement
-from cellgauge.health.capacity.swing import Swing
 from cellgauge.health.observation import Observation
 from cellgauge.health.sensor import Sensor
 from cellgauge.models.bundle import Bundle

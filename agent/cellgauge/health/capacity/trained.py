@@ -7,11 +7,13 @@ from dataclasses import replace
 from pydantic import Field
 
 from cellgauge.features.phases import Charge, Discharge
-from cellgauge.health.capacity import networks, pooling
-from cellgauge.health.capacity.calibration import Calibration
 from cellgauge.health.capacity.evidence import Evidence, Refusal
-from cellgauge.health.capacity.networks import FRAGMENT, TAIL, Wiring
-from cellgauge.health.capacity.segments import SEGMENTS, SeenSegment, from_segments
+from cellgauge.health.capacity.fragments.network import FRAGMENT, from_fragment
+from cellgauge.health.capacity.fragments.segments import SEGMENTS, SeenSegment, from_segments
+from cellgauge.health.capacity.networks import pooling
+from cellgauge.health.capacity.networks.calibration import Calibration
+from cellgauge.health.capacity.networks.wiring import Wiring
+from cellgauge.health.capacity.tail.network import TAIL, from_tail
 from cellgauge.health.observation import CapacityReading
 from cellgauge.health.state import State
 from cellgauge.models.bundle import Bundle
@@ -87,7 +89,7 @@ class TrainedMethods:
                 )
                 answers.append(self._compare(segments, fragment))
         if TAIL in bundle:
-            answers.append(self._vet(networks.from_tail(charge, full, bundle, nominal_ah, wiring)))
+            answers.append(self._vet(from_tail(charge, full, bundle, nominal_ah, wiring)))
         return answers
 
     def disowns(self, methods: Sequence[str]) -> bool:
@@ -120,9 +122,7 @@ class TrainedMethods:
         self, charge: Charge, full: bool, bundle: Bundle, nominal_ah: float, cycles: float
     ) -> Evidence | Refusal:
         recall = self._state.recall
-        answer, memory = networks.from_fragment(
-            charge, full, bundle, nominal_ah, recall.memory, recall.soh
-        )
+        answer, memory = from_fragment(charge, full, bundle, nominal_ah, recall.memory, recall.soh)
         if isinstance(answer := self._vet(answer), Evidence):
             recall.memory, recall.soh = memory, answer.capacity_ah / nominal_ah
             recall.cycles, recall.capacity_ah = cycles, None

@@ -1,11 +1,14 @@
-"""When will this battery reach end of life.
+"""When will this battery reach its end of life?
 
-`clock` keeps cycles and calendar time, `history` the capacities, and `wear` and `trend` read the
-fade from them. `fade` carries it forward, as a `curve`. `taper` adds what R_t says, `datasheet`
-the rated life, and `drift`, `chain` and `early` what a profile does. Until the fade is plain,
-`usual_lives` answers. `choice` says how far each counts, and `forecast` joins them with the
-`present` capacity into `futures`. `answer` reads dates and chances from those, and `tracker`
-publishes them.
+`history` records the capacities along two clocks. Each method then forecasts from its own evidence:
+
+- `step_features`: the steps of a fast charge, after Tao et al. (2025).
+- `early_life`: the discharge curves of the first 100 cycles, after Severson et al. (2019).
+- `extrapolation`: the capacity history, and the history of R_t.
+- `life_prior`: the rated or typical life, until the battery's own fade is clear.
+
+`choice` weighs the methods, and `forecast` joins their `bands`. `end_of_life` dates an end that has
+passed. `result_fields` turns all that into cycles, dates and chances, and `tracker` publishes it.
 """
 
 from cellgauge.health.trajectory.state import TrajectoryState

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from cellgauge.health.trajectory import forecast
-from cellgauge.health.trajectory.clock import Age
-from cellgauge.health.trajectory.datasheet import Datasheet
+from cellgauge.health.trajectory.bands.level import Loss
 from cellgauge.health.trajectory.forecast import Forecast, Question
-from cellgauge.health.trajectory.history import LEAST_BINS, position
-from cellgauge.health.trajectory.knee import KNEE
-from cellgauge.health.trajectory.present import Loss
+from cellgauge.health.trajectory.history.bins import LEAST_BINS, position
+from cellgauge.health.trajectory.history.clock import Age
+from cellgauge.health.trajectory.history.knee import KNEE
+from cellgauge.health.trajectory.history.trend import Trend
+from cellgauge.health.trajectory.life_prior.datasheet import Datasheet
 from cellgauge.health.trajectory.state import TrajectoryState
-from cellgauge.health.trajectory.trend import Trend
 from cellgauge.models.bundle import Bundle
 from cellgauge.results.capacity import Ageing
 from cellgauge.units import YEAR_DAYS, Z90

@@ -3,18 +3,21 @@
 from dataclasses import dataclass, replace
 
 from cellgauge.config.battery import Ratings
-from cellgauge.health.trajectory import chain, drift, early, fade, taper, usual_lives
-from cellgauge.health.trajectory.blend import Opinion, blend
-from cellgauge.health.trajectory.clock import Age
-from cellgauge.health.trajectory.curve import Fade, ladder
-from cellgauge.health.trajectory.datasheet import Datasheet
-from cellgauge.health.trajectory.fade import Service
-from cellgauge.health.trajectory.futures import Futures
-from cellgauge.health.trajectory.present import Level, Loss
+from cellgauge.health.trajectory.bands.blend import Opinion, blend
+from cellgauge.health.trajectory.bands.fade_curve import Fade, ladder
+from cellgauge.health.trajectory.bands.futures import Futures
+from cellgauge.health.trajectory.bands.level import Level, Loss
+from cellgauge.health.trajectory.early_life import delta_q
+from cellgauge.health.trajectory.extrapolation import fade_network, r_t
+from cellgauge.health.trajectory.extrapolation.fade_network import Service
+from cellgauge.health.trajectory.history.clock import Age
+from cellgauge.health.trajectory.history.trend import Trend, read_trend
+from cellgauge.health.trajectory.history.wear import Pace
+from cellgauge.health.trajectory.life_prior import typical_lives
+from cellgauge.health.trajectory.life_prior.datasheet import Datasheet
+from cellgauge.health.trajectory.life_prior.typical_lives import Past
 from cellgauge.health.trajectory.state import TrajectoryState
-from cellgauge.health.trajectory.trend import Trend, read_trend
-from cellgauge.health.trajectory.usual_lives import Past
-from cellgauge.health.trajectory.wear import Pace
+from cellgauge.health.trajectory.step_features import chain, drift
 from cellgauge.models.bundle import Bundle, shipped_bundle
 from cellgauge.samples import Floats
 from cellgauge.units import EOL_SOH
@@ -76,8 +79,8 @@ def from_history(question: Question, trend: Trend, bundle: Bundle | None) -> For
     use = state.clock.recent_use()
     pace = Pace(trend.day_cycles, use)
     before = _age_at(trend.first, state, trend.span, ratings, question.served_days)
-    any_cell = shipped_bundle(fade.ANY_CELL)
-    if bundle and fade.is_for_any_cell(bundle):
+    any_cell = shipped_bundle(fade_network.ANY_CELL)
+    if bundle and fade_network.is_for_any_cell(bundle):
         any_cell, bundle = bundle, None
     if use.cycles <= LEAST_CYCLES_PER_DAY * use.days:
         bundle = None
@@ -89,7 +92,7 @@ def from_history(question: Question, trend: Trend, bundle: Bundle | None) -> For
         if methods == ["history"] and state.taper.follows(trend):
             by_taper = _by_taper(state, trend, service, any_cell)
             if (by_taper < left).any():
-                left, methods = taper.shortened(left, by_taper, trend.span_wear), ["history", "r_t"]
+                left, methods = r_t.shortened(left, by_taper, trend.span_wear), ["history", "r_t"]
         own = Opinion("history", cycle + left * pace.cycles_per_wear)
         opinions = _opinions(state, cycle, bundle, ratings) if bundle else []
         if more := list(filter(own.overlaps, opinions)):  # the rest do not track its own fade
@@ -127,7 +130,7 @@ def from_usual_lives(
     before, watched = (each.wear(pace.day_cycles) for each in (age or since, now.since(since)))
     past = Past(before, age is not None, watched, lost_soh, sd_soh)
     losses = beside.futures.losses_soh[1:] if beside else question.losses_soh(question.level.best)
-    futures = usual_lives.futures(question.level, past, datasheet, pace, losses)
+    futures = typical_lives.futures(question.level, past, datasheet, pace, losses)
     grounds = {
         "ageing": is_watched,
         "in_service": served_days is not None,
@@ -181,12 +184,12 @@ def _ask_networks(
     losses: Floats,
 ) -> tuple[Fade, list[str]]:
     own, trust = None, 0.0
-    if bundle and fade.serves(bundle, state.duty):
-        own, chance = fade.ask(bundle, trend, service, losses)
+    if bundle and fade_network.serves(bundle, state.duty):
+        own, chance = fade_network.ask(bundle, trend, service, losses)
         trust = min(max((chance - DOUBTFUL) / (CONVINCING - DOUBTFUL), 0.0), 1.0)
     if own and trust == 1:
         return own, ["profile_history"]
-    curve, _ = fade.ask(any_cell, trend, service, losses)
+    curve, _ = fade_network.ask(any_cell, trend, service, losses)
     if own and trust:
         return curve.towards(own, trust), ["history", "profile_history"]
     return curve, ["history"]
@@ -196,7 +199,7 @@ def _by_taper(state: TrajectoryState, trend: Trend, service: Service, any_cell: 
     """The wear left, as `trend` counts it, if R_t alone decided."""
     own = read_trend(state.taper.history, 1.0, trend.day_cycles)
     losses_soh = ladder(own.level_soh, [EOL_SOH])
-    curve, _ = fade.ask(any_cell, own, service, losses_soh)
+    curve, _ = fade_network.ask(any_cell, own, service, losses_soh)
     scale = Pace(trend.day_cycles, service.use).wear / Pace(own.day_cycles, service.use).wear
     return scale * curve.reaches(EOL_SOH)
 
@@ -216,6 +219,6 @@ def _opinions(
             opinions.append(drift.opinion(bundle, signature, cycle))
         if fits(chain.CAPACITY_MODEL):
             opinions.append(chain.opinion(bundle, signature, cycle, state.duty.temperature_c))
-    if early.MODEL in bundle:
+    if delta_q.MODEL in bundle:
         opinions.append(state.early.opinion(bundle, cycle))
     return [opinion for opinion in opinions if opinion]

@@ -6,13 +6,13 @@ from pydantic import Field, model_validator
 
 from cellgauge.health.alerts import AlertState
 from cellgauge.health.state import State
-from cellgauge.health.trajectory.clock import Age, Clock
-from cellgauge.health.trajectory.duty import Duty
-from cellgauge.health.trajectory.early import EarlyLife
-from cellgauge.health.trajectory.history import FadeHistory, position
-from cellgauge.health.trajectory.present import Level
-from cellgauge.health.trajectory.signature import Signature
-from cellgauge.health.trajectory.taper import Taper
+from cellgauge.health.trajectory.bands.level import Level
+from cellgauge.health.trajectory.early_life.delta_q import EarlyLife
+from cellgauge.health.trajectory.extrapolation.r_t import Taper
+from cellgauge.health.trajectory.history.bins import FadeHistory, position
+from cellgauge.health.trajectory.history.clock import Age, Clock
+from cellgauge.health.trajectory.history.duty import Duty
+from cellgauge.health.trajectory.step_features.signature import Signature
 from cellgauge.units import DAY_S
 
 OLDER_SD_SOH = 0.005  # a history without days did not keep its readings' errors either

@@ -8,19 +8,19 @@ from cellgauge.config.battery import Ratings
 from cellgauge.features.phases import Discharge, Exposure
 from cellgauge.health.capacity.bms import echoes
 from cellgauge.health.observation import CapacityReading, Observation
-from cellgauge.health.trajectory import answer, ending
+from cellgauge.health.trajectory import end_of_life, result_fields
+from cellgauge.health.trajectory.bands.level import Level
 from cellgauge.health.trajectory.choice import Choice, choose, lacking
-from cellgauge.health.trajectory.clock import Age, days_until
-from cellgauge.health.trajectory.datasheet import Datasheet
+from cellgauge.health.trajectory.clock_jumps import follow_leaps
 from cellgauge.health.trajectory.forecast import (
     Question,
 )
-from cellgauge.health.trajectory.history import LEAST_BINS, position
-from cellgauge.health.trajectory.knee import KNEE, describe_knee
-from cellgauge.health.trajectory.present import Level
+from cellgauge.health.trajectory.history.bins import LEAST_BINS, position
+from cellgauge.health.trajectory.history.clock import Age, days_until
+from cellgauge.health.trajectory.history.knee import KNEE, describe_knee
+from cellgauge.health.trajectory.history.trend import read_trend
+from cellgauge.health.trajectory.life_prior.datasheet import Datasheet
 from cellgauge.health.trajectory.state import Origin, TrajectoryState
-from cellgauge.health.trajectory.time_leap import follow_leaps
-from cellgauge.health.trajectory.trend import read_trend
 from cellgauge.models.bundle import Bundle
 from cellgauge.results import CapacityResult, Result, TrajectoryResult
 from cellgauge.results.capacity import Ageing
@@ -144,10 +144,10 @@ class TrajectoryTracker:
         trend = None
         if len(state.history) >= LEAST_BINS:
             trend = read_trend(state.history, nominal_ah, Datasheet.of(ratings).day_cycles)
-            spent = ending.from_trend(state.ending, trend, level, ratings.eol_soh, nominal_ah)
+            spent = end_of_life.from_trend(state.ending, trend, level, ratings.eol_soh, nominal_ah)
             state.ending = spent
         else:
-            spent = ending.from_reading(state, level, ratings.eol_soh, nominal_ah)
+            spent = end_of_life.from_reading(state, level, ratings.eol_soh, nominal_ah)
 
         if level:
             question = Question(state, ratings, level, bool(spent), served_days)
@@ -156,10 +156,10 @@ class TrajectoryTracker:
             ahead, reason, result.needed_cycles = lacking(state, trend) or Choice(None, NO_CAPACITY)
         result.reason = reason if ahead else f"{reason}{self._unused_date(result.time_s)}"
         if ahead and level:
-            answer.look_ahead(result, ahead, level, nominal_ah)
+            result_fields.look_ahead(result, ahead, level, nominal_ah)
         if spent:
-            answer.look_back(result, spent, state.clock.age)
-        answer.judge_warranty(result, ahead, ratings)
+            result_fields.look_back(result, spent, state.clock.age)
+        result_fields.judge_warranty(result, ahead, ratings)
         if trend is None:
             return []
         knee = describe_knee(trend, found_before=KNEE in state.alerts.active)

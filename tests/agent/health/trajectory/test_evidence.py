@@ -9,8 +9,8 @@ import pytest
 from cellgauge import analyze_log
 from cellgauge.health.observation import CapacityReading
 from cellgauge.health.trajectory import TrajectoryState, TrajectoryTracker
-from cellgauge.health.trajectory.blend import Opinion
-from cellgauge.health.trajectory.futures import along
+from cellgauge.health.trajectory.bands.blend import Opinion
+from cellgauge.health.trajectory.bands.futures import along
 from cellgauge.results.capacity import Ageing, Loss
 from cellgauge.simulator import NMC, NOMINAL_AH, Pack, Scenario, Sensors, Standby
 from cellgauge.units import Z90

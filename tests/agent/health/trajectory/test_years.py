@@ -8,7 +8,7 @@ import pytest
 from cellgauge import analyze_log
 from cellgauge.features.phases import Exposure
 from cellgauge.health.trajectory import TrajectoryState
-from cellgauge.health.trajectory.clock import Clock
+from cellgauge.health.trajectory.history.clock import Clock
 from tests.support.fading import (
     DAY_S,
     NEW_YEAR_2026_S,

@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from cellgauge.health.capacity.inputs import FRAGMENT_BINS
+from cellgauge.health.capacity.fragments.inputs import FRAGMENT_BINS
 from cellgauge_trainer.capacity.fragment.examples import Stretches
 
 BATTERIES, CHARGES = 12, 64  # in a batch, and of each battery

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cellgauge.features.phases import Charge
-from cellgauge.health.capacity.inputs import FRAGMENT_BINS, fragment_inputs
-from cellgauge.health.capacity.networks import changes_of_rate
+from cellgauge.health.capacity.fragments.inputs import FRAGMENT_BINS, fragment_inputs
+from cellgauge.health.capacity.networks.training_range import changes_of_rate
 from cellgauge.samples import Floats
 from cellgauge_trainer.capacity.charges import middles_s
 from cellgauge_trainer.capacity.views import VIEWS

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import smooth_l1_loss
 
-from cellgauge.health.capacity.inputs import FRAGMENT_BINS
+from cellgauge.health.capacity.fragments.inputs import FRAGMENT_BINS
 from cellgauge_trainer.capacity.fragment.batteries import Batch, Batteries
 from cellgauge_trainer.capacity.fragment.network import WIRING_UNIT_V, FragmentNetwork
 from cellgauge_trainer.capacity.novelty import Novelty

@@ -10,8 +10,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import pad, silu
 
-from cellgauge.health.capacity.inputs import FRAGMENT_BINS
-from cellgauge.health.capacity.networks import OUTPUTS
+from cellgauge.health.capacity.fragments.inputs import FRAGMENT_BINS
+from cellgauge.health.capacity.networks.training_range import OUTPUTS
 from cellgauge_trainer.capacity.fragment.examples import INPUTS
 from cellgauge_trainer.capacity.novelty import Novelty
 

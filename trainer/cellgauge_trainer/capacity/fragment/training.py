@@ -7,8 +7,9 @@ import numpy as np
 import torch
 
 from cellgauge.errors import InputError
-from cellgauge.health.capacity.inputs import FRAGMENT_BINS
-from cellgauge.health.capacity.networks import FRAGMENT, NetworkSettings, is_among
+from cellgauge.health.capacity.fragments.inputs import FRAGMENT_BINS
+from cellgauge.health.capacity.fragments.network import FRAGMENT
+from cellgauge.health.capacity.networks.training_range import NetworkSettings, is_among
 from cellgauge.models.bundle import Bundle
 from cellgauge_trainer.bundle import export
 from cellgauge_trainer.capacity.calibration import temperature_range, trained_range

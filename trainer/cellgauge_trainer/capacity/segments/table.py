@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from cellgauge.health.capacity.inputs import segment_shares
+from cellgauge.health.capacity.fragments.inputs import segment_shares
 from cellgauge.samples import Floats, Samples
 from cellgauge_trainer.capacity.charges import CellCharges, find_charges, middles_s
 from cellgauge_trainer.capacity.rules import Rule, cut, fragment_rule, mixed_rule

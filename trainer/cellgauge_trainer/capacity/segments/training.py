@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from cellgauge.errors import InputError
-from cellgauge.health.capacity.segments import (
+from cellgauge.health.capacity.fragments.segments import (
     REMEMBERED_CHARGES,
     Choice,
     SegmentSettings,

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from cellgauge.config.battery import Ratings
 from cellgauge.features.phases import Charge
-from cellgauge.health.capacity.inputs import TAIL_BINS, TAIL_SHARE, ends_full, tail_input
+from cellgauge.health.capacity.networks.training_range import ends_full
+from cellgauge.health.capacity.tail.inputs import TAIL_BINS, TAIL_SHARE, tail_input
 from cellgauge.models.manifest import Cell
 from cellgauge.samples import Floats
 from cellgauge_trainer.capacity.charges import CellCharges, find_charges, middles_s

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellgauge.health.capacity.networks import Range
+from cellgauge.health.capacity.networks.training_range import Range
 from cellgauge_trainer.capacity.calibration import trained_range
 from cellgauge_trainer.capacity.tail.examples import Tails
 

@@ -7,8 +7,8 @@ import torch
 from numpy.typing import NDArray
 
 from cellgauge.errors import InputError
-from cellgauge.health.capacity.inputs import TAIL_SHARE
-from cellgauge.health.capacity.networks import NetworkSettings
+from cellgauge.health.capacity.networks.training_range import NetworkSettings
+from cellgauge.health.capacity.tail.inputs import TAIL_SHARE
 from cellgauge_trainer.bundle import export
 from cellgauge_trainer.capacity.calibration import temperature_range, trained_range
 from cellgauge_trainer.capacity.model import UNCALIBRATED, Model, run_singly, some_rows

@@ -1,0 +1,1 @@
+"""What the trained networks of `fragments` and `tail` share: range, calibration and pooling."""

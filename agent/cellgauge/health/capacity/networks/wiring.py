@@ -1,0 +1,20 @@
+"""The error that the wiring adds to a voltage, as the `fragment` network has seen it."""
+
+from dataclasses import dataclass
+
+from cellgauge.samples import Floats
+
+
+@dataclass(frozen=True, slots=True)
+class Wiring:
+    """How far the voltage reads high: always, and for each C of current, as over a cable."""
+
+    offset_v: float = 0.0
+    cable_v_per_c: float = 0.0
+
+    @classmethod
+    def of(cls, memory: list[float]) -> "Wiring":
+        return cls(*memory[:2])
+
+    def excess_v(self, rate_c: Floats | float) -> Floats | float:
+        return self.offset_v + self.cable_v_per_c * rate_c

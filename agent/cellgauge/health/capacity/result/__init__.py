@@ -1,0 +1,1 @@
+"""The published capacity: `builder` sets its band and reason, and adds `advice` and `ageing`."""

@@ -1,0 +1,93 @@
+"""R_t as a second fade curve: it often falls before the capacity does.
+
+R_t is the share of a charge's last stage that runs at constant current, and falls as resistance
+grows. It is scaled to read like a health, and carried forward by the same network. It can only
+bring the end nearer: many cells wear out with their resistance unchanged. It moves with the charger
+and the weather too, so it counts only on one protocol, and while it follows the capacity.
+"""
+
+from statistics import median
+
+import numpy as np
+from pydantic import Field
+
+from cellgauge.features.phases import Charge
+from cellgauge.health.observation import Observation
+from cellgauge.health.state import State
+from cellgauge.health.trajectory.history.bins import LEAST_BINS, FadeHistory, position
+from cellgauge.health.trajectory.history.clock import Age
+from cellgauge.health.trajectory.history.trend import Trend
+from cellgauge.samples import Floats
+from cellgauge.units import EOL_SOH
+
+FALL_IN_A_LIFE = 0.3  # of the new cell's R_t: about what NCA and NCM cells had lost at 80%
+LEAST_CYCLES_PER_DAY = 1.2  # those were life tests, and say nothing of a battery that mostly stands
+SD_SOH = 0.003
+REFERENCE_CHARGES = 3
+NEARLY_WHOLE = 0.95  # of the capacity: a charge that starts fuller has a lower R_t
+SAME_RATE, SAME_TEMPERATURE_K = 0.1, 5.0  # R_t moves with either
+LEAST_STEP_SHARE = 0.02  # of the charge
+STALE_SHARE = 0.2  # of the capacities' span
+MOST_SHORTENING = 3.0  # of the life left
+
+
+class Taper(State):
+    """Of whole charges that ran like the first ones."""
+
+    first: list[float] = Field(default_factory=list)
+    current_a: float = 0.0
+    earlier_a: list[float] | None = None
+    """The currents of the steps before the last. The sun never repeats them."""
+    temperature_c: float | None = None
+    history: FadeHistory = Field(default_factory=FadeHistory)
+
+    def observe(self, observation: Observation, age: Age) -> None:
+        charge, fused = observation.sweep, observation.fused
+        if not (isinstance(charge, Charge) and charge.features.steps):
+            return
+        nearly_whole = fused and charge.charge_ah >= NEARLY_WHOLE * fused.capacity_ah
+        if not (r_t := charge.features.r_t) or not (observation.whole or nearly_whole):
+            return
+        *earlier, last = charge.features.steps
+        least_ah = LEAST_STEP_SHARE * charge.charge_ah
+        earlier_a = [step.current_a for step in earlier if step.charge_ah > least_ah]
+        if self.earlier_a is None:
+            self.earlier_a = earlier_a
+        if not self._is_alike([*earlier_a, last.current_a], charge.temperature_c):
+            if self.history:
+                return
+            self.first, self.temperature_c = [], charge.temperature_c
+            self.earlier_a, self.current_a = earlier_a, last.current_a
+        if len(self.first) < REFERENCE_CHARGES:
+            self.first.append(r_t)
+        if len(self.first) == REFERENCE_CHARGES:
+            fallen = (1 - r_t / median(self.first)) / FALL_IN_A_LIFE
+            self.history.add(age, 1 - fallen * (1 - EOL_SOH), 1.0, SD_SOH)
+
+    def follows(self, trend: Trend) -> bool:
+        """Whether R_t was read through half of the history and up to its end, and fell with it."""
+        own, span = self.history, position(trend.span)
+        recent = position(trend.last.since(own.last)) <= STALE_SHARE * span
+        if len(own) < LEAST_BINS or not recent or position(own.span) < span / 2:
+            return False
+        if trend.span.cycles < LEAST_CYCLES_PER_DAY * trend.span.days:
+            return False
+        bins = own.bins()
+        at = own.first.cycles + bins.cycles - trend.first.cycles
+        return bool(
+            np.cov(bins.capacities_ah, np.interp(at, trend.bins.cycles, trend.soh))[0, 1] > 0
+        )
+
+    def _is_alike(self, currents_a: list[float], temperature_c: float | None) -> bool:
+        first_a = [*(self.earlier_a or ()), self.current_a]
+        if len(currents_a) != len(first_a) or not np.allclose(currents_a, first_a, SAME_RATE, 0):
+            return False
+        if temperature_c is None or self.temperature_c is None:
+            return True
+        return abs(temperature_c - self.temperature_c) <= SAME_TEMPERATURE_K
+
+
+def shortened(by_capacity: Floats, by_taper: Floats, worn: float) -> Floats:
+    """The wear left: where R_t ends the life sooner, halfway there in log life."""
+    lives = np.sqrt((worn + by_capacity) * (worn + np.minimum(by_taper, by_capacity)))
+    return np.maximum(lives - worn, by_capacity / MOST_SHORTENING)
