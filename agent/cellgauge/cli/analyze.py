@@ -40,7 +40,12 @@ def command(
 ) -> None:
     """Say from a log whether a battery is good, and why.
 
-    Give a profile, or the ratings. With neither, it infers what the log proves, and says so.
+    Give a profile, or the ratings. With neither, it reads the log twice and says what it inferred:
+    the series from cell voltages, and the limits from where charges and discharges end. Check
+    them, as a 4.35 V cell that is only charged to 4.2 V passes for a 4.2 V cell. An inferred size
+    is no rating, so it gives no state of health and no forecast.
+
+    With --config, --profile takes the gateway's installed update, as the service does.
 
     \b
     Examples:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import sys
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -16,6 +17,7 @@ from cellgauge.cli.config_flag import ConfigFlag
 from cellgauge.cli.flag_groups import Command, add_flags
 from cellgauge.cli.log_flags import with_log_flags
 from cellgauge.common.console import progress
+from cellgauge.common.help_sections import SectionedCommand
 from cellgauge.common.text import printable
 from cellgauge.errors import InputError, explain
 from cellgauge.views.words import count, sentence
@@ -39,22 +41,24 @@ command = typer.Typer(
 WAIT_S = 60.0
 KEYS = ("measured_on", "accuracy_pct", "replaced_on", "warranty_until")
 Id = Annotated[str, Argument(metavar="ID", help="The battery.")]
+_entry = partial(Option, rich_help_panel="The logbook's entry")
+_remote = partial(Option, rich_help_panel="From another machine")
 LOCAL_FLAGS = {
-    "by": Annotated[str | None, Option(metavar="NAME", help="Who did it, for the logbook.")],
-    "note": Annotated[str | None, Option(metavar="TEXT", help="A remark, for the logbook.")],
+    "by": Annotated[str | None, _entry(metavar="NAME", help="Who did it.")],
+    "note": Annotated[str | None, _entry(metavar="TEXT", help="A remark.")],
     "config": ConfigFlag,
     "wait": Annotated[
         float | None,
-        Option(min=0, metavar="SECONDS", help=f"For the answer; {WAIT_S:g} unless given."),
+        _entry(min=0, metavar="SECONDS", help=f"For the answer; {WAIT_S:g} unless given."),
     ],
     "as_json": Annotated[bool | None, Option("--json", help="Print the answer as one object.")],
 }
 REMOTE_FLAGS = {
     "broker": Annotated[
-        str | None, Option(metavar="HOST:PORT", help="Send it through this broker.")
+        str | None, _remote(metavar="HOST:PORT", help="Send it through this broker.")
     ],
     "gateway": Annotated[
-        str | None, Option(metavar="NAME", help="With --broker; else the config's.")
+        str | None, _remote(metavar="NAME", help="With --broker; else the config's.")
     ],
 }
 
@@ -147,13 +151,13 @@ def _gather(flags: dict[str, Any], _: dict[str, Any]) -> Route:
     )
 
 
-@command.command()
+@command.command(cls=SectionedCommand)
 @with_route
 def measured(
     battery: Id,
     capacity_ah: Annotated[float, Argument(metavar="AH", help="Of the whole battery.")],
     measured_on: Annotated[
-        str | None, Option(metavar="DATE", help="Such as 2026-03-01; else now.")
+        str | None, Option(metavar="DATE", help="Year-month-day; else now.")
     ] = None,
     accuracy_pct: Annotated[
         float | None, Option(metavar="PERCENT", help="How far the test may be off, either way.")
@@ -166,12 +170,12 @@ def measured(
     route.tell(battery, "measured", capacity_ah=capacity_ah, **fields)
 
 
-@command.command()
+@command.command(cls=SectionedCommand)
 @with_route
 def replaced(
     battery: Id,
     replaced_on: Annotated[
-        str | None, Option(metavar="DATE", help="Such as 2026-03-01; else today.")
+        str | None, Option(metavar="DATE", help="Year-month-day; else today.")
     ] = None,
     warranty_until: Annotated[
         str | None, Option(metavar="DATE", help="Else its warranty runs as long as the old one's.")
@@ -187,7 +191,7 @@ def replaced(
     route.tell(battery, "replaced", replaced_on=replaced_on, **dates)
 
 
-@command.command()
+@command.command(cls=SectionedCommand)
 @with_route
 def acknowledge(
     battery: Id,
@@ -199,14 +203,19 @@ def acknowledge(
     route.tell(battery, "acknowledge", code=code)
 
 
-@command.command()
+@command.command(cls=SectionedCommand)
 @with_route
-def rename(battery: Id, to: Annotated[str, Argument(metavar="NEW_ID")], *, route: Any) -> None:
+def rename(
+    battery: Id,
+    to: Annotated[str, Argument(metavar="NEW_ID", help="An id that no battery has.")],
+    *,
+    route: Any,
+) -> None:
     """Move its history and its topics to a new id. Telemetry under the old one follows."""
     route.tell(battery, "rename", to=to)
 
 
-@command.command()
+@command.command(cls=SectionedCommand)
 @with_route
 def forget(
     battery: Id,
@@ -241,7 +250,7 @@ def forget(
     route.send(battery, told)
 
 
-@command.command("import")
+@command.command("import", cls=SectionedCommand)
 @with_log_flags
 @with_local_route
 def import_(

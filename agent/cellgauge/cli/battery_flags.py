@@ -9,32 +9,38 @@ from typing import Annotated, Any
 import typer
 
 from cellgauge.cli.flag_groups import Command, add_flags
+from cellgauge.config.battery_keys import MEANINGS
 from cellgauge.errors import InputError, explain
+from cellgauge.units import EOL_SOH
 
-FLAGS: dict[str, tuple[Any, str]] = {
-    "profile": (str | None, "A shipped profile, such as lfp-1100mah, or a bundle's folder."),
-    "nominal_ah": (float | None, "Rated capacity of the whole battery."),
-    "nominal_kwh": (float | None, "Its rated energy, in place of --nominal-ah."),
-    "nominal_v": (float | None, "Its nominal voltage, for --nominal-kwh; else by its chemistry."),
-    "v_min": (float | None, "Voltage of an empty cell."),
-    "v_max": (float | None, "Voltage of a full cell."),
-    "series": (int | None, "Cells in series."),
-    "parallel": (int | None, "Cells in parallel: scales the profile to the pack."),
-    "cycles_at_start": (float | None, "The battery's age in cycles when the log begins."),
-    "eol_soh": (float | None, "Share of nominal capacity at end of life; 0.8 unless given."),
-    "in_service": (str | None, "The date it entered service, such as 2021-06-30."),
-    "cycle_life": (float | None, "The datasheet's full cycles to 80% of nominal."),
-    "calendar_life_years": (float | None, "The datasheet's years to 80% of nominal, unused."),
-    "warranty_until": (str | None, "The date its warranty ends, such as 2031-06-30."),
-    "warranty_soh": (float | None, "The health that the warranty promises; else --eol-soh."),
-    "chemistry": (
-        str | None,
-        "lfp, nmc, nca, lco, lmo, lto, sodium or lead-acid; else told from the voltage.",
-    ),
-    "measured_ah": (float | None, "A capacity that someone measured, which fixes the level."),
-    "measured_on": (str | None, "The date of that measurement; else when the log begins."),
-    "manufactured": (str | None, "The date it was made, such as 2021-03-15."),
-    "type": (str | None, "A name for its model. Batteries of one type teach each other."),
+RATINGS, AGE = "The battery", "Its age and warranty"
+FLAGS: dict[str, tuple[Any, str, str]] = {
+    "profile": (str, "NAME", RATINGS),
+    "nominal_ah": (float, "AH", RATINGS),
+    "nominal_kwh": (float, "KWH", RATINGS),
+    "nominal_v": (float, "VOLTS", RATINGS),
+    "v_min": (float, "VOLTS", RATINGS),
+    "v_max": (float, "VOLTS", RATINGS),
+    "series": (int, "N", RATINGS),
+    "parallel": (int, "N", RATINGS),
+    "chemistry": (str, "NAME", RATINGS),
+    "type": (str, "NAME", RATINGS),
+    "measured_ah": (float, "AH", RATINGS),
+    "measured_on": (str, "DATE", RATINGS),
+    "cycles_at_start": (float, "CYCLES", AGE),
+    "manufactured": (str, "DATE", AGE),
+    "in_service": (str, "DATE", AGE),
+    "cycle_life": (float, "CYCLES", AGE),
+    "calendar_life_years": (float, "YEARS", AGE),
+    "eol_soh": (float, "SHARE", AGE),
+    "warranty_until": (str, "DATE", AGE),
+    "warranty_soh": (float, "SHARE", AGE),
+}
+# The model holds the defaults and the choices, and is too slow to import for `--help`.
+HINTS = {
+    "profile": "`cellgauge models` lists them.",
+    "chemistry": "One of lfp, nmc, nca, lco, lmo, lto, sodium and lead-acid.",
+    "eol_soh": f"{EOL_SOH:g} unless given.",
 }
 
 
@@ -42,11 +48,18 @@ def with_battery_flags(command: Command) -> Command:
     """Give a command these flags, passed as a BatteryConfig in the keyword `battery_config`."""
     own = inspect.signature(command).parameters  # where `chemistry` is a free name for a file
     flags = {
-        name: Annotated[kind, typer.Option(help=text)]
-        for name, (kind, text) in FLAGS.items()
-        if name not in own
+        key: Annotated[kind | None, battery_option(key)]
+        for key, (kind, _, _) in FLAGS.items()
+        if key not in own
     }
     return add_flags(command, "battery_config", flags, _gather)
+
+
+def battery_option(key: str) -> Any:
+    _, metavar, heading = FLAGS[key]
+    meaning = re.sub(r"`(\w+)`", lambda other: in_flags(other[1], FLAGS), MEANINGS[key])
+    text = f"{meaning} {HINTS.get(key, '')}".strip()
+    return typer.Option(metavar=metavar, help=text, rich_help_panel=heading)
 
 
 def _gather(values: dict[str, Any], arguments: dict[str, Any]) -> object:

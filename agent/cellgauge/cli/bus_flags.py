@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Option
@@ -13,20 +14,21 @@ if TYPE_CHECKING:
     from cellgauge.config.bus import BusConfig
 
 UNNAMED = "battery"
+_option = partial(Option, rich_help_panel="A bus")
 FLAGS = {
     "bus": Annotated[
         str | None,
-        Option(metavar="PORT", help="Try this bus: can0, tcp://HOST:PORT or /dev/ttyUSB0."),
+        _option(metavar="PORT", help="Try this bus: can0, tcp://HOST:PORT or /dev/ttyUSB0."),
     ],
     "map": Annotated[
-        str | None, Option(metavar="NAME|FILE", help="The bus's map, such as pylontech or sunspec.")
+        str | None, _option(metavar="NAME|FILE", help="Such as pylontech or sunspec.")
     ],
-    "unit": Annotated[int | None, Option(metavar="N", help="Modbus unit id; else the map's.")],
-    "baud": Annotated[int | None, Option(metavar="N", help="Bits a second; else the map's.")],
-    "parity": Annotated[Literal["none", "even", "odd"] | None, Option(help="Else the map's.")],
+    "unit": Annotated[int | None, _option(metavar="N", help="Modbus unit id; else the map's.")],
+    "baud": Annotated[int | None, _option(metavar="N", help="Bits a second; else the map's.")],
+    "parity": Annotated[Literal["none", "even", "odd"] | None, _option(help="Else the map's.")],
     "listen_only": Annotated[
         bool | None,
-        Option("--listen-only", help="Do not poll: read what another master asks for on RS485."),
+        _option("--listen-only", help="Do not poll: read another RS485 master's replies."),
     ],
 }
 

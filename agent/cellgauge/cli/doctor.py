@@ -42,8 +42,16 @@ def command(
 ) -> None:
     """Check the setup, then listen and say what arrives.
 
-    Checks config, clock, disk, store, bundles, broker, TLS, credentials and buses. Exits with 1
-    if a check fails. It may run beside the service. With --bus, it tries that bus alone.
+    Checks config, clock, disk, store, service, bundles, broker, TLS, credentials, sources, readings
+    and buses. Each finding is ok, warn, fail or skip, and any fail exits with 1. With --bus, it
+    tries that bus alone. A wrong sign of the current shows only while current flows.
+
+    Run it as the service's user. It may run beside the service, and publishes nothing but the
+    keepalive requests of configured sources.
+
+    The archive holds the findings, versions, status and config, without usernames, client ids,
+    key and password settings, URLs, comments or the values of unknown keys. It holds no payload,
+    sample or key file. Host names, topics and battery ids stay.
 
     \b
     Examples:

@@ -17,6 +17,7 @@ from cellgauge.cli.config_flag import ConfigFlag
 from cellgauge.cli.log_flags import with_log_flags
 from cellgauge.cli.source_flags import refuse_without_log
 from cellgauge.common.console import progress
+from cellgauge.common.help_sections import SectionedCommand
 from cellgauge.common.text import printable
 from cellgauge.errors import InputError
 from cellgauge.views.words import count
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
 command = typer.Typer(
     no_args_is_help=True,
     help="""Write a summary, results, samples or a data set, from the store or from logs.
+
+    A file appears whole or not at all.
 
     \b
     Example:
@@ -54,7 +57,7 @@ JsonLines = Annotated[
 ]
 
 
-@command.command()
+@command.command(cls=SectionedCommand)
 @with_log_flags
 @with_battery_flags
 def summary(
@@ -70,6 +73,9 @@ def summary(
     """Write one row a battery: its verdict, its figures and what to do next.
 
     A log is rated by the config's table for its name, and then by the flags.
+
+    `fade` is a share of what it held at `fade_since_s`. `alerts` has the active codes, and
+    `acknowledged` those of them that are. What is not known is empty.
 
     \b
     Examples:
@@ -105,7 +111,7 @@ def summary(
     _say(f"Wrote {count(written, 'battery')}" + (f" to {output}" if output else ""))
 
 
-@command.command()
+@command.command(cls=SectionedCommand)
 @with_log_flags
 @with_battery_flags
 def results(
@@ -127,6 +133,9 @@ def results(
     log_options: Any,
 ) -> None:
     """Write results as CSV or JSON Lines.
+
+    CSV has a column a field, and lists as JSON within a cell. Text that a spreadsheet would run as
+    a formula gets a leading apostrophe.
 
     \b
     Examples:
@@ -157,7 +166,7 @@ def results(
     _say(f"Wrote {count(written, 'result')}" + (f" to {output}" if output else ""))
 
 
-@command.command()
+@command.command(cls=SectionedCommand)
 def logbook(
     output: Output = None,
     batteries: Batteries = None,
@@ -181,7 +190,7 @@ def logbook(
     _say(f"Wrote {count(written, 'entry')}" + (f" to {output}" if output else ""))
 
 
-@command.command()
+@command.command(cls=SectionedCommand)
 @with_log_flags
 def samples(
     log: Annotated[
@@ -194,6 +203,9 @@ def samples(
     log_options: Any,
 ) -> None:
     """Write one battery's samples in the Battery Data Format, as CSV.
+
+    Readings are raw, but a clock that stepped back is joined. Cell voltages follow the format's own
+    columns, in the form that the first samples have them.
 
     \b
     Example:
@@ -216,7 +228,7 @@ def samples(
     _say(f"Wrote {count(written, 'sample')}" + (f" to {output}" if output else ""))
 
 
-@command.command()
+@command.command(cls=SectionedCommand)
 @with_log_flags
 @with_battery_flags
 def dataset(

@@ -16,7 +16,9 @@ from cellgauge.common.console import progress
 @with_battery_flags
 def command(
     folder: Annotated[Path, typer.Argument(help="A folder with one log per cell.")],
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="Write a CSV too.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write a CSV too.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="One cell a line.")] = False,
     config: ConfigFlag = None,
     *,

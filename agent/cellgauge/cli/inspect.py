@@ -23,6 +23,9 @@ def command(
 ) -> None:
     """Show how a log file is read: its format, columns, totals and every repair.
 
+    The totals leave out missing values, repeated rows, placeholders such as 65535, and gaps.
+    --json gives format, columns, rows, duration_s, v_min, v_max, charge_ah, discharge_ah and notes.
+
     \b
     Examples:
       cellgauge inspect cell7.csv

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def _for_the_record(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=f"For a test record: {text}")
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="A test record")
 
 
 @with_log_flags
@@ -49,12 +49,14 @@ def command(
         str | None,
         typer.Option(metavar="HOST:PORT", help="With --fleet: read its retained results."),
     ] = None,
-    serial: Annotated[str | None, _for_the_record("TEXT", "its serial number.")] = None,
-    tester: Annotated[str | None, _for_the_record("NAME", "who tested it.")] = None,
+    serial: Annotated[str | None, _for_the_record("TEXT", "The battery's serial number.")] = None,
+    tester: Annotated[str | None, _for_the_record("NAME", "Who tested it.")] = None,
     tested_on: Annotated[
-        str | None, _for_the_record("DATE", "when, if not as the samples say.")
+        str | None, _for_the_record("DATE", "When, if not as the samples say.")
     ] = None,
-    conditions: Annotated[str | None, _for_the_record("TEXT", "the equipment and method.")] = None,
+    conditions: Annotated[
+        str | None, _for_the_record("TEXT", "The test's equipment and method.")
+    ] = None,
     *,
     battery_config: Any,
     log_options: Any,

@@ -6,13 +6,14 @@ import json
 import shlex
 import sys
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 from typer import Option
 
-from cellgauge.cli.battery_flags import with_battery_flags
+from cellgauge.cli.battery_flags import RATINGS, battery_option, with_battery_flags
 from cellgauge.cli.bus_flags import with_bus_flags
 from cellgauge.cli.doctor import check_listen
 from cellgauge.common.console import console, progress
@@ -24,7 +25,8 @@ if TYPE_CHECKING:
     from cellgauge.tools.setup.survey import Survey
 
 USUAL_BROKER = "127.0.0.1:1883"
-File = Annotated[Path | None, Option(metavar="FILE", help="As the key of [broker].")]
+_login = partial(Option, rich_help_panel="Logging in")
+_equipment = partial(Option, rich_help_panel="The equipment")
 
 
 @with_battery_flags
@@ -43,42 +45,44 @@ def command(
     yes: Annotated[bool, Option("--yes", "-y", help="Take what is proposed, unasked.")] = False,
     force: Annotated[bool, Option("--force", help="Replace the file if it exists.")] = False,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
-    chemistry: Annotated[
-        Literal["lfp", "nmc", "lto", "lead"] | None,
-        Option(case_sensitive=False, help="Stands for its usual --v-min and --v-max."),
-    ] = None,
-    nominal_kwh: Annotated[
-        float | None, Option(help="Its rated energy, in place of --nominal-ah.")
-    ] = None,
-    nominal_v: Annotated[
-        float | None, Option(help="Its nominal voltage, for --nominal-kwh; else by its chemistry.")
-    ] = None,
-    current_sign: Annotated[
-        Literal["charge-positive", "discharge-positive"] | None,
-        Option(help="Which way the equipment's current is positive."),
-    ] = None,
-    sensor: Annotated[
-        list[str] | None, Option(metavar="NAME", help="Of rival sensors, the battery's.")
-    ] = None,
     gateway: Annotated[str, Option(metavar="NAME", help="Its name in the results.")] = "local",
     state_dir: Annotated[
         Path | None, Option(metavar="FOLDER", help="Else `state`, beside the config.")
     ] = None,
-    username: Annotated[str | None, Option(metavar="NAME", help="For the broker.")] = None,
-    password_file: File = None,
-    password_env: Annotated[
-        str | None, Option(metavar="NAME", help="The variable that holds the password.")
+    username: Annotated[str | None, _login(metavar="NAME", help="For the broker.")] = None,
+    password_file: Annotated[
+        Path | None, _login(metavar="FILE", help="Holds the password.")
     ] = None,
-    tls: Annotated[bool, Option("--tls", help="Encrypt the link to the broker.")] = False,
-    ca_file: File = None,
-    cert_file: File = None,
-    key_file: File = None,
+    password_env: Annotated[
+        str | None, _login(metavar="NAME", help="A variable that holds it.")
+    ] = None,
+    tls: Annotated[bool, _login("--tls", help="Encrypt the link.")] = False,
+    ca_file: Annotated[Path | None, _login(metavar="FILE", help="Authorities to trust.")] = None,
+    cert_file: Annotated[Path | None, _login(metavar="FILE", help="A client certificate.")] = None,
+    key_file: Annotated[Path | None, _login(metavar="FILE", help="Its key.")] = None,
+    current_sign: Annotated[
+        Literal["charge-positive", "discharge-positive"] | None,
+        _equipment(help="Which way is positive."),
+    ] = None,
+    sensor: Annotated[
+        list[str] | None, _equipment(metavar="NAME", help="Of rival sensors, the battery's.")
+    ] = None,
     rebirth: Annotated[
-        bool, Option("--rebirth", help="Let Sparkplug nodes be asked for their birth.")
+        bool, _equipment("--rebirth", help="Let Sparkplug nodes be asked for their birth.")
     ] = False,
     victron_portal: Annotated[
-        str | None, Option(metavar="ID", help="Of a Venus OS that is silent until asked.")
+        str | None, _equipment(metavar="ID", help="Of a Venus OS that is silent until asked.")
     ] = None,
+    chemistry: Annotated[
+        Literal["lfp", "nmc", "lto", "lead"] | None,
+        Option(
+            case_sensitive=False,
+            help="Stands for its usual --v-min and --v-max.",
+            rich_help_panel=RATINGS,
+        ),
+    ] = None,
+    nominal_kwh: Annotated[float | None, battery_option("nominal_kwh")] = None,
+    nominal_v: Annotated[float | None, battery_option("nominal_v")] = None,
     *,
     battery_config: Any,
     bus_config: Any,

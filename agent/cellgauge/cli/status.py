@@ -31,7 +31,12 @@ def command(
 ) -> None:
     """Show the gateway and its batteries, worst first.
 
-    It reads the store, whether the service runs or not. Brackets hold 90% bands.
+    It reads the store, whether the service runs or not. Brackets hold 90% bands. The life left
+    is given as a date only if the samples carry Unix time.
+
+    --json gives `gateway`, the status message, and `batteries`. Each has battery, verdict (level,
+    headline, details), last_seen_s, ratings, capacity, grade, trajectory, unknown (reasons by kind)
+    and alerts. One battery alone also has charge, usage, counters, history and logbook.
 
     \b
     Examples:

@@ -45,7 +45,11 @@ def command(
 ) -> None:
     """Follow gateways and their batteries live, from any machine.
 
-    Into a pipe it prints a line for each change. For TLS or a password, give a config.
+    Into a pipe it prints a line for each change. For TLS or a password, give a config, with a login
+    that no other client uses. Its [results_broker] is watched, if it has one.
+
+    It knows only what the broker retains and what arrives: of a battery's earlier alerts, just the
+    last. A broker may drop some of a large fleet's retained results.
 
     \b
     Examples:

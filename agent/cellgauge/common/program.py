@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 import typer
 from typer.core import TyperGroup
 
+from cellgauge.common.help_sections import SectionedCommand
 from cellgauge.common.text import printable
 from cellgauge.errors import WHOLE_NUMBER, InputError, number_hint
 from cellgauge.version import __version__
@@ -59,7 +60,7 @@ def build(package: str, commands: Iterable[str], summary: str) -> typer.Typer:
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:
-            app.command(name)(command)
+            app.command(name, cls=SectionedCommand)(command)
     return app
 
 
