@@ -6,7 +6,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from cellgauge.health.capacity.model.electrodes import CHARGED, KINDS, Limits, tables
+from cellgauge.health.capacity.model.electrodes import CHARGED, ELECTRODE_PAIRS, Limits, tables
 
 LIMITS = Limits(2.8, 4.2)
 CELLS = {"New": (1.1, 1.2, 1.17, "#1f6fb2"), "Aged": (0.94, 1.08, 1.12, "#c8551b")}
@@ -15,7 +15,7 @@ WINDOW = 0.65
 
 
 def draw(path: Path) -> None:
-    [table] = tables(KINDS["nickel-rich"], LIMITS)
+    [table] = tables(ELECTRODE_PAIRS["nickel-rich"], LIMITS)
     figure = Figure(figsize=(9, 2.9), layout="constrained")
     _, of_anode, of_cell = axes = figure.subplots(1, 3, sharex=True)
     for name, (lithium, anode, cathode, colour) in CELLS.items():

@@ -44,7 +44,7 @@ class Sweep:
         if not (self.candidate and _on_level(self.candidate, sample)):
             self.candidate = []
         self.candidate.append(sample)
-        if self.steps and abs(sample[1] - self.steps[-1][-1][1]) <= steps.HELD_V:
+        if self.steps and abs(sample[1] - self.steps[-1][-1][1]) <= steps.CV_TOLERANCE_V:
             self.cv_s += interval_s
         elif sample[0] - self.candidate[0][0] >= steps.LASTS_S:
             self.steps.append(self.candidate)
@@ -75,14 +75,17 @@ def _on_level(step, sample):
 def all_features(rows, ratings, grid_v, windows_v):
     """`rows` are tuples. Returns each sweep's features, and the totals."""
     levels = {1: [grid_v, windows_v], -1: [[-level_v for level_v in reversed(grid_v)]]}
-    rest_a, spacing_ah = interval.REST_C * ratings.nominal_ah, ratings.nominal_ah / 200
+    rest_a, spacing_ah = interval.REST_C_RATE * ratings.nominal_ah, ratings.nominal_ah / 200
     found, present, last_s, last_v, last_a = [], None, -math.inf, 0.0, 0.0
     totals = {"ah": [0.0, 0.0], "wh": [0.0, 0.0], "hot_s": 0.0, "cold_s": 0.0, "observed_s": 0.0}
     for time_s, voltage_v, current_a, temperature_c, _ in rows:
         way = (current_a > rest_a) - (current_a < -rest_a)
         gap = time_s - last_s > interval.LONGEST_USUAL_S
         interval_s, mean_a = 0.0 if gap else time_s - last_s, (last_a + current_a) / 2
-        if last_a / 4 < current_a < 0.98 * last_a and abs(voltage_v - last_v) <= interval.HELD_V:
+        if (
+            last_a / 4 < current_a < 0.98 * last_a
+            and abs(voltage_v - last_v) <= interval.TAPER_STEP_V
+        ):
             mean_a = (last_a - current_a) / math.log(last_a / current_a)
         elif abs(current_a - last_a) > interval.EDGE_SHARE * max(abs(current_a), abs(last_a)):
             mean_a = current_a
@@ -95,9 +98,9 @@ def all_features(rows, ratings, grid_v, windows_v):
         elif temperature_c < ratings.temperature_min_c:
             totals["cold_s"] += interval_s
 
-        paused = present and present.rest and last_s - present.end_s > sweep.LONGEST_PAUSE_S
+        paused = present and present.rest and last_s - present.end_s > sweep.LONGEST_SWEEP_PAUSE_S
         if present and (gap or way == -present.way or (way and paused)):
-            if present.charge_ah >= sweep.SETTLED_SHARE * ratings.nominal_ah:
+            if present.charge_ah >= sweep.SWEEP_SETTLED_SHARE * ratings.nominal_ah:
                 found.append(present.features())
             present = None
         if way:

@@ -31,15 +31,15 @@ FEWEST_MEANS = 16  # of samples that are too few for that
 MEANS_AT_A_TIME = 256
 IDLE_SHARE = 0.02  # of the largest currents
 
-STEADY_SHARE = 0.1  # of the current
-STEP_SHARE = 0.4
+STEADY_CURRENT_SHARE = 0.1  # of the current
+GROWTH_STEP_SHARE = 0.4
 JUMP_SHARE = 0.0006  # of the voltage, so that a pack is judged like a cell
 DRIFT_SHARE = 0.005
 SOC_STEP_PCT = 2.0  # more than a last digit that flickers
-RELAXATION_S = 300.0
+RECENT_CURRENT_S = 300.0
 
 DOUBT_VOTES = 3.0  # a witness with so many votes, all alike, weighs a half
-LIKELY, SURE = 0.35, 0.6  # weights: two votes alike reach the first, and five the second
+LIKELY, SURE_WEIGHT = 0.35, 0.6  # weights: two votes alike reach the first, and five the second
 RUN_VOTES = 3  # so many alike in a row show which way the charge between them flowed
 OTHER_SIGN_SHARE = 0.01  # of the time: with less under its other sign, a current has only one
 OTHER_WAY_SHARE = 0.05  # of the charge whose way was shown
@@ -93,13 +93,13 @@ def hear(
     """Take the means of one span. `span_s` is 0 at a gap, and `current_a` is 0 at rest."""
     evidence.run_s += span_s
     evidence.run_as += abs(current_a) * span_s
-    evidence.recent_a += (current_a - evidence.recent_a) * -math.expm1(-span_s / RELAXATION_S)
+    evidence.recent_a += (current_a - evidence.recent_a) * -math.expm1(-span_s / RECENT_CURRENT_S)
     if not span_s or not current_a or hear_voltage(evidence, voltage_v, current_a):
         evidence.mark_v, evidence.mark_a = voltage_v, current_a
         evidence.mark_recent_a = evidence.recent_a
     if not span_s or hear_soc(evidence, soc_pct, current_a * span_s):
         evidence.mark_soc_pct, evidence.soc_net_as, evidence.soc_gross_as = soc_pct, 0.0, 0.0
-    if span_s and abs(current_a - evidence.last_a) <= STEADY_SHARE * abs(current_a):
+    if span_s and abs(current_a - evidence.last_a) <= STEADY_CURRENT_SHARE * abs(current_a):
         move_v = min(abs(voltage_v - evidence.last_v), DRIFT_SHARE * abs(voltage_v))
         evidence.noise_v += (move_v - evidence.noise_v) / DOUBT_VOTES
     evidence.last_v, evidence.last_a = voltage_v, current_a
@@ -130,7 +130,7 @@ def verdict(evidence: Evidence) -> Verdict:
     if flows_both_ways and has_one_sign(evidence):
         return Verdict.UNSIGNED
     weight = lean(evidence)
-    if abs(weight) < SURE:
+    if abs(weight) < SURE_WEIGHT:
         return Verdict.UNSURE
     return Verdict.AGREES if weight > 0 else Verdict.REVERSED
 
@@ -139,10 +139,13 @@ def hear_voltage(evidence: Evidence, voltage_v: float, current_a: float) -> bool
     """Returns whether the mark is spent."""
     way, size_a = math.copysign(1.0, current_a), abs(current_a)
     growth_a = way * (current_a - evidence.mark_a)
-    if min(growth_a, way * (evidence.recent_a - evidence.mark_recent_a)) < -STEADY_SHARE * size_a:
+    if (
+        min(growth_a, way * (evidence.recent_a - evidence.mark_recent_a))
+        < -STEADY_CURRENT_SHARE * size_a
+    ):
         return True
     move_v = way * (voltage_v - evidence.mark_v)
-    if growth_a > STEP_SHARE * size_a:
+    if growth_a > GROWTH_STEP_SHARE * size_a:
         if abs(move_v) <= JUMP_SHARE * abs(voltage_v) + 2 * evidence.noise_v:
             return False
         evidence.response_net += vote(evidence, move_v)
@@ -177,7 +180,7 @@ def vote(evidence: Evidence, agreement: float) -> float:
     evidence.votes_for += max(side, 0.0)
     evidence.votes_against += max(-side, 0.0)
     # A shorter run may be a cold cell, whose voltage recovers as the load warms it.
-    if abs(evidence.run_votes) >= RUN_VOTES and evidence.run_s >= RELAXATION_S:
+    if abs(evidence.run_votes) >= RUN_VOTES and evidence.run_s >= RECENT_CURRENT_S:
         evidence.agreed_as += max(side, 0.0) * evidence.run_as
         evidence.disagreed_as += max(-side, 0.0) * evidence.run_as
         evidence.run_as = 0.0

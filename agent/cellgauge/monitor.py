@@ -13,7 +13,7 @@ from cellgauge import snapshot as snapshots
 from cellgauge.config.battery import Ratings
 from cellgauge.errors import InputError, StateError, explain
 from cellgauge.features import cell_fit, curve, filters, track
-from cellgauge.features.cells import CELL
+from cellgauge.features.cells import PACK_CELL
 from cellgauge.features.extractor import Extractor
 from cellgauge.features.phases import Phase
 from cellgauge.features.stream import STATE
@@ -203,7 +203,7 @@ class Monitor:
         self._extractor.adapt(assessor.offset_a, assessor.is_lfp)
 
     def _restore(self, snapshot: bytes) -> Memory:
-        arrays, values = snapshots.unpack(snapshot, {"state": STATE, "pack": CELL})
+        arrays, values = snapshots.unpack(snapshot, {"state": STATE, "pack": PACK_CELL})
         self._extractor.state[:] = arrays["state"]
         self._extractor.pack = arrays["pack"]
         try:

@@ -6,6 +6,13 @@ YEAR_DAYS = 365.25
 Z90 = 1.6449
 """A 90% band reaches this many standard deviations to each side."""
 
+MAD_TO_SD = 1.4826
+"""A normal distribution's standard deviation, over its median absolute deviation."""
+
+ZERO_CELSIUS_K = 273.15
+ROOM_CELSIUS = 25.0
+"""The reference temperature. It also stands in where a battery sends none."""
+
 EOL_SOH = 0.8
 """End of life as a share of nominal: what models learn, and what applies unless configured."""
 

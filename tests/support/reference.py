@@ -10,7 +10,7 @@ from cellgauge.features import interval, relaxation, soc, steps, sweep, throughp
 
 
 def directions(current_a, nominal_ah):
-    return np.sign(current_a) * (np.abs(current_a) > interval.REST_C * nominal_ah)
+    return np.sign(current_a) * (np.abs(current_a) > interval.REST_C_RATE * nominal_ah)
 
 
 def intervals(time_s, voltage_v, current_a, nominal_ah):
@@ -19,7 +19,7 @@ def intervals(time_s, voltage_v, current_a, nominal_ah):
     seconds = np.diff(time_s, prepend=-np.inf)
     taper = (before_a / 4 < current_a) & (current_a < 0.98 * before_a)
     taper &= directions(before_a, nominal_ah) == 1
-    taper &= np.abs(voltage_v - before_v) <= interval.HELD_V
+    taper &= np.abs(voltage_v - before_v) <= interval.TAPER_STEP_V
     gap = seconds > np.where(taper, interval.LONGEST_TAPER_S, interval.LONGEST_USUAL_S)
     seconds[gap] = 0
     larger_a = np.maximum(np.abs(current_a), np.abs(before_a))
@@ -33,7 +33,7 @@ def sweeps(time_s, direction, gap, way):
     """The rows of each charge (`way` 1) or discharge (-1), without its pauses."""
     rows = np.flatnonzero(direction == way)
     paused = (np.diff(rows) > 1) & (
-        time_s[rows[1:] - 1] - time_s[rows[:-1]] > sweep.LONGEST_PAUSE_S
+        time_s[rows[1:] - 1] - time_s[rows[:-1]] > sweep.LONGEST_SWEEP_PAUSE_S
     )
     interrupted = np.diff(np.cumsum(gap | (direction == -way))[rows]) > 0
     return np.split(rows, np.flatnonzero(paused | interrupted) + 1) if len(rows) else []
@@ -144,7 +144,7 @@ def all_features(samples, ratings, grid_v, windows_v):
         for rows in sweeps(time_s, direction, gap, way):
             t, v, last = time_s[rows], voltage_v[rows], rows[-1]
             q = way * (odometer_ah[rows] - odometer_ah[rows[0]] + interval_ah[rows[0]])
-            if q[-1] < sweep.SETTLED_SHARE * nominal_ah:
+            if q[-1] < sweep.SWEEP_SETTLED_SHARE * nominal_ah:
                 continue
             features = {"start_s": t[0] - seconds[rows[0]], "end_s": t[-1], "charge_ah": q[-1]}
             features["q_ah"] = crossings(way * v, q, way * grid_v[::way])[::way]
@@ -159,6 +159,6 @@ def all_features(samples, ratings, grid_v, windows_v):
             if np.isfinite(samples.soc_pct[last]):
                 features["soc"] = soc_span(samples.soc_pct[rows], q, nominal_ah)
             rest = slice(last + 1, busy[np.searchsorted(busy, last, side="right")])
-            if len(t := time_s[rest]) and t[-1] - t[0] >= relaxation.SHORTEST_S:
+            if len(t := time_s[rest]) and t[-1] - t[0] >= relaxation.SHORTEST_REST_S:
                 rests.append(rest_features(t, voltage_v[rest], v[-1]))
     return found[1], found[-1], rests, totals(samples, ratings, seconds, interval_ah, direction)

@@ -23,11 +23,11 @@ from cellgauge.samples import MAX_CELLS, Floats, Samples
 CELLS_ADD_UP_WITHIN = 0.02  # of the voltage at the terminals
 SENSORS_AGREE_WITHIN = 0.003  # the pack's and the cells'
 LIMIT_STEP_V = 0.05
-KNEE_V, KNEE_SHARE = 0.15, 0.04  # so little of the charge in the last so many volts
+KNEE_V, KNEE_CHARGE_SHARE = 0.15, 0.04  # so little of the charge in the last so many volts
 STEADY_RATIO = 1.3  # of the last current to the mean: more is a peak of load, not a knee
 PLATEAU_SHARES = (0.15, 0.65)  # of a discharge: LFP spends this stretch flat, and below 3.37 V
 PLATEAU_TOP_V, PLATEAU_DROP_V = 3.37, 0.15
-AT_LIMIT_V = 0.02
+USUAL_FULL_WITHIN_V = 0.02
 LFP_FULL_V, LAYERED_FULL_V = (3.6, 3.65), (4.2, 4.35, 4.4)
 LFP_EMPTY_V, LAYERED_EMPTY_V = (1.9, 2.85), (2.4, 3.05)
 
@@ -104,7 +104,7 @@ class _Clues:
         self.highest_v = max(self.highest_v, charge.end_v)
         self.largest_ah = max(self.largest_ah, charge.charge_ah)
         usual_v = LFP_FULL_V + LAYERED_FULL_V if charge.features.cv_s else LFP_FULL_V
-        self.full_v.update(v for v in usual_v if abs(charge.end_v - v) <= AT_LIMIT_V)
+        self.full_v.update(v for v in usual_v if abs(charge.end_v - v) <= USUAL_FULL_WITHIN_V)
         if isinstance(by_soc := from_soc(charge), Evidence):
             self.by_soc_ah.append(by_soc.capacity_ah)
 
@@ -115,7 +115,7 @@ class _Clues:
             return
         volts, shares = discharge.grid_v[crossed], discharge.q_ah[crossed] / discharge.charge_ah
         end_v = discharge.end_v
-        if np.interp(end_v + KNEE_V, volts, shares, right=0) < 1 - KNEE_SHARE:
+        if np.interp(end_v + KNEE_V, volts, shares, right=0) < 1 - KNEE_CHARGE_SHARE:
             return
         top_v, bottom_v = np.interp(PLATEAU_SHARES, shares[::-1], volts[::-1])
         is_lfp = top_v < PLATEAU_TOP_V and top_v - bottom_v < PLATEAU_DROP_V

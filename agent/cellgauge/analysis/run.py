@@ -15,7 +15,7 @@ from cellgauge.views.summary.history import PlottedHistory
 from cellgauge.views.summary.standing import Standing
 
 NO_NOMINAL = "the rated capacity was not given: set nominal_ah, or a profile"
-HIGHEST_CELL_V = 5.0
+HIGHEST_SINGLE_CELL_V = 5.0
 
 
 class Run:
@@ -70,7 +70,7 @@ class Run:
         ratings, lines = self.ratings, []
         if ratings.nominal_ah is None:
             lines.append("--nominal-ah, the rated capacity, gives health, a verdict and a forecast")
-        if self._highest_v > HIGHEST_CELL_V and ratings.series == 1:
+        if self._highest_v > HIGHEST_SINGLE_CELL_V and ratings.series == 1:
             lines.append("--series, the cells in series, gives voltages and resistances per cell")
         if ratings.v_min is None or ratings.v_max is None:
             lines.append("--v-min and --v-max, a cell's limits, let full cycles be counted")

@@ -8,7 +8,7 @@ import can
 import serial
 
 from cellgauge.bridge.battery import BusBattery
-from cellgauge.bridge.port import WAIT_S, Clock, Port
+from cellgauge.bridge.port import INPUT_WAIT_S, Clock, Port
 from cellgauge.config.bus import NETWORK_SCHEMES
 from cellgauge.errors import InputError
 from cellgauge.sources.buses.device_map import CanMap
@@ -44,14 +44,14 @@ class CanPort(Port[CanMap, FrameDecoder]):
         options: dict[str, Any] = {"bitrate": self.bus.baud or self.batteries[0].device.baud}
         if self._interface == "slcan":
             options["listen_only"] = self.bus.listen_only is not False
-            options["timeout"] = WAIT_S  # or it looks for input a thousand times a second
+            options["timeout"] = INPUT_WAIT_S  # or it looks for input a thousand times a second
         with (
             self._claim(),
             can.Bus(self.bus.channel, self._interface, ignore_config=True, **options) as bus,
         ):
             heard_at = time.monotonic()
             for _ in self._turns():
-                if (frame := bus.recv(WAIT_S)) is not None:
+                if (frame := bus.recv(INPUT_WAIT_S)) is not None:
                     heard_at = time.monotonic()
                     self._hear(frame)
                 elif time.monotonic() - heard_at > REOPEN_S:

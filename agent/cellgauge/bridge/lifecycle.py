@@ -16,8 +16,8 @@ from cellgauge.errors import InputError
 
 log = logging.getLogger(__name__)
 
-PATIENCE_S = 10.0  # beyond the time in which a sample is due
-FLUSH_S = 5.0
+OVERDUE_S = 10.0  # beyond the time in which a sample is due
+UPLINK_FLUSH_S = 5.0
 READING = "reading"
 
 
@@ -42,7 +42,7 @@ def bridging(config: Config, clock: Clock = time.time) -> Iterator[Callable[[], 
             yield _Watch(ports, uplink).check
     finally:
         uplink.stop()
-        sending.join(FLUSH_S)
+        sending.join(UPLINK_FLUSH_S)
         if uplink.unsent:
             log.warning("%d samples never reached the broker, and are lost", uplink.unsent)
 
@@ -63,7 +63,7 @@ class _Watch:
     def _check(self, port: Port, battery: BusBattery, now: float) -> None:
         bus, sample, told = battery.bus, battery.latest, self._told.get(battery)
         due_at = battery.sampled_at + bus.every_s + battery.device.max_age_s
-        if port.failure or now > due_at + PATIENCE_S:
+        if port.failure or now > due_at + OVERDUE_S:
             # A battery's cause may quote a value, so only the port's is told at each change.
             if told != port.failure:
                 log.warning("%s: %s (will keep trying)", bus.battery, port.why_no_sample(battery))

@@ -15,7 +15,7 @@ from cellgauge.bridge.sunspec import Refused, find_model
 from cellgauge.config.bus import network_address
 from cellgauge.errors import InputError
 
-POLL_S = 1.0
+SLOWEST_POLL_S = 1.0
 JITTER = 0.2  # polls in step with a ripple would always meet it at the same phase
 TIMEOUT_S = 2.0
 EXCEPTIONS = {
@@ -35,7 +35,7 @@ class ModbusMaster(ModbusPort):
     silence = "no answer has come yet: check the unit and the wiring"
 
     def _read(self) -> None:
-        poll_s = min(POLL_S, *(battery.bus.every_s for battery in self.batteries))
+        poll_s = min(SLOWEST_POLL_S, *(battery.bus.every_s for battery in self.batteries))
         self._origins: dict[ModbusBattery, int] = {}
         with closing(self._open()) as client:
             for _ in self._turns():

@@ -14,8 +14,8 @@ from cellgauge.errors import InputError
 
 Clock = Callable[[], float]
 
-WAIT_S = 0.25  # for input, before looking at whether to stop
-FIRST_RETRY_S, LAST_RETRY_S = 0.5, 10.0
+INPUT_WAIT_S = 0.25  # for input, before looking at whether to stop
+FIRST_REOPEN_S, LONGEST_REOPEN_S = 0.5, 10.0
 
 
 class Port(ABC, Generic[Map, Decoding]):
@@ -35,7 +35,7 @@ class Port(ABC, Generic[Map, Decoding]):
 
     def run(self) -> None:
         """Until `stop`. A port that is missing now may be plugged in later."""
-        retry_s = FIRST_RETRY_S
+        retry_s = FIRST_REOPEN_S
         while not self._stop.is_set():
             opened_at = time.monotonic()
             try:
@@ -45,7 +45,7 @@ class Port(ABC, Generic[Map, Decoding]):
             for battery in self.batteries:
                 battery.finish()
             has_worked = any(battery.sampled_at > opened_at for battery in self.batteries)
-            retry_s = FIRST_RETRY_S if has_worked else min(2 * retry_s, LAST_RETRY_S)
+            retry_s = FIRST_REOPEN_S if has_worked else min(2 * retry_s, LONGEST_REOPEN_S)
             self._stop.wait(retry_s)
 
     def stop(self) -> None:
@@ -91,4 +91,4 @@ def reading(ports: list[Port]) -> Iterator[None]:
         for port in ports:
             port.stop()
         for thread in threads:
-            thread.join(LAST_RETRY_S)
+            thread.join(LONGEST_REOPEN_S)

@@ -8,7 +8,7 @@ from cellgauge.config.bus import network_address
 from cellgauge.errors import InputError
 from cellgauge.sources.buses.rtu_traffic import Block, RtuTraffic
 
-GATHER_S = 0.05
+SERIAL_READ_S = 0.05
 MOST_BYTES = 4096
 
 
@@ -34,10 +34,10 @@ class RtuTap(ModbusPort):
 
     def _open(self) -> serial.Serial:
         if not self.bus.scheme:
-            return self._open_serial(GATHER_S)
+            return self._open_serial(SERIAL_READ_S)
         host, port = network_address(self.bus.port)
         host = f"[{host}]" if ":" in host else host
-        return serial.serial_for_url(f"socket://{host}:{port}", timeout=GATHER_S)
+        return serial.serial_for_url(f"socket://{host}:{port}", timeout=SERIAL_READ_S)
 
     def _hear(self, block: Block) -> None:
         self.silence = (

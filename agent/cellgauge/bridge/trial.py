@@ -6,12 +6,12 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from cellgauge.bridge.port import WAIT_S, reading
+from cellgauge.bridge.port import INPUT_WAIT_S, reading
 from cellgauge.bridge.ports import ports_for
 from cellgauge.config.bus import BusConfig
 from cellgauge.samples import Samples
 
-EVERY_S = 1.0
+TRIAL_EVERY_S = 1.0
 
 
 class Trial(NamedTuple):
@@ -26,7 +26,9 @@ def try_buses(
 ) -> list[Trial]:
     """It ends early at Ctrl-C, or when no port can be read."""
     parts: dict[str, list[Samples]] = defaultdict(list)
-    hastened = [bus.model_copy(update={"every_s": min(bus.every_s, EVERY_S)}) for bus in buses]
+    hastened = [
+        bus.model_copy(update={"every_s": min(bus.every_s, TRIAL_EVERY_S)}) for bus in buses
+    ]
     ports = ports_for(hastened, lambda battery, sample: parts[battery].append(sample))
     with reading(ports), suppress(KeyboardInterrupt):
         started = time.monotonic()
@@ -34,7 +36,7 @@ def try_buses(
             if all(port.failure for port in ports):
                 break
             show_progress(spent_s / duration_s)
-            time.sleep(min(WAIT_S, duration_s - spent_s))
+            time.sleep(min(INPUT_WAIT_S, duration_s - spent_s))
     causes = {
         battery.bus.battery: None if battery.latest else port.why_no_sample(battery)
         for port in ports

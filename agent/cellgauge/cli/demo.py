@@ -34,7 +34,7 @@ def command(
     from rich.live import Live
 
     from cellgauge.tools.demo.batteries import demo_fleet
-    from cellgauge.tools.demo.show import LAST_CYCLE, age_fleet
+    from cellgauge.tools.demo.show import DEMO_CYCLES, age_fleet
     from cellgauge.tools.demo.table import fleet_view
     from cellgauge.tools.report import write_stored_report
     from cellgauge.tools.report.fleets import write_store_page
@@ -51,7 +51,7 @@ def command(
         fleet_page = beside / f"{report.stem}-fleet.html"
         note = "This fleet is simulated. The page says nothing about accuracy on real cells."
         write_store_page(Path(folder), fleet_page, note=note)
-    if age < LAST_CYCLE:
-        messages.print(f"\nTime ran out at cycle {age} of {LAST_CYCLE}: raise --seconds for more.")
+    if age < DEMO_CYCLES:
+        messages.print(f"\nTime ran out at cycle {age} of {DEMO_CYCLES}: raise --seconds for more.")
     messages.print(f"\nAll of this was simulated. A report on {REPORTED} is in {report}.")
     messages.print(f"The whole fleet is in {fleet_page}.")

@@ -86,7 +86,7 @@ def summary(
     from cellgauge.config import load_config
     from cellgauge.config.file import find_state_dir
     from cellgauge.tools.export.destination import text_output
-    from cellgauge.tools.export.summary import COLUMNS, of_logs, of_store
+    from cellgauge.tools.export.summary import SUMMARY_COLUMNS, of_logs, of_store
     from cellgauge.tools.log_fleet import LogFleet
     from cellgauge.tools.report.folder import logs_in
 
@@ -105,7 +105,7 @@ def summary(
                 rows[0]["battery"] = named[0]
         else:
             rows, unread = list(of_store(find_state_dir(config), batteries or ())), []
-        written = _write(rows, COLUMNS, file, output, as_json)
+        written = _write(rows, SUMMARY_COLUMNS, file, output, as_json)
     for line in unread:
         _say(f"note: could not read {line}")
     _say(f"Wrote {count(written, 'battery')}" + (f" to {output}" if output else ""))

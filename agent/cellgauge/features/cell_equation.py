@@ -12,6 +12,7 @@ import numpy as np
 
 from cellgauge.features.jit import Record, part, record
 from cellgauge.samples import Floats
+from cellgauge.units import ROOM_CELSIUS
 
 CATHODE_KNOTS, ANODE_KNOTS, LOADED_KNOTS, RESISTANCE_KNOTS = 10, 14, 7, 6
 TABLE_POINTS = 201
@@ -58,7 +59,8 @@ def voltage(
     cell: Record, electrodes: Record, load: Record, position: float, gradient: Record
 ) -> tuple[float, float]:
     """The voltage and its slope by position. Adds its derivative by each unknown to `gradient`."""
-    colder, warmer = max(1 - load.celsius / 25.0, 0.0), max(load.celsius / 25.0 - 1, 0.0)
+    colder = max(1 - load.celsius / ROOM_CELSIUS, 0.0)
+    warmer = max(load.celsius / ROOM_CELSIUS - 1, 0.0)
     cold = np.exp(cell.activation * colder - cell.warmth * warmer)
     lead = cold * LEAD_C_RATE * np.arcsinh(load.fast / LEAD_C_RATE)
     anode_lead, cathode_lead = np.exp(cell.anode_lead) * lead, np.exp(cell.cathode_lead) * lead

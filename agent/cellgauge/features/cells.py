@@ -9,7 +9,7 @@ from cellgauge.features.jit import Record, part, record
 from cellgauge.results.charge import Cells
 from cellgauge.samples import ADD_UP_WITHIN, Floats
 
-MEMORY = 0.8  # weight that older jumps of current keep at each new one
+CELL_JUMP_WEIGHT_KEPT = 0.8  # weight that older jumps of current keep at each new one
 FURTHEST_V = 1.5  # from the mean: beyond, `series` is not set, or a sense wire is loose
 HELD_S = 600.0  # many a BMS reports its cells less often than its current
 
@@ -17,7 +17,7 @@ HELD_S = 600.0  # many a BMS reports its cells less often than its current
 EDGES = record(low_v="f8", high_v="f8", seen_s="f8", extremes_only="?")
 
 # Zero stands for "not measured": no cell reads it.
-CELL = record(
+PACK_CELL = record(
     last_v="f8", charged_v="f8", discharged_v="f8", jump_va="f8", jump_aa="f8", **spells.CELL_FIELDS
 )
 
@@ -37,8 +37,8 @@ def add(
             continue
         # An unchanged reading is stale: many a BMS reports its cells less often than its current.
         if jumped and cell.last_v > 0 and voltage_v != cell.last_v:
-            cell.jump_va = MEMORY * cell.jump_va + (voltage_v - cell.last_v) * jump_a
-            cell.jump_aa = MEMORY * cell.jump_aa + jump_a * jump_a
+            cell.jump_va = CELL_JUMP_WEIGHT_KEPT * cell.jump_va + (voltage_v - cell.last_v) * jump_a
+            cell.jump_aa = CELL_JUMP_WEIGHT_KEPT * cell.jump_aa + jump_a * jump_a
         cell.last_v = voltage_v
         if headway == 1:
             cell.charged_v = voltage_v

@@ -7,12 +7,12 @@ from cellgauge.features.jit import Record, part, record
 from cellgauge.samples import FULL_BYTE, FULL_WORD
 from cellgauge.units import HIGHEST_TIME_S
 
-HIGHEST_RATE_C = 40.0
+HIGHEST_C_RATE = 40.0
 HIGHEST_UNRATED_A = 1e5
 HIGHEST_UNRATED_V = 1600.0
 VOLTAGE_MARGIN = 1.5  # a cell cannot read this many times v_max, or v_min over twice this
-LOWEST_TEMPERATURE_C = -40.0  # itself what a CAN bus sends for "no sensor"
-HIGHEST_TEMPERATURE_C = 150.0
+LOWEST_CELSIUS = -40.0  # itself what a CAN bus sends for "no sensor"
+HIGHEST_CELSIUS = 150.0
 SUSPICION_TO_RAISE = 5  # a few absurd readings are glitches; more are a wrong unit
 SUSPICION_LIMIT = 100
 
@@ -50,7 +50,7 @@ def limits(
     return (
         series * v_min / (2 * VOLTAGE_MARGIN) if v_min else -1.0,
         series * v_max * VOLTAGE_MARGIN if v_max else HIGHEST_UNRATED_V,
-        nominal_ah * HIGHEST_RATE_C if nominal_ah else HIGHEST_UNRATED_A,
+        nominal_ah * HIGHEST_C_RATE if nominal_ah else HIGHEST_UNRATED_A,
     )
 
 
@@ -108,7 +108,7 @@ def keep(cleaner: Record, row: Record, flowing: bool) -> tuple[float, float]:
             _acquit(cleaner.current, row.time_s)
 
     temperature_c, soc_pct = row.temperature_c, row.soc_pct
-    if temperature_c <= LOWEST_TEMPERATURE_C or temperature_c > HIGHEST_TEMPERATURE_C:
+    if temperature_c <= LOWEST_CELSIUS or temperature_c > HIGHEST_CELSIUS:
         counters.absurd_temperature += 1
         temperature_c = np.nan
     if soc_pct < 0 or soc_pct > 100:

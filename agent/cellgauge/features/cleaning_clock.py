@@ -12,7 +12,7 @@ import numpy as np
 from cellgauge.features.jit import Record, part, record
 
 RING = 64  # landmarks kept of every sample, of every 16th and of every 256th
-STRIDE = 16
+RING_STRIDE = 16
 RINGS = 3
 DOUBLINGS = 40  # and samples 1, 2, 4, 8 and so on, to know a log that is sent again from its start
 STRAYS_BEFORE_STEP = 3  # fewer are late deliveries, not a new clock
@@ -81,9 +81,9 @@ def remember(clock: Record, time_s: float, value: float) -> None:
     number = clock.count
     for ring in range(RINGS):
         _mark(clock, ring * RING + number % RING, time_s, value)
-        if number % STRIDE:
+        if number % RING_STRIDE:
             break
-        number //= STRIDE
+        number //= RING_STRIDE
     if clock.count & (clock.count - 1) == 0:
         doubling = min(int(np.log2(clock.count)), DOUBLINGS - 1)
         _mark(clock, RINGS * RING + doubling, time_s, value)

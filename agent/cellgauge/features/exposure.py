@@ -3,10 +3,11 @@
 import numpy as np
 
 from cellgauge.features.jit import Record, part, record
+from cellgauge.units import ROOM_CELSIUS, ZERO_CELSIUS_K
 
 ACTIVATION_K = 40_000 / 8.314
-ROOM_K, ZERO_C_K = 298.15, 273.15
-RECOMPUTED_C = 0.5
+ROOM_K = ROOM_CELSIUS + ZERO_CELSIUS_K
+RECOMPUTE_AFTER_K = 0.5
 
 EXPOSURE = record(
     full_s="f8",
@@ -25,8 +26,8 @@ def add(exposure: Record, point: Record, full: bool) -> None:
         exposure.full_s += interval_s
     if np.isnan(temperature_c):
         return
-    if not exposure.factor or abs(temperature_c - exposure.factor_at_c) > RECOMPUTED_C:
-        exposure.factor = np.exp(ACTIVATION_K * (1 / ROOM_K - 1 / (temperature_c + ZERO_C_K)))
+    if not exposure.factor or abs(temperature_c - exposure.factor_at_c) > RECOMPUTE_AFTER_K:
+        exposure.factor = np.exp(ACTIVATION_K * (1 / ROOM_K - 1 / (temperature_c + ZERO_CELSIUS_K)))
         exposure.factor_at_c = temperature_c
     exposure.temperature_s += interval_s
     exposure.degree_s += temperature_c * interval_s

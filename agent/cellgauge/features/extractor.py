@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from cellgauge.config.battery import Ratings
 from cellgauge.features import cleaning, readout
-from cellgauge.features.cells import CELL
+from cellgauge.features.cells import PACK_CELL
 from cellgauge.features.jit import Record
 from cellgauge.features.landmarks import Landmarks
 from cellgauge.features.phases import Phase, Totals
@@ -28,7 +28,7 @@ class Extractor:
 
     def __init__(self, ratings: Ratings, windows_v: Sequence[float] | None = None) -> None:
         self._battery = np.zeros(1, BATTERY)
-        self.pack: NDArray[np.void] = np.zeros(0, CELL)
+        self.pack: NDArray[np.void] = np.zeros(0, PACK_CELL)
         self.configure(ratings, windows_v)
 
     @property
@@ -87,7 +87,7 @@ class Extractor:
         if samples.cell_voltages_v is not None and len(samples):
             cells_v = _plain(samples.cell_voltages_v.astype(np.float64, copy=False))
             if (more := min(cells_v.shape[1], MAX_CELLS) - len(self.pack)) > 0:
-                self.pack = np.concatenate([self.pack, np.zeros(more, CELL)])
+                self.pack = np.concatenate([self.pack, np.zeros(more, PACK_CELL)])
         return self._run(_plain(samples.rows), cells_v, end_of_stream=False)
 
     def totals(self) -> Totals:

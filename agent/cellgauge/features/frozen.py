@@ -5,7 +5,7 @@ from cellgauge.features.jit import Record, part, record
 FROZEN_C_RATE, FROZEN_SHARE, FROZEN_SAMPLES = 0.03, 0.03, 10
 LIVELY = 0.8  # of its currents differ from the one before, in a sensor with noise
 LIVELINESS_WEIGHT = 0.005
-LEAST_SLOPE_V, LEAST_FLAT_SLOPE_V = 0.2, 0.015  # over the whole capacity
+LEAST_OCV_SLOPE_V, LEAST_FLAT_SLOPE_V = 0.2, 0.015  # over the whole capacity
 
 SENSOR = record(
     offset_a="f8",
@@ -64,7 +64,7 @@ def _watch_repeats(
         return
     needed_share = FROZEN_SHARE
     if sensor.current_varied or sensor.liveliness <= LIVELY:
-        slope_v = LEAST_FLAT_SLOPE_V if flat else LEAST_SLOPE_V
+        slope_v = LEAST_FLAT_SLOPE_V if flat else LEAST_OCV_SLOPE_V
         needed_share = max(needed_share, sensor.step_v / slope_v)
     if sensor.frozen or sensor.repeated_ah >= needed_share * scale_ah:
         now.frozen_ah += sensor.repeated_ah

@@ -5,7 +5,7 @@ import numpy as np
 from cellgauge.features import exposure, frozen, impedance, marks, sampling, track, window
 from cellgauge.features.jit import Record, part
 
-LASTING_C = 0.02  # with this much current of late, the battery has a direction
+LASTING_C_RATE = 0.02  # with this much current of late, the battery has a direction
 
 
 @part
@@ -33,7 +33,7 @@ def add(settings: Record, state: Record, offset_a: float, scale_ah: float) -> No
     now.temperature_c = point.temperature_c
     now.rested_s = 0.0 if point.direction else now.rested_s + point.interval_s
     impedance.add(state.impedance, now, point, landmarks, scale_ah)
-    if abs(now.slow_a) > LASTING_C * scale_ah:
+    if abs(now.slow_a) > LASTING_C_RATE * scale_ah:
         now.way = np.sign(now.slow_a)
     frozen.add(state.sensor, now, point, landmarks, scale_ah)
     sampling.add(state.sampling, now, point, state.sensor, scale_ah)

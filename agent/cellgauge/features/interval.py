@@ -5,16 +5,16 @@ import numpy as np
 from cellgauge.features.jit import Record, part, record
 from cellgauge.gaps import BRIDGED_S, LONGEST_TAPER_S, LONGEST_USUAL_S, NEVER_A_GAP_S, USUAL_FACTOR
 
-REST_C = 0.01  # less current than this is rest
+REST_C_RATE = 0.01  # less current than this is rest
 BRIDGED_SHARE = 0.05  # of the capacity: the most that a bridged dropout may hold
 USUAL_DECAY = 0.7
-TAPER_C = 0.5
-HELD_V = 0.003
+HIGHEST_TAPER_C_RATE = 0.5
+TAPER_STEP_V = 0.003
 STILL_V = 0.05  # a resting cell that moved more was used unseen
 EDGE_SHARE = 0.2  # a larger change of current between two samples is a step, not a ramp
 
 # The last kept sample, and the interval that led up to it.
-POINT = record(
+SAMPLE = record(
     time_s="f8",
     voltage_v="f8",
     current_a="f8",
@@ -38,7 +38,7 @@ POINT = record(
 
 @part
 def direction_of(current_a: float, scale_ah: float) -> int:
-    return int(current_a > REST_C * scale_ah) - int(current_a < -REST_C * scale_ah)
+    return int(current_a > REST_C_RATE * scale_ah) - int(current_a < -REST_C_RATE * scale_ah)
 
 
 @part
@@ -55,7 +55,7 @@ def is_gap(
         return True
     if interval_s <= NEVER_A_GAP_S:
         return False
-    if _is_taper(last, voltage_v, current_a) and current_a < TAPER_C * scale_ah:
+    if _is_taper(last, voltage_v, current_a) and current_a < HIGHEST_TAPER_C_RATE * scale_ah:
         return interval_s > LONGEST_TAPER_S
     if interval_s > LONGEST_USUAL_S:
         return True
@@ -94,7 +94,7 @@ def move(
 @part
 def _is_taper(last: Record, voltage_v: float, current_a: float) -> bool:
     falling = last.current_a / 4 < current_a < 0.98 * last.current_a
-    return falling and last.direction == 1 and abs(voltage_v - last.voltage_v) <= HELD_V
+    return falling and last.direction == 1 and abs(voltage_v - last.voltage_v) <= TAPER_STEP_V
 
 
 @part

@@ -6,12 +6,13 @@ A mark holds running totals, so two marks tell all that happened between them.
 from cellgauge.features.jit import Record, part, record
 from cellgauge.features.phases import Mark
 
-HELD_V = 0.015  # a cycler that holds v_min stays within this
+V_MIN_HOLD_TOLERANCE_V = 0.015  # a cycler that holds v_min stays within this
 TAPERS = 0.995
-LIGHT_C = 0.1
-HARD_C, ASSUMED_V_PER_C = 1.15, 0.1
+LIGHT_C_RATE = 0.1
+REFERENCE_C_RATE = 1.15  # under this load or less, a cell at v_min is empty
+TYPICAL_V_PER_C_RATE = 0.1  # the whole overpotential under a steady load
 TURN_DOUBT = 6.0  # as much as so many gaps at rest
-SAME_V = 0.012  # across a gap: one step of a car's pack voltage
+GAP_RESOLUTION_V = 0.012  # across a gap: one step of a car's pack voltage
 RELAXED_V = 0.04
 
 MARK = record(**dict.fromkeys(Mark._fields, "f8"))
@@ -29,7 +30,7 @@ def only_relaxed(
     now: Record, voltage_v: float, current_a: float, landmarks: Record, scale_ah: float
 ) -> bool:
     """Whether the voltage proves that next to nothing flowed during a gap."""
-    light_a, low_v = LIGHT_C * scale_ah, max(now.voltage_v, voltage_v)
+    light_a, low_v = LIGHT_C_RATE * scale_ah, max(now.voltage_v, voltage_v)
     if min(now.current_a, current_a) >= -light_a and low_v <= landmarks.empty_v:
         return True
     if max(abs(now.current_a), abs(current_a)) > light_a:
@@ -39,14 +40,14 @@ def only_relaxed(
     if landmarks.flat_from_v <= voltage_v <= landmarks.flat_to_v:
         return False
     back_v = (now.voltage_v - voltage_v) * now.way
-    return -SAME_V <= back_v <= RELAXED_V
+    return -GAP_RESOLUTION_V <= back_v <= RELAXED_V
 
 
 @part
 def turned_at_empty(now: Record, point: Record, landmarks: Record, scale_ah: float) -> bool:
     """Whether a gap lies between a cut-off and a charge that is still in the knee."""
-    cut_off = now.low_v <= landmarks.floor_v and -now.current_a <= HARD_C * scale_ah
-    resting_v = point.voltage_v - ASSUMED_V_PER_C * point.current_a / scale_ah
+    cut_off = now.low_v <= landmarks.floor_v and -now.current_a <= REFERENCE_C_RATE * scale_ah
+    resting_v = point.voltage_v - TYPICAL_V_PER_C_RATE * point.current_a / scale_ah
     return cut_off and point.direction >= 0 and resting_v <= landmarks.near_empty_v
 
 
@@ -68,7 +69,7 @@ def add_charging(ends: Record, now: Record) -> None:
 @part
 def add_discharging(ends: Record, now: Record, v_min: float, floor_v: float) -> None:
     last, low_v = ends.last, now.low_v
-    held = low_v > v_min - HELD_V and now.current_a > TAPERS * last.current_a
+    held = low_v > v_min - V_MIN_HOLD_TOLERANCE_V and now.current_a > TAPERS * last.current_a
     if held or not low_v < v_min:
         ends.below_ah = 0.0
     elif last.voltage_v:

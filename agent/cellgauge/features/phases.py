@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cellgauge.features.spells import SPELL
-from cellgauge.features.window import POINT
+from cellgauge.features.window import WINDOW_POINT
 from cellgauge.results.charge import ChargeResult, RestResult
 from cellgauge.samples import Floats
 
@@ -170,7 +170,7 @@ class Gauge:
     cells_v: Floats | None = None
     """Each cell at the end of the sweep, NaN where missing. None without a whole list."""
     exposure: Exposure = Exposure()
-    window: NDArray[np.void] = field(default_factory=lambda: np.zeros(0, POINT))
+    window: NDArray[np.void] = field(default_factory=lambda: np.zeros(0, WINDOW_POINT))
     """The recent past, for the cell model."""
     spells: Spells = field(default_factory=Spells)
 

@@ -196,7 +196,9 @@ def _sweep(record: Record) -> dict[str, Any]:
 def _steps(record: Record) -> dict[str, Any]:
     count, cc_s, cv_s = int(record["count"]), float(record["cc_s"]), float(record["cv_s"])
     listed = [
-        Step.model_validate(dict(zip(steps.FEATURES.names or (), map(_known, row), strict=True)))
+        Step.model_validate(
+            dict(zip(steps.STEP_FEATURES.names or (), map(_known, row), strict=True))
+        )
         for row in record["features"][:count].tolist()
     ]
     features: dict[str, Any] = {

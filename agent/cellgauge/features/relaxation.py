@@ -6,11 +6,11 @@ kept at times that lie ever further apart, and tReVD is interpolated between the
 
 from cellgauge.features.jit import Record, part, record
 
-POINTS = 112
+RELAXATION_POINTS = 112
 SPACING_FACTOR = 1.1
 SPACING_S = 0.5
 DROP_SHARE = 0.8
-SHORTEST_S = 30.0
+SHORTEST_REST_S = 30.0
 
 RELAXATION = record(
     open="?",
@@ -23,8 +23,8 @@ RELAXATION = record(
     re_vc_v="f8",
     re_vd_v="f8",
     t_re_vd_s="f8",
-    elapsed_s=("f8", POINTS),
-    lowest_v=("f8", POINTS),
+    elapsed_s=("f8", RELAXATION_POINTS),
+    lowest_v=("f8", RELAXATION_POINTS),
 )
 
 
@@ -43,7 +43,7 @@ def add(rest: Record, point: Record) -> None:
     last = rest.count - 1
     lowest_v = min(rest.lowest_v[last], point.voltage_v)
     due_s = SPACING_FACTOR * rest.elapsed_s[last - 1] + SPACING_S
-    if rest.elapsed_s[last] >= due_s and rest.count < POINTS:
+    if rest.elapsed_s[last] >= due_s and rest.count < RELAXATION_POINTS:
         rest.count += 1
         last += 1
     rest.elapsed_s[last], rest.lowest_v[last] = point.time_s - rest.start_s, lowest_v
@@ -62,4 +62,4 @@ def finish(rest: Record) -> bool:
         if above_v > level_v >= below_v:
             from_s, to_s = rest.elapsed_s[index - 1], rest.elapsed_s[index]
             rest.t_re_vd_s = from_s + (to_s - from_s) * (above_v - level_v) / (above_v - below_v)
-    return rest.end_s - rest.start_s >= SHORTEST_S
+    return rest.end_s - rest.start_s >= SHORTEST_REST_S

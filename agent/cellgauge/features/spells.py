@@ -12,12 +12,12 @@ from cellgauge.features.jit import Record, part, record
 from cellgauge.samples import Floats
 from cellgauge.units import HOUR_S
 
-WAITING = 48
-EVERY_S = 4.0  # closer readings add little but work
-SHORTEST_S, LONGEST_S = 120.0, 3 * HOUR_S
+SPELLS_KEPT = 48
+READ_EVERY_S = 4.0  # closer readings add little but work
+SHORTEST_SPELL_S, LONGEST_SPELL_S = 120.0, 3 * HOUR_S
 LONGEST_READING_S = 900.0
 # How far one spell reaches.
-REACH_SHARE, REACH_V, REACH_C_RATE = 0.06, 0.08, 0.3
+SPELL_REACH_SHARE, SPELL_REACH_V, SPELL_REACH_C_RATE = 0.06, 0.08, 0.3
 
 SPELL = record(
     time_s="f8",
@@ -42,16 +42,16 @@ SPELLS = record(
     moved="f8",  # from there, added up over the readings
     sums=record(**dict.fromkeys(SPELL.names or (), "f8")),
     count="i8",  # since they were last taken
-    finished=(SPELL, WAITING),
+    finished=(SPELL, SPELLS_KEPT),
 )
 # Each cell's part.
-CELL_FIELDS = {"sum_v": "f8", "readings": "f8", "above_mean_v": ("f4", WAITING)}
+CELL_FIELDS = {"sum_v": "f8", "readings": "f8", "above_mean_v": ("f4", SPELLS_KEPT)}
 
 
 @part
 def add(state: Record, cells: NDArray[np.void], readings_v: Floats, scale_ah: float) -> None:
     spells, now, window, joined = state.spells, state.now, state.window, state.point.joined
-    if abs(now.time_s - spells.read_s) < EVERY_S and joined:
+    if abs(now.time_s - spells.read_s) < READ_EVERY_S and joined:
         return
     if spells.readings and _has_moved_on(spells, now, window, joined, scale_ah):
         close(spells, cells)
@@ -80,7 +80,7 @@ def _add_a_reading(
     spells.moved += moved
     sums.reach += moved**2
     sums.time_s += now.time_s
-    sums.seconds += min(now.time_s - spells.read_s, LONGEST_READING_S) if joined else EVERY_S
+    sums.seconds += min(now.time_s - spells.read_s, LONGEST_READING_S) if joined else READ_EVERY_S
     sums.odometer_ah += now.odometer_ah
     sums.voltage_v += mean_v
     sums.drop_v += drop_v
@@ -95,13 +95,13 @@ def _has_moved_on(
     spells: Record, now: Record, window: Record, joined: bool, scale_ah: float
 ) -> bool:
     seconds = now.time_s - spells.from_s
-    if seconds < SHORTEST_S and joined:
+    if seconds < SHORTEST_SPELL_S and joined:
         return False
-    moved = abs(now.odometer_ah - spells.from_ah) / (REACH_SHARE * scale_ah)
-    moved += abs(window.fast_a - spells.from_a) / (REACH_C_RATE * scale_ah)
+    moved = abs(now.odometer_ah - spells.from_ah) / (SPELL_REACH_SHARE * scale_ah)
+    moved += abs(window.fast_a - spells.from_a) / (SPELL_REACH_C_RATE * scale_ah)
     cells_in_voltage = max(now.voltage_v / spells.read_v, 1.0)
-    moved += abs(window.fast_v - spells.from_v) / (REACH_V * cells_in_voltage)
-    return moved >= 1 or seconds >= LONGEST_S or not joined
+    moved += abs(window.fast_v - spells.from_v) / (SPELL_REACH_V * cells_in_voltage)
+    return moved >= 1 or seconds >= LONGEST_SPELL_S or not joined
 
 
 @part
@@ -116,7 +116,7 @@ def _mean_v(readings_v: Floats) -> float:
 
 @part
 def close(spells: Record, cells: NDArray[np.void]) -> None:
-    sums, slot = spells.sums, spells.count % WAITING
+    sums, slot = spells.sums, spells.count % SPELLS_KEPT
     if not spells.readings:
         return
     for index in range(len(cells)):
@@ -140,7 +140,7 @@ def close(spells: Record, cells: NDArray[np.void]) -> None:
 def take(spells: Record, cells: NDArray[np.void]) -> tuple[NDArray[np.void], Floats]:
     """The finished spells, oldest first, and each cell's voltage over the mean in each."""
     count = int(spells["count"])
-    slots = np.arange(max(count - WAITING, 0), count) % WAITING
+    slots = np.arange(max(count - SPELLS_KEPT, 0), count) % SPELLS_KEPT
     taken = spells["finished"][slots], cells["above_mean_v"][:, slots].T.astype(float)
     spells["count"] = spells["finished"] = cells["above_mean_v"] = 0  # zeros pack small
     return taken

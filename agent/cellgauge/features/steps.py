@@ -12,18 +12,20 @@ from cellgauge.features.jit import Record, part, record
 
 MAX_STEPS = 64  # past this, the newest step replaces the one before it
 LEVEL_SHARE = 0.025  # above the 2% dips of a cycler, below the 3.3% of a small step
-LEVEL_FLOOR_C = 0.005
+LEVEL_FLOOR_C_RATE = 0.005
 LASTS_S = 30.0
 LASTS_SAMPLES = 3
-HELD_V = 0.015
+CV_TOLERANCE_V = 0.015
 HELD_LASTS_S = 90.0  # a candidate that holds the voltage is a step if it came at once, lasts this
-HELD_LOWEST_C = 0.2  # long and carries this much: no taper stays level so long at such a current
+HELD_LOWEST_C_RATE = (
+    0.2  # long and carries this much: no taper stays level so long at such a current
+)
 TAPERED_SHARE = 0.9  # the current must fall below this share of its level for a CV stage
 SLOPE_SPAN_S = 10.0
 TRANSITION_SAMPLES = 2  # with more samples and time between them, two steps do not adjoin
 TRANSITION_S = 30.0
 
-READING = record(time_s="f8", voltage_v="f8")
+VOLTAGE_READING = record(time_s="f8", voltage_v="f8")
 STEP = record(
     count="i8",
     sum_a="f8",
@@ -34,14 +36,14 @@ STEP = record(
     to_ah="f8",
     first_a="f8",
     last_a="f8",
-    first=READING,
-    last=READING,
-    lowest=READING,
-    mark=READING,  # two recent readings, for the slope at the end
-    older_mark=READING,
+    first=VOLTAGE_READING,
+    last=VOLTAGE_READING,
+    lowest=VOLTAGE_READING,
+    mark=VOLTAGE_READING,  # two recent readings, for the slope at the end
+    older_mark=VOLTAGE_READING,
     mark_count="i8",
 )
-FEATURES = record(
+STEP_FEATURES = record(
     current_a="f8",
     duration_s="f8",
     cutoff_v="f8",
@@ -64,7 +66,7 @@ STEPS = record(
     cv_s="f8",
     present=STEP,
     candidate=STEP,
-    features=(FEATURES, MAX_STEPS),
+    features=(STEP_FEATURES, MAX_STEPS),
 )
 
 
@@ -76,7 +78,7 @@ def begin(steps: Record) -> None:
 
 @part
 def add(steps: Record, point: Record, from_ah: float, to_ah: float, scale_ah: float) -> None:
-    voltage_v, current_a, floor_a = point.voltage_v, point.current_a, LEVEL_FLOOR_C * scale_ah
+    voltage_v, current_a, floor_a = point.voltage_v, point.current_a, LEVEL_FLOOR_C_RATE * scale_ah
     present, candidate = steps.present, steps.candidate
     previous_a, steps.latest_a = steps.latest_a, current_a
     if steps.count and steps.off_level < LASTS_SAMPLES and _on_level(present, current_a, floor_a):
@@ -87,7 +89,7 @@ def add(steps: Record, point: Record, from_ah: float, to_ah: float, scale_ah: fl
     if steps.off_level == 0:
         steps.hold_v = max(voltage_v, present.last.voltage_v) if steps.count else voltage_v
         steps.hold_a = present.last_a if steps.count else current_a
-    held = abs(voltage_v - steps.hold_v) <= HELD_V
+    held = abs(voltage_v - steps.hold_v) <= CV_TOLERANCE_V
     if held:
         steps.held_s += point.interval_s
     elif voltage_v > steps.hold_v and current_a < steps.hold_a * TAPERED_SHARE:
@@ -156,7 +158,7 @@ def _has_lasted(step: Record, duration_s: float) -> bool:
 @part
 def _is_firm(step: Record, scale_ah: float) -> bool:
     at_once = step.abrupt and step.skipped <= TRANSITION_SAMPLES
-    return at_once and step.sum_a >= HELD_LOWEST_C * scale_ah * step.count
+    return at_once and step.sum_a >= HELD_LOWEST_C_RATE * scale_ah * step.count
 
 
 @part

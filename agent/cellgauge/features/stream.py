@@ -57,7 +57,7 @@ SETTINGS = record(
     windows_v=("f8", MAX_WINDOW_EDGES + 1),
 )
 STATE = record(
-    point=interval.POINT,
+    point=interval.SAMPLE,
     largest_a="f8",
     totals=throughput.TOTALS,
     polarity=polarity.POLARITY,

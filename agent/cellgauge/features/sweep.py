@@ -13,11 +13,11 @@ from cellgauge.features.jit import Record, part, record
 from cellgauge.samples import Floats
 
 GRID_POINTS = 128
-LONGEST_PAUSE_S = 300.0
+LONGEST_SWEEP_PAUSE_S = 300.0
 PULSE_SHARE, PULSES_PAUSE_S = 0.002, 3600.0  # pulses too short to settle in wait for the next
 LARGEST_SETBACK_SHARE = 0.01  # of the capacity, flowing the other way
-SETTLED_SHARE = 0.05  # a sweep has settled in after this much of the capacity,
-SETTLED_S = 240.0  # or after this long at a current with no sudden change
+SWEEP_SETTLED_SHARE = 0.05  # a sweep has settled in after this much of the capacity,
+SWEEP_SETTLED_S = 240.0  # or after this long at a current with no sudden change
 SETTLED_SAMPLES = 3
 
 SWEEP = record(
@@ -54,7 +54,7 @@ def is_over(
     braking_ended = way == 1 and last.direction == -1
     pulsed = not sweep.settled and sweep.charge_ah >= PULSE_SHARE * scale_ah
     return (
-        paused_until_s - sweep.end_s > (PULSES_PAUSE_S if pulsed else LONGEST_PAUSE_S)
+        paused_until_s - sweep.end_s > (PULSES_PAUSE_S if pulsed else LONGEST_SWEEP_PAUSE_S)
         or sweep.charge_ah - reached_ah > LARGEST_SETBACK_SHARE * scale_ah
         or (not sweep.settled and (reached_ah < 0 or braking_ended))
     )
@@ -83,7 +83,9 @@ def add(sweep: Record, way: int, point: Record, reached_ah: float, scale_ah: flo
     if not sweep.settled:
         steady = point.tapering or not is_edge(point.previous_a, point.current_a)
         sweep.steady_s = sweep.steady_s + point.interval_s if steady else 0.0
-        far_enough = reached_ah >= SETTLED_SHARE * scale_ah or sweep.steady_s >= SETTLED_S
+        far_enough = (
+            reached_ah >= SWEEP_SETTLED_SHARE * scale_ah or sweep.steady_s >= SWEEP_SETTLED_S
+        )
         sweep.settled = far_enough and sweep.count >= SETTLED_SAMPLES and reached_ah > 0
     sweep.next_v = 2 * voltage_v - sweep.end_v
     sweep.end_v, sweep.end_current_a = voltage_v, way * point.current_a

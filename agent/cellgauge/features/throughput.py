@@ -5,7 +5,9 @@ import numpy as np
 from cellgauge.features.jit import Record, part, record
 
 DEEP_V = 0.1  # below v_min
-KNEE_SHARE = 0.5  # of the voltage range: below it, a voltage jump is mostly not resistance
+NO_JUMPS_BELOW_SHARE = (
+    0.5  # of the voltage range: below it, a voltage jump is mostly not resistance
+)
 
 TOTALS = record(
     since_s="f8",
@@ -59,7 +61,7 @@ def add(totals: Record, point: Record, settings: Record, jumped: bool) -> None:
             totals.below_s += interval_s
             totals.charging_below_s += charging_s
 
-    knee_v = settings.v_min + KNEE_SHARE * (settings.v_max - settings.v_min)
+    knee_v = settings.v_min + NO_JUMPS_BELOW_SHARE * (settings.v_max - settings.v_min)
     if jumped and not min(voltage_v, point.previous_v) < knee_v:  # True for unknown limits
         jump_a = point.current_a - point.previous_a
         totals.jumps += 1

@@ -9,28 +9,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cellgauge.features.jit import Record, part, record
-from cellgauge.units import HOUR_S
+from cellgauge.units import HOUR_S, ROOM_CELSIUS
 
-POINTS = 128
-FAST_S, SLOW_S = 120.0, 1200.0
+WINDOW_POINTS = 128
+FAST_LAG_S, SLOW_LAG_S = 120.0, 1200.0
 # Of the capacity, to cross from one branch of the hysteresis towards the other.
 BRANCH_SHARE, SLOW_BRANCH_SHARE = 0.025, 0.12
-ROOM_CELSIUS = 25.0  # stands in where no temperature is sent
 
 # How far one point reaches.
-REACH_SHARE, REACH_V, REACH_C_RATE, REACH_S = 0.03, 0.06, 0.6, 3 * HOUR_S
+POINT_REACH_SHARE, POINT_REACH_V, POINT_REACH_C_RATE, POINT_REACH_S = 0.03, 0.06, 0.6, 3 * HOUR_S
 
-_STATES = (
+_AVERAGED = (
     "voltage_v",
     "current_a",
-    "fast_a",  # the current, lagged by FAST_S
+    "fast_a",  # the current, lagged by FAST_LAG_S
     "slow_a",
     "branch",  # of the hysteresis: 1 after a charge, -1 after a discharge
     "slow_branch",
     "celsius",
 )
 # Running totals. A point holds how far each has grown since the point before.
-_TOTALS = (
+_ACCUMULATED = (
     "read_ah",  # net, as the sensor read it
     "seconds",  # gaps included
     "hours",  # observed
@@ -39,8 +38,8 @@ _TOTALS = (
     "charged_ah",
     "sampling_ah2",  # the variance that the sampling leaves in `read_ah`
 )
-_MEANS = record(**dict.fromkeys(_STATES + _TOTALS, "f8"))
-POINT = record(**dict.fromkeys(_STATES + _TOTALS, "f4"), after_gap="?")
+_POINT_SUMS = record(**dict.fromkeys(_AVERAGED + _ACCUMULATED, "f8"))
+WINDOW_POINT = record(**dict.fromkeys(_AVERAGED + _ACCUMULATED, "f4"), after_gap="?")
 WINDOW = record(
     fast_v="f8",
     fast_a="f8",
@@ -52,10 +51,10 @@ WINDOW = record(
     from_a="f8",
     after_gap="?",
     seconds="f8",
-    sums=_MEANS,
-    previous=_MEANS,
+    sums=_POINT_SUMS,
+    previous=_POINT_SUMS,
     count="i8",  # of all points ever
-    points=(POINT, POINTS),
+    points=(WINDOW_POINT, WINDOW_POINTS),
 )
 
 
@@ -65,7 +64,7 @@ def add(window: Record, point: Record, now: Record, frozen: bool, scale_ah: floa
         _begin_a_stretch(window, point, now)
         return
     seconds, current_a = point.interval_s, point.current_a
-    fast, slow = _settled(seconds * (1 / FAST_S)), _settled(seconds * (1 / SLOW_S))
+    fast, slow = _settled(seconds * (1 / FAST_LAG_S)), _settled(seconds * (1 / SLOW_LAG_S))
     window.fast_v += fast * (point.voltage_v - window.fast_v)
     window.fast_a += fast * (current_a - window.fast_a)
     window.slow_a += slow * (current_a - window.slow_a)
@@ -90,10 +89,10 @@ def add(window: Record, point: Record, now: Record, frozen: bool, scale_ah: floa
     sums.charged_ah += seconds * (now.moved_ah + now.odometer_ah) / 2
     sums.sampling_ah2 += seconds * (now.aliased_ah2 + now.untimed_ah2)
     if (
-        abs(now.odometer_ah - window.from_ah) >= REACH_SHARE * scale_ah
-        or abs(window.fast_v - window.from_v) >= REACH_V
-        or abs(window.fast_a - window.from_a) >= REACH_C_RATE * scale_ah
-        or window.seconds >= REACH_S
+        abs(now.odometer_ah - window.from_ah) >= POINT_REACH_SHARE * scale_ah
+        or abs(window.fast_v - window.from_v) >= POINT_REACH_V
+        or abs(window.fast_a - window.from_a) >= POINT_REACH_C_RATE * scale_ah
+        or window.seconds >= POINT_REACH_S
     ):
         close(window, now)
 
@@ -105,7 +104,7 @@ def close(window: Record, now: Record) -> None:
     if window.seconds <= 0:
         return
     sums, previous, per_s = window.sums, window.previous, 1 / window.seconds
-    point = window.points[window.count % POINTS]
+    point = window.points[window.count % WINDOW_POINTS]
     point.voltage_v, sums.voltage_v = sums.voltage_v * per_s, 0.0
     point.current_a, sums.current_a = sums.current_a * per_s, 0.0
     point.fast_a, sums.fast_a = sums.fast_a * per_s, 0.0
@@ -150,4 +149,4 @@ def _settled(time_constants: float) -> float:
 def read(window: Record) -> NDArray[np.void]:
     """The points, oldest first."""
     count, points = int(window["count"]), window["points"]
-    return points[np.arange(max(count - POINTS, 0), count) % POINTS]
+    return points[np.arange(max(count - WINDOW_POINTS, 0), count) % WINDOW_POINTS]

@@ -23,7 +23,7 @@ from cellgauge.health.verdict.publisher import VerdictState
 from cellgauge.models.bundle import Bundle
 from cellgauge.results import CapacityResult, GradeResult, RestResult, Result
 
-REPLACED = (
+SEEN_REPLACED = (
     "the capacity rose by more than a rest can give back, so this counts as a new battery: its "
     "age, grade and forecast start again"
 )
@@ -205,7 +205,7 @@ class Assessor:
             )
             memory.set_aside = prognosis.packed()
         elif turn is Turn.REPLACED:
-            results = self._start_again(REPLACED, 1, time_s)  # it took a cycle to notice
+            results = self._start_again(SEEN_REPLACED, 1, time_s)  # it took a cycle to notice
         elif turn in (Turn.RETURNED, Turn.UNDONE) and memory.set_aside:
             results = self._take_back(Prognosis.unpacked(memory.set_aside), turn, time_s)
         if memory.capacity.episode is None:

@@ -6,6 +6,8 @@ from cellgauge.features.phases import Charge, Discharge, Exposure
 from cellgauge.results import RestResult
 from cellgauge.results.capacity import Ageing, Basis
 
+NEARLY_WHOLE_SHARE = 0.95  # of the capacity: such a charge shows the features of a whole one
+
 
 @dataclass(frozen=True, slots=True)
 class CapacityReading:

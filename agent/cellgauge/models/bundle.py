@@ -23,6 +23,7 @@ Settings = TypeVar("Settings", bound=BaseModel)
 _PACKAGE = Path(__file__).resolve().parents[1]
 _IN_WHEEL, _IN_CHECKOUT = _PACKAGE / "firmware_models", _PACKAGE.parents[1] / "firmware_models"
 SHIPPED = _IN_WHEEL if _IN_WHEEL.is_dir() else _IN_CHECKOUT
+ANY_CELL = "any-cell"  # the shipped bundle whose models serve every cell type
 
 
 class Bundle:

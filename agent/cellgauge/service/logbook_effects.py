@@ -6,7 +6,7 @@ from typing import Any
 
 from cellgauge.config.battery import MEASURED_SOH, Ratings
 from cellgauge.errors import InputError
-from cellgauge.health.capacity.claims import CONTRADICTED, CONTRADICTS
+from cellgauge.health.capacity.claims import CONTRADICTION, MEASUREMENT_CONTRADICTED
 from cellgauge.monitor import Monitor
 from cellgauge.mqtt.commands import Measured, Replaced
 from cellgauge.results import Result
@@ -78,8 +78,8 @@ def _measure(entry: LogbookResult, monitor: Monitor) -> list[Result]:
     said += f" ±{entry.accuracy_pct:g}%" if entry.accuracy_pct else ""
     said += f" on {entry.date}" if entry.date else ""
     if entry.contradicts:
-        entry.message = f"{said} {CONTRADICTS}"
-        return results + monitor.alert(CONTRADICTED, entry.message)
+        entry.message = f"{said} {CONTRADICTION}"
+        return results + monitor.alert(MEASUREMENT_CONTRADICTED, entry.message)
     entry.message = f"{said} fixes the level"
     if abs(entry.shift_ah) > NOTABLE_SHARE * entry.measured_ah:
         way = "up" if entry.shift_ah > 0 else "down"

@@ -3,8 +3,7 @@
 from cellgauge.config import Config
 from cellgauge.config.battery import BatteryConfig, Ratings
 from cellgauge.errors import BundleError
-from cellgauge.health.trajectory.extrapolation.fade_network import ANY_CELL
-from cellgauge.models.bundle import Bundle, shipped_bundle
+from cellgauge.models.bundle import ANY_CELL, Bundle, shipped_bundle
 from cellgauge.models.installed import load_profile
 from cellgauge.monitor import Monitor
 from cellgauge.store.writer import Settings

@@ -11,8 +11,8 @@ import numpy as np
 
 from cellgauge.samples import Floats
 
-LOWEST_SOC, HIGHEST_SOC, CURVE_POINTS = -0.1, 1.1, 2401
-CURVE_SOC = np.linspace(LOWEST_SOC, HIGHEST_SOC, CURVE_POINTS)
+LOWEST_SOC, HIGHEST_SOC, OCV_POINTS = -0.1, 1.1, 2401
+CURVE_SOC = np.linspace(LOWEST_SOC, HIGHEST_SOC, OCV_POINTS)
 STEEP_KNEE = 0.01
 OVERDRIVE_V = 0.6  # the most that a curve goes past a limit
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from cellgauge.features.jit import Record, kernel, part, record
 from cellgauge.samples import Floats
-from cellgauge.simulator.chemistry import CURVE_POINTS, HIGHEST_SOC, LOWEST_SOC
+from cellgauge.simulator.chemistry import HIGHEST_SOC, LOWEST_SOC, OCV_POINTS
 
 ROOM_C, ZERO_C_K = 25.0, 273.15
 OHMIC_ACTIVATION_K, FAST_ACTIVATION_K, SLOW_ACTIVATION_K = 1500.0, 6000.0, 3000.0
@@ -41,7 +41,7 @@ CELL = record(
     voltage_v=np.float64,
 )
 CIRCUIT = record(
-    curve_v=(np.float64, CURVE_POINTS),
+    curve_v=(np.float64, OCV_POINTS),
     ohmic_v=np.float64,
     fast_v=np.float64,
     slow_v=np.float64,
@@ -174,8 +174,8 @@ def _transfer_v(circuit: Record, current_c: float) -> float:
 
 @part
 def _resting_v(circuit: Record, soc: float) -> float:
-    place = (soc - LOWEST_SOC) * ((CURVE_POINTS - 1) / (HIGHEST_SOC - LOWEST_SOC))
-    place = min(max(place, 0.0), CURVE_POINTS - 1.001)
+    place = (soc - LOWEST_SOC) * ((OCV_POINTS - 1) / (HIGHEST_SOC - LOWEST_SOC))
+    place = min(max(place, 0.0), OCV_POINTS - 1.001)
     below = int(place)
     low_v, high_v = circuit.curve_v[below], circuit.curve_v[below + 1]
     return low_v + (high_v - low_v) * (place - below)

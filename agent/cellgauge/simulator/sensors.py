@@ -10,7 +10,7 @@ from cellgauge.simulator.pack import Pack, Trace
 from cellgauge.units import HOUR_S
 
 CELL_NOISE_V = 0.0005
-SYNC_WITHIN_V, SYNC_BELOW_C = 0.01, 0.06
+SYNC_WITHIN_V, SYNC_BELOW_C_RATE = 0.01, 0.06
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class Meter:
         changes = per_hour * np.diff(rows["time_s"], prepend=0.0) / HOUR_S
         highest_v = cells_v.max(axis=1)
         full_v = pack.chemistry.full_v
-        tapered = (highest_v > full_v - SYNC_WITHIN_V) & (true_c < SYNC_BELOW_C)
+        tapered = (highest_v > full_v - SYNC_WITHIN_V) & (true_c < SYNC_BELOW_C_RATE)
         changes[(true_c > 0) & (tapered | (highest_v >= high_v))] = 1.0
         changes[(true_c < 0) & (cells_v.min(axis=1) <= low_v)] = -1.0
         levels = []

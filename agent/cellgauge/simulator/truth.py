@@ -9,10 +9,10 @@ from cellgauge.simulator.pack import RunningPack, Trace
 from cellgauge.simulator.steps import Step, charge, discharge, rest
 from cellgauge.units import DAY_S, HOUR_S
 
-REFERENCE_C, SLOW_C, FAST_C = 1 / 3, 0.1, 1.0
-TAPER_C = 0.02
+TEST_C_RATE, SLOW_C_RATE, FAST_C_RATE = 1 / 3, 0.1, 1.0
+REFERENCE_TAPER_C_RATE = 0.02
 _TIMES_S = np.arange(120.0, DAY_S, 120.0)
-_ROOM_C = np.full(len(_TIMES_S), ROOM_C)
+_AMBIENT_CELSIUS = np.full(len(_TIMES_S), ROOM_C)
 
 
 @dataclass(frozen=True)
@@ -39,16 +39,16 @@ def examine(battery: RunningPack) -> Truth:
     lacking_ah = (1 - full.cells["soc"]) * capacities_ah
     balanced = battery.copy()
     balanced.cells["soc"] = 1 - 0.5 * capacities_ah.min() / capacities_ah
-    capacity_ah, energy_wh, limiting_cell = _emptied(full, REFERENCE_C)
+    capacity_ah, energy_wh, limiting_cell = _emptied(full, TEST_C_RATE)
     return Truth(
         capacity_ah=capacity_ah,
-        range_ah=(_emptied(full, FAST_C)[0], _emptied(full, SLOW_C)[0]),
+        range_ah=(_emptied(full, FAST_C_RATE)[0], _emptied(full, SLOW_C_RATE)[0]),
         soh=capacity_ah / nominal_ah,
         energy_wh=energy_wh,
         limiting_cell=limiting_cell,
         cell_capacities_ah=tuple(capacities_ah.tolist()),
         cell_offsets_ah=tuple((lacking_ah - lacking_ah.min()).tolist()),
-        balancing_ah=max(_emptied(_filled(balanced), REFERENCE_C)[0] - capacity_ah, 0.0),
+        balancing_ah=max(_emptied(_filled(balanced), TEST_C_RATE)[0] - capacity_ah, 0.0),
     )
 
 
@@ -56,8 +56,8 @@ def _filled(battery: RunningPack) -> RunningPack:
     """It starts part of the way down, so that where the battery stood makes no difference."""
     twin, limits = battery.copy(), battery.pack.chemistry
     twin.hold_at_room_temperature()
-    down = discharge(REFERENCE_C, limits.v_min, until_soc=0.3)
-    _run(twin, down, charge(REFERENCE_C, limits.v_max, TAPER_C), rest(HOUR_S))
+    down = discharge(TEST_C_RATE, limits.v_min, until_soc=0.3)
+    _run(twin, down, charge(TEST_C_RATE, limits.v_max, REFERENCE_TAPER_C_RATE), rest(HOUR_S))
     return twin
 
 
@@ -70,4 +70,4 @@ def _emptied(full: RunningPack, rate_c: float) -> tuple[float, float, int]:
 
 
 def _run(battery: RunningPack, *steps: Step) -> Trace:
-    return battery.run(list(steps), _TIMES_S, _ROOM_C)
+    return battery.run(list(steps), _TIMES_S, _AMBIENT_CELSIUS)

@@ -25,7 +25,7 @@ from cellgauge.sources.payload import (
 from cellgauge.units import HIGHEST_TIME_S
 
 TOPIC_PREFIX = "cellgauge/telemetry/"
-MAX_ID_CHARACTERS = 128
+MAX_BATTERY_ID_CHARACTERS = 128
 RESERVED_IDS = frozenset({"status", ".", ".."})
 MAX_CELL_READINGS = MAX_PAYLOAD_BYTES // 4  # rows by cells, once short rows are filled up
 
@@ -37,8 +37,8 @@ _NAN = math.nan
 
 def check_battery_id(battery: str) -> str:
     """The id, if it can stand as one level of a result's topic."""
-    if not 0 < len(battery) <= MAX_ID_CHARACTERS:
-        fault = f"has {len(battery)} characters, and the limit is 1 to {MAX_ID_CHARACTERS}"
+    if not 0 < len(battery) <= MAX_BATTERY_ID_CHARACTERS:
+        fault = f"has {len(battery)} characters, and the limit is 1 to {MAX_BATTERY_ID_CHARACTERS}"
     elif not battery.isprintable() or any(mark in battery for mark in "/+#"):
         fault = "may hold only printable characters other than / + #"
     elif battery != battery.strip():

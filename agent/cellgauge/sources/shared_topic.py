@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from cellgauge.direction import JUMP_SHARE, SOC_STEP_PCT, STEP_SHARE
+from cellgauge.direction import GROWTH_STEP_SHARE, JUMP_SHARE, SOC_STEP_PCT
 from cellgauge.sources.source import Notice
 
 MOST_PACKS = 16
@@ -50,7 +50,7 @@ class SharedTopic:
         if abs(now.soc_pct - last.soc_pct) >= SOC_STEP_PCT:
             return _is_back(now.soc_pct, last.soc_pct, (each.soc_pct for each in self._recent))
         step_a = now.current_a - last.current_a
-        if abs(step_a) < max(STEP_SHARE * abs(now.current_a), SMALLEST_STEP_A):
+        if abs(step_a) < max(GROWTH_STEP_SHARE * abs(now.current_a), SMALLEST_STEP_A):
             return False
         # A pulsed load takes turns too. But the voltage follows it, and the SOC stays.
         follows = (now.voltage_v - last.voltage_v) * math.copysign(1, step_a)

@@ -8,7 +8,7 @@ def _set(words: str) -> frozenset[str]:
     return frozenset(words.split())
 
 
-BATTERY = _set("battery batteries batt bat batterie akku")
+BATTERY_WORDS = _set("battery batteries batt bat batterie akku")
 _SYNONYMS = {
     "voltage": "voltages volt volts vol v u vdc spannung spanning tension tensione tensao voltaje "
     "napiecie napeti",
@@ -16,7 +16,7 @@ _SYNONYMS = {
     "courant intensite corrente corriente prad proud",
     "power": "watts leistung vermogen puissance potencia potenza",
     "temperature": "temperatures temp temps temperatur t ntc",
-    "battery": " ".join([*BATTERY, "pack packs bms bank rack stack bess"]),
+    "battery": " ".join([*BATTERY_WORDS, "pack packs bms bank rack stack bess"]),
     "battery voltage": "vbat vbatt ubat ubatt vbattery vpack upack",
     "battery current": "ibat ibatt ibattery ipack",
     "cell": "cells zell zelle",
@@ -30,14 +30,14 @@ _SYNONYMS = {
     "total": "gesamt",
     "percent": "percentage pct",
 }
-_MEANS = {word: means.split() for means, words in _SYNONYMS.items() for word in words.split()}
+_MEANINGS = {word: means.split() for means, words in _SYNONYMS.items() for word in words.split()}
 
 WHOLE = _set("dc terminal total")
 FILLERS = WHOLE | _set(
     "actual data electrical inputs instant main meas measured measurement measurements net now "
     "of present probe real sensor sensors shunt status sum system telemetry the thermal value"
 )
-SOC = _set("soc capacity charge level percent remaining")
+SOC_WORDS = _set("soc capacity charge level percent remaining")
 
 SOLAR = _set("mppt panel pv scc solar yield")
 MAINS = _set("ac apparent frequency grid l mains pf phase plug reactive rms socket utility")
@@ -113,7 +113,7 @@ def words_of(name: str) -> tuple[str, ...]:
         text = re.sub(rf"\b{phrase}\b", word, text)
     words: list[str] = []
     for word in text.split():
-        words += [str(int(word))] if word.isdecimal() else _MEANS.get(word, [word])
+        words += [str(int(word))] if word.isdecimal() else _MEANINGS.get(word, [word])
     return tuple(words)
 
 

@@ -15,7 +15,7 @@ from cellgauge.results import AlertResult, GradeResult, Result
 from cellgauge.sources.logs import AnyLog, LogOptions, open_log
 from cellgauge.tools.log_folder import may_be_a_log
 
-COLUMNS = (
+GRADE_COLUMNS = (
     "file", "status", "grade", "p_low", "p_normal", "p_high", "recheck", "cycle",
     "informative", "population", "method", "model", "reason",
 )  # fmt: skip
@@ -38,7 +38,7 @@ def grade_folder(
             raise
         except (InputError, OSError) as error:
             fields = {"status": "error", "reason": printable(str(error))}
-        rows.append(dict.fromkeys(COLUMNS) | fields | {"file": printable(path.name)})
+        rows.append(dict.fromkeys(GRADE_COLUMNS) | fields | {"file": printable(path.name)})
         show_progress(len(rows) / len(paths))
     return sorted(rows, key=lambda row: (row["status"] != "ok", -(row["p_low"] or 0)))
 
@@ -54,8 +54,8 @@ def check_output(output: Path | None) -> None:
 def write_csv(path: Path, rows: list[Row]) -> None:
     with path.open("w", encoding="utf-8-sig", newline="") as file:  # the mark is for Excel
         writer = csv.writer(file)
-        writer.writerow(COLUMNS)
-        writer.writerows([safe_cell(row[column]) for column in COLUMNS] for row in rows)
+        writer.writerow(GRADE_COLUMNS)
+        writer.writerows([safe_cell(row[column]) for column in GRADE_COLUMNS] for row in rows)
 
 
 def _bundle_with_grader(config: BatteryConfig) -> Bundle:
@@ -83,7 +83,7 @@ def _logs_in(folder: Path) -> list[Path]:
 def _is_our_csv(path: Path) -> bool:
     try:
         with path.open(encoding="utf-8-sig", errors="replace") as file:
-            return file.read(100).replace(";", ",").startswith(",".join(COLUMNS[:4]))
+            return file.read(100).replace(";", ",").startswith(",".join(GRADE_COLUMNS[:4]))
     except OSError:
         return False
 
@@ -111,4 +111,4 @@ def _fields(grade: GradeResult | None, reason: str) -> Row:
     if grade is None:
         return {"status": "unknown", "reason": reason}
     chances = {f"p_{name}": round(p, 3) for name, p in (grade.probabilities or {}).items()}
-    return grade.model_dump(include=set(COLUMNS)) | chances
+    return grade.model_dump(include=set(GRADE_COLUMNS)) | chances

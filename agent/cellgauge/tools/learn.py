@@ -23,10 +23,10 @@ from cellgauge.store.reader import StateReader
 from cellgauge.views.summary.stored import find_battery, read_battery
 
 STEP_ROWS = 64  # less than any cycle, so that none is missed
-SURE_SD = 0.006  # of nominal
-FLAWLESS = (False, False, SURE_SD)
+FLAWLESS_SD = 0.006  # of nominal
+FLAWLESS = (False, False, FLAWLESS_SD)
 SETTLED_LESSONS = 3  # one a sweep: a cell's first cycle after storage is unlike the later ones
-NO_RATINGS = "a profile needs the cell's ratings: give --nominal-ah, --v-min and --v-max"
+RATINGS_NEEDED = "a profile needs the cell's ratings: give --nominal-ah, --v-min and --v-max"
 
 
 @dataclass(frozen=True)
@@ -42,12 +42,12 @@ class LearntCycle:
     def flaws(self) -> tuple[bool, bool, float]:
         """Fewer is better."""
         resting = self.resting
-        return resting.paired < COVERED, self.charge is None, max(resting.doubt, SURE_SD)
+        return resting.paired < COVERED, self.charge is None, max(resting.doubt, FLAWLESS_SD)
 
     @property
     def notes(self) -> list[str]:
         notes = [f"Better learn from another battery, as {alert}." for alert in self.alerts]
-        if self.resting.doubt > SURE_SD:
+        if self.resting.doubt > FLAWLESS_SD:
             notes.append(
                 f"The cycle was cold, hard or stopped short, so every capacity from this profile "
                 f"is unsure by about {self.resting.doubt:.1%} more."
@@ -181,7 +181,7 @@ class _Seen:
 
 def _require(ratings: Ratings) -> None:
     if None in (ratings.nominal_ah, ratings.v_min, ratings.v_max):
-        raise InputError(NO_RATINGS)
+        raise InputError(RATINGS_NEEDED)
 
 
 def _results(monitor: Monitor, chunks: Iterable[Samples]) -> Iterator[list[Result]]:

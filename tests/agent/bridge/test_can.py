@@ -6,7 +6,7 @@ import time
 import pytest
 
 from cellgauge.samples import Samples
-from cellgauge.sources.buses.device_map import SHIPPED
+from cellgauge.sources.buses.device_map import SHIPPED_MAPS
 from tests.support.broker import eventually
 from tests.support.buses import (
     START_S,
@@ -35,8 +35,8 @@ def test_a_minute_of_frames_gives_a_sample_every_five_seconds_and_no_frame_in_re
 
 def test_the_last_sample_of_a_battery_that_falls_silent_does_not_wait(tmp_path):
     path = tmp_path / "brief.toml"
-    path.write_text(f"max_age_s = 0.1\n{(SHIPPED / 'pylontech.toml').read_text()}")
-    shutil.copy(SHIPPED / "pylontech.dbc", tmp_path)
+    path.write_text(f"max_age_s = 0.1\n{(SHIPPED_MAPS / 'pylontech.toml').read_text()}")
+    shutil.copy(SHIPPED_MAPS / "pylontech.dbc", tmp_path)
     with virtual_bus() as (bus, port), reader({"map": str(path), "port": port}) as bridge:
         wait_for_listener(bus)
         for each in pylontech_burst(17.0, 53.0, 4.0):  # an adapter that counts from its start

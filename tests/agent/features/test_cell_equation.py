@@ -7,7 +7,7 @@ from cellgauge.features import cell_fit
 from cellgauge.features.cell_equation import CELL
 from cellgauge.health.capacity.model import priors
 from cellgauge.health.capacity.model.constants import FITTED
-from cellgauge.health.capacity.model.electrodes import KINDS, LFP, Limits, tables
+from cellgauge.health.capacity.model.electrodes import ELECTRODE_PAIRS, LFP, Limits, tables
 from cellgauge.health.capacity.model.places import Curve
 from cellgauge.health.capacity.model.unknowns import CELL_SIZE, as_cell, vector
 
@@ -19,7 +19,7 @@ def typical(kind):
     return priors.first_sight(FITTED, kind, limits, 1), Curve(tables(kind, limits), limits, 0.5)
 
 
-@pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
+@pytest.mark.parametrize("kind", ELECTRODE_PAIRS.values(), ids=ELECTRODE_PAIRS)
 def test_the_gradient_is_that_of_the_voltage(kind):
     random, (prior, curve) = np.random.default_rng(1), typical(kind)
     cell = prior.mean + 0.3 * np.sqrt(prior.covariance.diagonal()) * random.normal(
@@ -44,7 +44,9 @@ def test_the_gradient_is_that_of_the_voltage(kind):
         assert by_nudge == pytest.approx(gradients[:, index], abs=1e-3)
 
 
-@pytest.mark.parametrize("kind", [LFP, KINDS["nickel-rich"], KINDS["lco"]], ids=lambda k: k.name)
+@pytest.mark.parametrize(
+    "kind", [LFP, ELECTRODE_PAIRS["nickel-rich"], ELECTRODE_PAIRS["lco"]], ids=lambda k: k.name
+)
 def test_lost_lithium_is_lost_capacity(kind):
     prior, curve = typical(kind)
     before, gradient = curve.capacity(prior.mean)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from cellgauge.health.capacity.networks.calibration import SENSOR_BIAS, Calibration
+from cellgauge.health.capacity.networks.calibration import CYCLER_BIAS, Calibration
 from cellgauge.health.capacity.tail.network import TAIL
 from cellgauge.samples import Floats
 from cellgauge.units import Z90
@@ -38,10 +38,10 @@ def calibrate(
 ) -> Calibration:
     """From the answers of uncalibrated models, by rule."""
     own, when_full = (_errors(method, answers.get(rule, [])) for rule in (rule_of(method), TAIL))
-    noise_factor, bias_factor = band_factors(own, SENSOR_BIAS) if own else UNMEASURED_FACTORS
+    noise_factor, bias_factor = band_factors(own, CYCLER_BIAS) if own else UNMEASURED_FACTORS
     full_factor = 1.0
     if own and when_full:
-        full_factor = _deviation(when_full, SENSOR_BIAS) / _deviation(own, SENSOR_BIAS)
+        full_factor = _deviation(when_full, CYCLER_BIAS) / _deviation(own, CYCLER_BIAS)
     correlations = {
         other: _correlation(
             method, other, answers.get(TAIL if other == TAIL else rule_of(method), [])
@@ -53,7 +53,7 @@ def calibrate(
         noise_factor=noise_factor,
         bias_factor=bias_factor,
         full_factor=round(full_factor, 4),
-        least_bias=LONE_CELL_BIAS if lone else SENSOR_BIAS,
+        least_bias=LONE_CELL_BIAS if lone else CYCLER_BIAS,
         correlations=correlations,
     )
 

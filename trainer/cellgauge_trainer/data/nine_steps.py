@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 
 from cellgauge.errors import InputError
-from cellgauge.health.trajectory.step_features.transfer import BOLTZMANN_EV_PER_K, ZERO_C_K
+from cellgauge.health.trajectory.step_features.transfer import BOLTZMANN_EV_PER_K
 from cellgauge.samples import Floats
 from cellgauge.simulator import NOMINAL_AH, V_MAX, V_MIN, open_circuit_v
+from cellgauge.units import ZERO_CELSIUS_K
 from cellgauge_trainer.data.datasets import CELLS, LABELS
 
 RATES_C = (0.33, 3.0, 2.9, 2.8, 2.4, 2.0, 1.8, 1.4, 0.33)
@@ -111,7 +112,7 @@ class NineStepCell:
 
     def _speed(self, activation_ev: float) -> float:
         """Of a process at the cell's temperature, over that at room temperature."""
-        coldness = 1 / (ROOM_C + ZERO_C_K) - 1 / (self._temperature_c + ZERO_C_K)
+        coldness = 1 / (ROOM_C + ZERO_CELSIUS_K) - 1 / (self._temperature_c + ZERO_CELSIUS_K)
         return float(np.exp(activation_ev / BOLTZMANN_EV_PER_K * coldness))
 
 

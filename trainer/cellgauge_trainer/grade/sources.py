@@ -15,10 +15,10 @@ from cellgauge.features.phases import Charge, Discharge, Phase
 from cellgauge.features.sweep import GRID_POINTS
 from cellgauge.health.capacity.tracker import CapacityState, CapacityTracker
 from cellgauge.health.grade.history import (
-    BANDS,
     CHECKPOINTS,
-    LANDMARKS,
-    REFERENCE_CYCLE,
+    FIRST_GRADED_CYCLE,
+    LANDMARK_CYCLES,
+    OUTLINE_BANDS,
     Direction,
     Window,
     last_chance,
@@ -60,7 +60,7 @@ def from_tables(
         raise InputError(f"{folder / CURVES} not found: a grade needs the early Q(V) curves")
     direction = _direction(folder, way, [d for d in DIRECTIONS if f"{d}_q_ah" in data.curves])
     column = f"{direction}_q_ah"
-    table = data.curves[data.curves["cycle"].between(REFERENCE_CYCLE, LAST_CYCLE)]
+    table = data.curves[data.curves["cycle"].between(FIRST_GRADED_CYCLE, LAST_CYCLE)]
     table = table[table["cell"].isin(cells.index)].dropna(subset=["voltage_v", column])
     spans = table.groupby(["cell", "cycle"])["voltage_v"].agg(["min", "max"])
     low_v, high_v = spans["min"].quantile(CROSSED_BY), spans["max"].quantile(1 - CROSSED_BY)
@@ -69,7 +69,9 @@ def from_tables(
     margin_v = (grid_v[1] - grid_v[0]) / 2  # a cycler stops on its limit, and may not cross it
     window = _window(direction, grid_v[(grid_v > low_v + margin_v) & (grid_v < high_v - margin_v)])
     stored = set(table["cycle"].unique())
-    window = window.model_copy(update={"landmarks": tuple(n for n in LANDMARKS if n in stored)})
+    window = window.model_copy(
+        update={"landmarks": tuple(n for n in LANDMARK_CYCLES if n in stored)}
+    )
     cycles = {}
     for name, rows in table.sort_values("voltage_v").groupby("cell"):
         cell = cells.loc[name]
@@ -126,7 +128,7 @@ def _full_sweeps(log: Samples, ratings: Ratings) -> Iterator[tuple[Direction, in
         count.advance(phase.charge_ah / (ratings.nominal_ah or np.inf), full=observation.whole)
         if count.cycles > LAST_CYCLE:
             return
-        if observation.whole and count.cycles >= REFERENCE_CYCLE:
+        if observation.whole and count.cycles >= FIRST_GRADED_CYCLE:
             yield direction, int(count.cycles), observation
 
 
@@ -166,10 +168,10 @@ def _direction(folder: Path, wanted: Direction | None, present: list[Direction])
 
 
 def _window(direction: Direction, grid_v: Floats, *, whole_sweeps: bool = False) -> Window:
-    if len(grid_v) < BANDS:
+    if len(grid_v) < OUTLINE_BANDS:
         raise InputError(
-            f"the {direction}s of cycles {REFERENCE_CYCLE} to {LAST_CYCLE} share too few voltages "
-            "between v_min and v_max: check those, and that voltages are in V per cell"
+            f"the {direction}s of cycles {FIRST_GRADED_CYCLE} to {LAST_CYCLE} share too few "
+            "voltages between v_min and v_max: check those, and that voltages are in V per cell"
         )
     return Window(
         direction=direction,

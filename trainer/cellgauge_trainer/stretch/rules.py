@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cellgauge.errors import InputError
-from cellgauge.features.interval import REST_C
+from cellgauge.features.interval import REST_C_RATE
 from cellgauge.samples import Floats, Samples
 from cellgauge_trainer.capacity.charges import find_charges
 from cellgauge_trainer.data.datasets import CellLog
@@ -77,7 +77,7 @@ def long_fragments(cell: CellLog, random: np.random.Generator) -> LongFragments:
 
 def _without_rests(samples: Samples, nominal_ah: float) -> tuple[Samples, Floats]:
     """The samples spliced together, and their times in the uncut log."""
-    rows = np.flatnonzero(np.abs(samples.current_a) > REST_C * nominal_ah)
+    rows = np.flatnonzero(np.abs(samples.current_a) > REST_C_RATE * nominal_ah)
     kept, original_s = samples[rows], samples.time_s[rows]
     interval_s = np.diff(original_s)
     rested = (np.diff(rows) > 1) | (np.diff(np.sign(kept.current_a)) != 0)

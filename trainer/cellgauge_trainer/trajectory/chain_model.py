@@ -15,9 +15,10 @@ from cellgauge.health.trajectory.step_features.chain_settings import (
     Sources,
 )
 from cellgauge.health.trajectory.step_features.drift import StepSettings
-from cellgauge.health.trajectory.step_features.transfer import BOLTZMANN_EV_PER_K, ZERO_C_K
+from cellgauge.health.trajectory.step_features.transfer import BOLTZMANN_EV_PER_K
 from cellgauge.models.network import Network
 from cellgauge.samples import Floats
+from cellgauge.units import ZERO_CELSIUS_K
 from cellgauge_trainer.bundle import writer
 from cellgauge_trainer.trajectory.chain_paths import AgeingPath, layout_of
 from cellgauge_trainer.trajectory.networks import Dense, fit, spread, tensor, to_int8
@@ -102,7 +103,7 @@ def activation_ev(temperatures_c: Floats, rates: Floats) -> float:
     """The slope of an Arrhenius plot."""
     if np.ptp(temperatures_c) < SOURCE_STEP_C:
         return USUAL_ACTIVATION_EV
-    slope = np.polyfit(1 / (temperatures_c + ZERO_C_K), np.log(rates), 1)[0]
+    slope = np.polyfit(1 / (temperatures_c + ZERO_CELSIUS_K), np.log(rates), 1)[0]
     return round(float(-slope * BOLTZMANN_EV_PER_K), 4)
 
 

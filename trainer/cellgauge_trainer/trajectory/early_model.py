@@ -107,7 +107,7 @@ def _scores(
     graph: bytes,
     settings: EarlySettings,
 ) -> Table:
-    lives, network = data.cells["cycle_life"], Network(graph, delta_q.MODEL)
+    lives, network = data.cells["cycle_life"], Network(graph, delta_q.EARLY_MODEL)
     line = np.polyfit([inputs[cell][0] for cell in trained], np.log(lives[trained]), 1)
     tested = [c for c in inputs if c not in trained and lives[c] >= SHORTEST_SCORED_CYCLES]
     table: list[list[Value]] = []

@@ -35,7 +35,7 @@ class Effort:
         return Effort(histories, steps, self.widths)
 
 
-ANY_CELL = Effort(histories=50_000, steps=20_000, widths=(128, 128, 96))
+ANY_CELL_EFFORT = Effort(histories=50_000, steps=20_000, widths=(128, 128, 96))
 ONE_TYPE = Effort(histories=4_000, steps=3_000, widths=(48, 48, 32))
 FOLD_SHARE, ANY_FOLD_SHARE = 0.2, 0.12
 
@@ -74,7 +74,7 @@ def train_any_cell(
 
     Each cell type counts the same within its kind, however many lives it has.
     """
-    random, scaled = _seeded(seed), ANY_CELL.times(effort)
+    random, scaled = _seeded(seed), ANY_CELL_EFFORT.times(effort)
 
     def examples(source: Source, share: float) -> HistoryExamples:
         histories = max(round(share * scaled.histories), LEAST_HISTORIES)

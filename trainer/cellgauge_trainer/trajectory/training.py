@@ -42,7 +42,7 @@ from cellgauge_trainer.trajectory.tables import Table, Value
 
 LEAST_HISTORY_CELLS = history_model.FOLDS
 LEAST_STEP_CELLS = 10
-STEP_MODELS = (drift.MODEL, chain.FEATURES_MODEL, chain.CAPACITY_MODEL)
+STEP_MODELS = (drift.DRIFT_MODEL, chain.FEATURES_MODEL, chain.CAPACITY_MODEL)
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ def train_any_cell(
     _add_history(bundle, trained, DutyRange())
     counts = {name: len(shapes) for name, shapes in families.items()}
     cards.any_cell(bundle, counts, len(modelled), trained.settings, options.seed, options.credit)
-    return Outcome([fade_network.MODEL])
+    return Outcome([fade_network.HISTORY_MODEL])
 
 
 def train_folder(folder: Path, bundle: Path, options: Options) -> Outcome:
@@ -176,7 +176,7 @@ class _Target:
         torch.set_num_threads(1)
         with progress("Learning fade curves") as done:
             trained = history_model.train_one_type(shapes, options.seed, options.effort, done)
-        self._begin(fade_network.MODEL)
+        self._begin(fade_network.HISTORY_MODEL)
         _add_history(self.bundle, trained, duty)
         lives = [shape.life_cycles for shape in shapes]
         cards.one_type(self.bundle, self.source, lives, trained.settings, options.credit)
@@ -197,7 +197,7 @@ class _Target:
 
         model, drift_lives = fits[best]
         writer.add_model(
-            self.bundle, drift.MODEL, to_onnx(model, model.example), precision="float32",
+            self.bundle, drift.DRIFT_MODEL, to_onnx(model, model.example), precision="float32",
             settings=looks.settings(drift_lives), probe=model.example.mean(axis=0),
         )  # fmt: skip
         stages.write(self.bundle, looks.settings(chain_lives))
@@ -228,9 +228,9 @@ class _Target:
                 "cycles 10 and 100"
             )
             return
-        self._begin(delta_q.MODEL)
+        self._begin(delta_q.EARLY_MODEL)
         writer.add_model(
-            self.bundle, delta_q.MODEL, trained.graph, precision="float32",
+            self.bundle, delta_q.EARLY_MODEL, trained.graph, precision="float32",
             settings=trained.settings, probe=trained.probe,
         )  # fmt: skip
         self.outcome.tables.append(trained.scores)
@@ -256,7 +256,7 @@ def _add_history(bundle: Path, trained: history_model.Trained, duty: DutyRange) 
     settings = trained.settings.model_copy(update={"duty": duty})
     writer.add_model(
         bundle,
-        fade_network.MODEL,
+        fade_network.HISTORY_MODEL,
         trained.graph,
         precision="int8",
         settings=settings,

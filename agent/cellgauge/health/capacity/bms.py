@@ -17,7 +17,7 @@ BMS_SOC = "bms_soc"
 SOC_WRONG = "bms_soc_wrong"
 SHORTEST_SPAN_PCT = 15.0
 SPAN_NOISE_PCT = 0.6  # standard deviation of the SOC's change, in points
-BIAS = 0.025  # an assumption: no BMS says how far its own SOC is off
+SOC_BIAS = 0.025  # an assumption: no BMS says how far its own SOC is off
 ECHO_SHARE = 0.025  # this close to the rating, it is likely the rating
 USUAL_ERROR_PCT = 4.0  # so much may stick or jump in a sound BMS, during a taper
 TELLING_ERROR_PCT = 20.0
@@ -42,7 +42,7 @@ def from_soc(sweep: Sweep) -> Evidence | Refusal | None:
     if abs(_error_pct(soc)) > USUAL_ERROR_PCT:
         capacity_ah = 100 * (soc.span_ah + soc.stuck_ah) / (soc.span_pct + max(soc.forced_pct, 0.0))
     # The SOC at the start was that BMS's too, so the band reaches from one figure to the other.
-    bias_ah = max(BIAS * capacity_ah, abs(capacity_ah - counted_ah) / 1.5)
+    bias_ah = max(SOC_BIAS * capacity_ah, abs(capacity_ah - counted_ah) / 1.5)
     noise_ah = capacity_ah * SPAN_NOISE_PCT / soc.span_pct
     return Evidence(BMS_SOC, capacity_ah, noise_ah, bias_ah, basis="bms")
 

@@ -15,8 +15,8 @@ from cellgauge.health.observation import CapacityReading
 from cellgauge.results.capacity import Basis
 from cellgauge.units import DAY_S, YEAR_DAYS, is_unix
 
-CONTRADICTED = "measurement_contradicted"
-CONTRADICTS = (
+MEASUREMENT_CONTRADICTED = "measurement_contradicted"
+CONTRADICTION = (
     "contradicts the charge that the battery has moved, so it was not used: check the figure, the "
     "test, and the current sensor's gain"
 )

@@ -19,7 +19,7 @@ from cellgauge.units import Z90
 # Shares of nominal.
 SUDDEN, SUDDEN_SD = 0.06, 3.5
 SAME, SAME_SD = 0.03, 2.0
-SURE_SD = 0.035
+WIDEST_REPLACEMENT_SD = 0.035
 REPLACED_RISE = 0.1  # more than a rest gives back
 
 # By one method. The model's windows overlap, so it needs more.
@@ -98,7 +98,7 @@ class Episode(State):
             return False
         rise_ah = present.capacity_ah - self.former_ah
         doubt_ah = Z90 * math.hypot(present.sd_ah, self.former_sd_ah)
-        sure = max(present.sd_ah, self.former_sd_ah) < SURE_SD * nominal_ah
+        sure = max(present.sd_ah, self.former_sd_ah) < WIDEST_REPLACEMENT_SD * nominal_ah
         clear = sure and rise_ah - doubt_ah > REPLACED_RISE * nominal_ah
         self.replaced = bool(clear or (evidence.stranger and rise_ah > doubt_ah))
         return self.replaced

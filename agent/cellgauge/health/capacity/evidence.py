@@ -8,6 +8,7 @@ from cellgauge.results import MethodEstimate
 from cellgauge.results.capacity import Basis
 from cellgauge.units import Z90
 
+NO_RATINGS = "the battery has no ratings: set a profile, or nominal_ah"
 DIRECT_SD = 0.015  # a counted discharge this sure is the capacity itself
 
 

@@ -8,14 +8,13 @@ from cellgauge.health.capacity.model.sisters import Lesson
 from cellgauge.health.capacity.stretch.network import WholeCharge, from_stretch
 from cellgauge.health.observation import CapacityReading
 from cellgauge.health.state import State
-from cellgauge.models.bundle import Bundle, shipped_bundle
+from cellgauge.models.bundle import ANY_CELL, Bundle, shipped_bundle
 
 RESTING, LESSON, CHARGE = "resting", "lesson", "charge"  # their names among a bundle's curves
-ANY_CELL = "any-cell"
 PROFILE_MISMATCH = "profile_mismatch"
 WHOLE_CHARGE_SHARE = 0.85
 WHOLE_CHARGE_SD = 0.03
-STRANGENESS_WEIGHT = 0.3
+MISMATCH_WEIGHT = 0.3
 FAMILIAR = 0.5
 MISMATCH = (
     "the voltage does not follow the curve of profile {}: it is for another cell type, series is "
@@ -81,7 +80,7 @@ class LearntCurves:
         """Where a profile's curve mostly fails to fit, the few fits are likely wrong."""
         state = self._state
         mean = strangeness if state.strangeness is None else state.strangeness
-        state.strangeness = mean + STRANGENESS_WEIGHT * (strangeness - mean)
+        state.strangeness = mean + MISMATCH_WEIGHT * (strangeness - mean)
         state.strange = state.strangeness > (FAMILIAR if state.strange else 1.0)
 
     def learn(self, charge: Charge, count: Count, best: CapacityReading) -> bool:

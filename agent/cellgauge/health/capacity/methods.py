@@ -20,7 +20,7 @@ from cellgauge.health.capacity.model.cell_model import Survey
 from cellgauge.health.capacity.model.sisters import Lesson
 from cellgauge.health.capacity.networks.training_range import ends_full
 from cellgauge.health.capacity.own_curve import OWN_CURVE, OwnCurve, chance_error
-from cellgauge.health.capacity.state import WIDEST_SD, CapacityState
+from cellgauge.health.capacity.state import WIDEST_GUESS_SD, CapacityState
 from cellgauge.health.capacity.stretch.network import OWN_CHARGE
 from cellgauge.health.capacity.trained import TrainedMethods
 from cellgauge.health.observation import CapacityReading
@@ -28,9 +28,9 @@ from cellgauge.health.sensor import Sensor
 from cellgauge.models.bundle import Bundle
 
 # Of nominal.
-SURE_SD = 0.012
+SETTLED_LEVEL_SD = 0.012
 EXPECTED = 0.025  # a count further from the history may have met the cold, or a fault
-SURER = 0.7
+RECOUNT_SD_RATIO = 0.7
 TOO_LITTLE = (
     "the voltage has shown too little of the curve: it needs a wider range of charge, or some of "
     "the steeper part near empty"
@@ -163,7 +163,7 @@ class Methods:
             return Counter(ends, sensor, own_curve.battery.gasses).count(sweep, state.anchor)
 
         count, survey = counted(None), None
-        sure = bool(expected and expected.sd_ah <= SURE_SD * self._nominal_ah)
+        sure = bool(expected and expected.sd_ah <= SETTLED_LEVEL_SD * self._nominal_ah)
         by_networks = sure and state.basis == "profile" and state.is_freshly_levelled(age)
         surprised = not self._is_as_expected(count, expected)
         if own_curve.is_due(sweep, count.reached_both_ends or by_networks, surprised):
@@ -199,7 +199,7 @@ class Methods:
 
     def _if_telling(self, answer: Evidence | Refusal) -> Evidence | Refusal:
         """A vague one still goes into the history, which so follows the change."""
-        if isinstance(answer, Refusal) or answer.sd_ah <= WIDEST_SD * self._nominal_ah:
+        if isinstance(answer, Refusal) or answer.sd_ah <= WIDEST_GUESS_SD * self._nominal_ah:
             return answer
         return Refusal(
             answer.method, "; ".join(filter(None, (TOO_LITTLE, answer.caveat))), answer.model
@@ -211,7 +211,7 @@ class Methods:
         if not (evidence and count.began and count.began.mark):
             return []
         since_s, sd_ah = state.last_count
-        if since_s == count.began.mark.observed_s and evidence.sd_ah > SURER * sd_ah:
+        if since_s == count.began.mark.observed_s and evidence.sd_ah > RECOUNT_SD_RATIO * sd_ah:
             return []
         state.last_count = count.began.mark.observed_s, evidence.sd_ah
         return [evidence]

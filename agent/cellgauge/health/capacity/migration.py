@@ -6,7 +6,7 @@ Its learnt curve needs no change: the model resumes from that.
 from typing import Any
 
 from cellgauge.health.capacity.fusion import FusionState, widened
-from cellgauge.health.sensor.state import FAULTS, IMBALANCE, OFFSET
+from cellgauge.health.sensor.state import CHARGE_IMBALANCE, CURRENT_OFFSET, SENSOR_FAULT_CODES
 
 _OLD_MIDDLE_OHM, _OLD_SAGS, _OLD_FROZEN_AH = 14, 21, 25  # places in a mark
 _BASES = {"fragment": "profile", "segments": "profile", "tail": "profile", "bms_soc": "bms"}
@@ -59,9 +59,9 @@ def _mark(mark: list[float] | None) -> list[float] | None:
 
 def _sensor(sensor: dict[str, Any], nominal_ah: float | None) -> dict[str, Any]:
     fault = sensor["fault"] if nominal_ah else None
-    errors = [0.0] * len(FAULTS)
+    errors = [0.0] * len(SENSOR_FAULT_CODES)
     if fault and nominal_ah:
-        error = sensor["surplus_ah"] if fault == IMBALANCE else sensor["error_a"]
-        errors[FAULTS.index(fault)] = error / nominal_ah
-    offset_a = sensor["error_a"] if fault == OFFSET else 0.0
+        error = sensor["surplus_ah"] if fault == CHARGE_IMBALANCE else sensor["error_a"]
+        errors[SENSOR_FAULT_CODES.index(fault)] = error / nominal_ah
+    offset_a = sensor["error_a"] if fault == CURRENT_OFFSET else 0.0
     return sensor | {"errors": errors, "fault": fault, "offset_a": offset_a}

@@ -10,13 +10,12 @@ from pydantic import ValidationError
 
 from cellgauge.config.battery import Ratings
 from cellgauge.features.phases import Mark, Sweep
-from cellgauge.features.window import ROOM_CELSIUS
 from cellgauge.health.capacity.counting.counter import Count
 from cellgauge.health.capacity.counting.ends import WARM_CELSIUS, Ends
 from cellgauge.health.capacity.evidence import Evidence
 from cellgauge.health.capacity.fusion import Fusion
 from cellgauge.health.capacity.learnt import LearntCurves
-from cellgauge.health.capacity.model.cell_model import FEWEST_POINTS, FURTHER, CellModel, Survey
+from cellgauge.health.capacity.model.cell_model import FEWEST_FIT_POINTS, FURTHER, CellModel, Survey
 from cellgauge.health.capacity.model.electrodes import Limits
 from cellgauge.health.capacity.model.fitter import Battery, Known
 from cellgauge.health.capacity.model.points import Points
@@ -30,12 +29,12 @@ from cellgauge.health.observation import CapacityReading
 from cellgauge.health.sensor import Sensor
 from cellgauge.models.bundle import Bundle
 from cellgauge.results.capacity import Basis
-from cellgauge.units import DAY_S
+from cellgauge.units import DAY_S, ROOM_CELSIUS
 
 OWN_CURVE = "own_curve"
 
 LEVEL_LASTS_CYCLES = 2.5
-SURER = 0.6  # than the model's own reading, for the history to teach it
+TEACHING_SD_RATIO = 0.6  # than the model's own reading, for the history to teach it
 FRESH, LASTING = 0.55, 0.3  # of a change's noise: like days err alike
 AGED = 0.5  # a change's drift, against its noise
 MUCH_FURTHER = 0.2  # of nominal
@@ -172,7 +171,7 @@ class OwnCurve:
             return None
         if not (suspect or survey.best.v_per_c > RISEN * usual_v_per_c):
             return None
-        if len(newest := survey.fitter.points.newest(ROOM_CELSIUS)) < FEWEST_POINTS:
+        if len(newest := survey.fitter.points.newest(ROOM_CELSIUS)) < FEWEST_FIT_POINTS:
             return None
         was_cold = state.guessed_celsius < WARM_CELSIUS
         v_per_c = self.model.resistance_if_cold(replace(survey.fitter, points=newest), was_cold)
@@ -235,7 +234,7 @@ class OwnCurve:
         if survey.level is None and survey.change:
             lately = state.is_freshly_levelled(age, LEVEL_LASTS_CYCLES)
             own_sd = np.hypot(survey.change.sd, survey.change.lesson.sd)
-            taught = known and lately and (count.is_plain or known.sd < SURER * own_sd)
+            taught = known and lately and (count.is_plain or known.sd < TEACHING_SD_RATIO * own_sd)
             # A new lesson keeps for good what the history has got wrong of the ageing so far.
             aged = survey.change.drift > AGED * survey.change.noise
             further = model.reaches_further(survey, MUCH_FURTHER if aged else FURTHER)

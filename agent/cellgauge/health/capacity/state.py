@@ -5,7 +5,6 @@ from typing import Any, Literal
 
 from pydantic import Field, model_validator
 
-from cellgauge.features.window import ROOM_CELSIUS
 from cellgauge.health.capacity import migration
 from cellgauge.health.capacity.bms import BmsDoubt
 from cellgauge.health.capacity.counting.counter import Anchor
@@ -20,9 +19,10 @@ from cellgauge.health.observation import CapacityReading
 from cellgauge.health.sensor import SensorState
 from cellgauge.health.state import State
 from cellgauge.results.capacity import Basis
+from cellgauge.units import ROOM_CELSIUS
 
 FRESH_CYCLES = 1.5
-WIDEST_SD, WIDEST_KNOWN_SD = 0.1, 0.14  # of nominal
+WIDEST_GUESS_SD, WIDEST_KNOWN_SD = 0.1, 0.14  # of nominal
 TELLING_SHARE = 0.45
 
 
@@ -105,8 +105,8 @@ class CapacityState(Life):
         that was known, or that much of the curve has given, is no default even if it is wider."""
         assert self.nominal_ah
         seen = self.cell.reach[1] - self.cell.reach[0] >= TELLING_SHARE
-        was_known = not self.guessed or self.cell.guess.sd <= WIDEST_SD or seen
-        widest_sd = WIDEST_KNOWN_SD if was_known else WIDEST_SD
+        was_known = not self.guessed or self.cell.guess.sd <= WIDEST_GUESS_SD or seen
+        widest_sd = WIDEST_KNOWN_SD if was_known else WIDEST_GUESS_SD
         return reading.capacity_ah > 0 and reading.sd_ah <= widest_sd * self.nominal_ah
 
     def is_freshly_levelled(self, age: float, cycles: float = FRESH_CYCLES) -> bool:

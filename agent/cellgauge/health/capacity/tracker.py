@@ -8,14 +8,16 @@ import numpy as np
 from cellgauge.config.battery import Ratings
 from cellgauge.errors import InputError
 from cellgauge.features.landmarks import Landmarks
+from cellgauge.features.marks import REFERENCE_C_RATE
 from cellgauge.features.phases import Charge, Discharge, Totals
 from cellgauge.health.capacity import bms, claims
 from cellgauge.health.capacity.age import Age
 from cellgauge.health.capacity.claims import Measurement
 from cellgauge.health.capacity.counting.counter import Count, is_whole
-from cellgauge.health.capacity.counting.ends import REFERENCE_C_RATE, WARM_CELSIUS
+from cellgauge.health.capacity.counting.ends import WARM_CELSIUS
 from cellgauge.health.capacity.counting.swing import Swing
 from cellgauge.health.capacity.episodes import Turn
+from cellgauge.health.capacity.evidence import NO_RATINGS
 from cellgauge.health.capacity.history import CapacityHistory
 from cellgauge.health.capacity.learnt import PROFILE_MISMATCH
 from cellgauge.health.capacity.methods import Findings, Methods
@@ -38,10 +40,9 @@ __all__ = ["CapacityState", "CapacityTracker", "CapacityUpdate"]
 
 LONGEST_SILENCE_S = 28 * DAY_S  # between two results, while samples come
 VERY_COLD_CELSIUS, STRAIN_LASTS_SWEEPS = 10.0, 5
-VAGUE_SD = 0.015
+SHARP_READING_SD = 0.015
 LOWEST_SOH = 0.02
 NOTABLY_WIDER = 1.005
-NO_RATINGS = "the battery has no ratings: set a profile, or nominal_ah"
 
 Alerts = dict[str, str | None]
 """A message for each code, or None where all is well."""
@@ -168,10 +169,9 @@ class CapacityTracker:
             return {}
         if state.contradicted_ah != self._ratings.measured_ah:
             state.contradicted_ah = None
-            return {claims.CONTRADICTED: None}
-        return {
-            claims.CONTRADICTED: f"measured_ah, {state.contradicted_ah:g}, {claims.CONTRADICTS}"
-        }
+            return {claims.MEASUREMENT_CONTRADICTED: None}
+        message = f"measured_ah, {state.contradicted_ah:g}, {claims.CONTRADICTION}"
+        return {claims.MEASUREMENT_CONTRADICTED: message}
 
     @property
     def _nominal_ah(self) -> float:
@@ -323,7 +323,7 @@ class CapacityTracker:
     def _best_capacity_ah(self, findings: Findings, history: CapacityHistory) -> float:
         """What a sweep is a share of: its own evidence if that is sharp, or else the history."""
         sharpest = min(findings.evidence, key=lambda piece: piece.sd_ah, default=None)
-        sharp = sharpest and sharpest.sd_ah <= VAGUE_SD * self._nominal_ah
+        sharp = sharpest and sharpest.sd_ah <= SHARP_READING_SD * self._nominal_ah
         best = sharpest if sharp else history.present or sharpest
         return max(best.capacity_ah, LOWEST_SOH * self._nominal_ah) if best else self._nominal_ah
 

@@ -19,7 +19,7 @@ from cellgauge.health.state import State
 from cellgauge.models.bundle import Bundle
 
 # One charge may be strange by chance. Many that are somewhat strange mean another cell or charger.
-STRANGENESS_WEIGHT = 0.2  # of each charge in the running mean
+NOVELTY_WEIGHT = 0.2  # of each charge in the running mean
 HIGHEST_MEAN_STRANGENESS = {FRAGMENT: 0.7, SEGMENTS: 0.5, TAIL: 0.9}
 MOSTLY_STRANGE = (
     "this battery's recent charges were unlike the model's training data: check the "
@@ -27,7 +27,7 @@ MOSTLY_STRANGE = (
 )
 
 CONTRADICTION_SD = 3.0  # segments that lie so far from the whole curve's answer are utterly strange
-CONTRADICTED = (
+SEGMENTS_CONTRADICTED = (
     "the segments contradict the whole curve, as they do if the voltage is shifted or coarse"
 )
 USUAL_EXCESS_V = 0.012  # cells and their holders differ by this much, and the models allow for it
@@ -140,7 +140,7 @@ class TrainedMethods:
         strangeness = gap_ah / (CONTRADICTION_SD * math.hypot(segments.sd_ah, fragment.sd_ah))
         vetted = self._vet(replace(segments, strangeness=min(strangeness, 1.0)))
         if strangeness > 1 or isinstance(vetted, Refusal):
-            return Refusal(SEGMENTS, CONTRADICTED, segments.model)
+            return Refusal(SEGMENTS, SEGMENTS_CONTRADICTED, segments.model)
         return vetted
 
     def _correlation(self, one: str, other: str) -> float | None:
@@ -154,7 +154,7 @@ class TrainedMethods:
         if answer.strangeness is None:
             return answer
         mean = means.get(method, answer.strangeness)
-        means[method] = mean + STRANGENESS_WEIGHT * (answer.strangeness - mean)
+        means[method] = mean + NOVELTY_WEIGHT * (answer.strangeness - mean)
         if isinstance(answer, Evidence) and self._is_mostly_strange(method):
             return Refusal(method, MOSTLY_STRANGE, answer.model)
         return answer

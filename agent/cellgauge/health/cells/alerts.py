@@ -13,8 +13,8 @@ from cellgauge.health.cells.signs import MONTH_DAYS, Sign
 
 SELF_DISCHARGE, DIVERGING, DRIFT = "self_discharge", "cell_diverging", "cell_drift"
 # Of a sign's clearness.
-GLARING, SUSPECT, CLEARS_AT = 2.5, 0.8, 0.6
-MOST_LISTED = 4
+GLARING, SUSPECT, CELL_ALERT_CLEARS_AT = 2.5, 0.8, 0.6
+MOST_CELLS_LISTED = 4
 
 ADVICE = {
     SELF_DISCHARGE: (
@@ -44,8 +44,8 @@ def culprits(
 ) -> list[Culprit]:
     """The worst first. Those that are `named` already stay so more easily."""
     found = []
-    for cell in _clearer_than(signs, CLEARS_AT):
-        needed = CLEARS_AT if cell in named else 1.0 if cell in suspected else GLARING
+    for cell in _clearer_than(signs, CELL_ALERT_CLEARS_AT):
+        needed = CELL_ALERT_CLEARS_AT if cell in named else 1.0 if cell in suspected else GLARING
         sign = next((sign for sign in signs if sign.clearness[cell - 1] > needed), None)
         if sign and cell not in excused:
             found.append(Culprit(cell, float(sign.size[cell - 1]), sign))
@@ -61,7 +61,7 @@ def finding(
         f"loses {loss_in_words(size, nominal_ah)} more than the others"
         if code == SELF_DISCHARGE
         else sign.words.format(size)
-        for _, size, sign in found[:MOST_LISTED]
+        for _, size, sign in found[:MOST_CELLS_LISTED]
     ]
     severity, cells = found[0].size / found[0].sign.least, [culprit.cell for culprit in found]
     if extremes_only:

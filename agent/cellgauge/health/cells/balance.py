@@ -8,14 +8,20 @@ import numpy as np
 from pydantic import Field
 
 from cellgauge.health.alerts import Finding
-from cellgauge.health.cells.fit import CAPACITY, OFFSET, TAIL, USUAL_SD, CellFit
+from cellgauge.health.cells.fit import (
+    CAPACITY_LAG,
+    CELL_SCATTER_SD,
+    CHARGE_OFFSET,
+    PRIOR_WIDENING,
+    CellFit,
+)
 from cellgauge.health.state import State
 from cellgauge.results.capacity import CapacityResult, CellEstimate
 
-WEAK_CELL, IMBALANCE = "weak_cell", "cell_imbalance"
+WEAK_CELL, CELL_IMBALANCE = "weak_cell", "cell_imbalance"
 WEAK, UNBALANCED = 0.1, 0.06
-CLEARS_AT = 0.7
-SURE = 3.0  # standard deviations
+BALANCE_ALERT_CLEARS_AT = 0.7
+BALANCE_SIGMAS = 3.0  # standard deviations
 NARROWED = 0.8  # of its prior's spread: a capacity that is less sure is only the prior's
 LARGEST_SHARE = 0.5  # of the usual cell's depth, that a larger cell may lag behind
 
@@ -41,17 +47,19 @@ class Balance(State):
 
     def review(self, fit: CellFit, active: set[str]) -> dict[str, Finding | None]:
         """An alert that the fit can say nothing about is left out, and so stays as it is."""
-        offset, offset_sd = fit.now(OFFSET)
-        lag, lag_sd = fit.now(CAPACITY)
-        known = (lag_sd < NARROWED * np.hypot(USUAL_SD[CAPACITY], TAIL * lag)) & np.isfinite(lag)
+        offset, offset_sd = fit.now(CHARGE_OFFSET)
+        lag, lag_sd = fit.now(CAPACITY_LAG)
+        known = (
+            lag_sd < NARROWED * np.hypot(CELL_SCATTER_SD[CAPACITY_LAG], PRIOR_WIDENING * lag)
+        ) & np.isfinite(lag)
         capacity = 1 / (1 - np.minimum(lag, LARGEST_SHARE))
         room = -offset * capacity
         room -= np.nanmin(room)
         usable = np.maximum(capacity - room, 0.01)
         fullest, emptiest = int(np.nanargmin(room)), int(np.nanargmin(usable))
         smallest, pack = int(np.nanargmin(capacity)), float(usable[emptiest])
-        empty_sd = fit.now(OFFSET, CAPACITY).sd
-        if not known.any() and 1 - pack < UNBALANCED + SURE * empty_sd[emptiest]:
+        empty_sd = fit.now(CHARGE_OFFSET, CAPACITY_LAG).sd
+        if not known.any() and 1 - pack < UNBALANCED + BALANCE_SIGMAS * empty_sd[emptiest]:
             return {}
 
         gain = max(float(capacity[smallest]) / pack - 1, 0.0)
@@ -64,22 +72,22 @@ class Balance(State):
             sizes = zip((capacity / pack).tolist(), (room / pack).tolist(), strict=True)
             self.sizes = [size if sure else None for size, sure in zip(sizes, known, strict=True)]
             self.gain = gain
-            margins = usable - pack - SURE * np.hypot(empty_sd, empty_sd[emptiest])
+            margins = usable - pack - BALANCE_SIGMAS * np.hypot(empty_sd, empty_sd[emptiest])
             if not (np.delete(margins, emptiest) <= 0).any():
                 self.limiting_cell = emptiest + 1
 
-        found: dict[str, Finding | None] = dict.fromkeys((WEAK_CELL, IMBALANCE))
+        found: dict[str, Finding | None] = dict.fromkeys((WEAK_CELL, CELL_IMBALANCE))
         if _exceeds(weakness, weakness_sd, WEAK, WEAK_CELL in active):
             found[WEAK_CELL] = _weak(weakness, None if fit.extremes_only else smallest + 1)
-        if _exceeds(gain, gain_sd, UNBALANCED, IMBALANCE in active):
-            found[IMBALANCE] = _unbalanced(gain, None if fit.extremes_only else emptiest + 1)
+        if _exceeds(gain, gain_sd, UNBALANCED, CELL_IMBALANCE in active):
+            found[CELL_IMBALANCE] = _unbalanced(gain, None if fit.extremes_only else emptiest + 1)
         return found
 
 
 def _exceeds(value: float, sd: float, limit: float, active: bool) -> bool:
     if active:
-        return value > CLEARS_AT * limit
-    return value > limit and value - SURE * sd > CLEARS_AT * limit
+        return value > BALANCE_ALERT_CLEARS_AT * limit
+    return value > limit and value - BALANCE_SIGMAS * sd > BALANCE_ALERT_CLEARS_AT * limit
 
 
 def _weak(weakness: float, cell: int | None) -> Finding:

@@ -32,7 +32,7 @@ class Course(NamedTuple):
 
         resistances = unknown.RESISTANCE, unknown.BUSBAR
         return cls(
-            lines((unknown.OFFSET,), unknown.OFFSET_CHANGES, unknown.OFFSET_KNOTS),
-            lines(resistances, unknown.RESISTANCE_CHANGES, unknown.RESISTANCE_KNOTS),
+            lines((unknown.CHARGE_OFFSET,), unknown.OFFSET_CHANGES, unknown.OFFSET_AGE_KNOTS),
+            lines(resistances, unknown.RESISTANCE_CHANGES, unknown.RESISTANCE_AGE_KNOTS),
             fit.extremes_only,
         )

@@ -9,17 +9,24 @@ from numpy.typing import NDArray
 
 from cellgauge.config.battery import Ratings
 from cellgauge.health.capacity.model import constants, priors
-from cellgauge.health.capacity.model.electrodes import KINDS, LFP, PLAIN, Kind, Limits, tables
+from cellgauge.health.capacity.model.electrodes import (
+    ELECTRODE_PAIRS,
+    LFP,
+    PLAIN,
+    Kind,
+    Limits,
+    tables,
+)
 from cellgauge.health.capacity.model.places import Curve
 from cellgauge.samples import Floats
 
-DEPTHS = 0.51 - 0.53 * np.cos(np.linspace(0.0, np.pi, 97))  # crowded where the curve bends
+OCV_DEPTHS = 0.51 - 0.53 * np.cos(np.linspace(0.0, np.pi, 97))  # crowded where the curve bends
 TRICKLE_C_RATE = 1e-6
 PLATEAU_DEPTH = 0.08  # a plateau has begun by here
-LEAST_SLOPE_V, PLATEAU_SLOPE_V = 0.02, 0.25
+LEAST_FALL_V, PLATEAU_SLOPE_V = 0.02, 0.25
 UNSURE_LEVEL_V, UNSURE_DROP = 0.018, 0.4  # of a resting voltage; the second is a share of the drop
 
-LAYERED = KINDS["mid-nickel"]
+LAYERED = ELECTRODE_PAIRS["mid-nickel"]
 USUAL_LIMITS = {LFP: Limits(2.5, 3.65), LAYERED: Limits(3.0, 4.2)}
 USUAL_V = {LFP: (3.05, 3.45), LAYERED: (3.45, 4.5)}
 OTHER_LIMITS = (0.8, 1.1)  # times the voltage
@@ -37,13 +44,13 @@ class DepthCurve:
     @classmethod
     def of(cls, curve: Curve, cell: Floats) -> Self:
         full, empty = curve.ends(cell)
-        positions = full + (empty - full) * DEPTHS
+        positions = full + (empty - full) * OCV_DEPTHS
         up_v, down_v = (curve.voltages_v(cell, positions, way * TRICKLE_C_RATE) for way in (1, -1))
         voltages_v, hysteresis_v = (up_v + down_v) / 2, float(np.median(up_v - down_v)) / 2
-        least_fall_v = LEAST_SLOPE_V * DEPTHS
+        least_fall_v = LEAST_FALL_V * OCV_DEPTHS
         falling_v = np.minimum.accumulate(voltages_v + least_fall_v) - least_fall_v
         # Past its ends, a cell's voltage runs away with next to no charge.
-        depths = np.concatenate([[DEPTHS[0] - 0.1], DEPTHS, [DEPTHS[-1] + 0.1]])
+        depths = np.concatenate([[OCV_DEPTHS[0] - 0.1], OCV_DEPTHS, [OCV_DEPTHS[-1] + 0.1]])
         ends_v = 2 * falling_v[0], min(falling_v[-1] - 1, 0.0)
         return cls(
             depths, np.r_[ends_v[0], falling_v, ends_v[1]], float(empty - full), hysteresis_v
@@ -70,12 +77,12 @@ class DepthCurve:
     def slope_v(self, depths: Floats, reach: Floats | float) -> Floats:
         """The mean over so much to either side."""
         fall_v = self.voltage_v(depths - reach) - self.voltage_v(depths + reach)
-        return np.maximum(fall_v / (2 * reach), LEAST_SLOPE_V)
+        return np.maximum(fall_v / (2 * reach), LEAST_FALL_V)
 
 
 def typical(ratings: Ratings, usual_v: float) -> DepthCurve:
     """For a battery whose model has not been fitted: by its chemistry, or by a cell's voltage."""
-    told = (kind for kind in KINDS.values() if ratings.chemistry in kind.chemistries)
+    told = (kind for kind in ELECTRODE_PAIRS.values() if ratings.chemistry in kind.chemistries)
     suggested = (kind for kind, (low_v, high_v) in USUAL_V.items() if low_v <= usual_v <= high_v)
     kind = next(told, None) or next(suggested, PLAIN)
     if kind is not PLAIN:

@@ -18,29 +18,30 @@ from cellgauge.health.cells import slopes
 from cellgauge.health.cells.curve import PLATEAU_DEPTH, DepthCurve
 from cellgauge.health.cells.history import CHARGING_C_RATE, Table, median
 from cellgauge.samples import Floats
+from cellgauge.units import MAD_TO_SD
 
 # Where each broken line bends, as shares of the history's age.
-OFFSET_KNOTS = np.array([0.0, *(0.5 ** np.arange(6, -1, -1))])
-RESISTANCE_KNOTS, CAPACITY_KNOTS = np.array([0.0, 1 / 16, 1 / 4, 1.0]), np.array([0.0, 1.0])
+OFFSET_AGE_KNOTS = np.array([0.0, *(0.5 ** np.arange(6, -1, -1))])
+RESISTANCE_AGE_KNOTS, CAPACITY_AGE_KNOTS = np.array([0.0, 1 / 16, 1 / 4, 1.0]), np.array([0.0, 1.0])
 
 # The unknowns. The first five are of the present; the rest are changes between two knots.
-OFFSET, CAPACITY, RESISTANCE, BUSBAR, BIAS = range(5)
+CHARGE_OFFSET, CAPACITY_LAG, RESISTANCE, BUSBAR, VOLTAGE_BIAS = range(5)
 CAPACITY_CHANGES, RESISTANCE_CHANGES, OFFSET_CHANGES = slice(5, 6), slice(6, 9), slice(9, 16)
 EACH = np.eye(OFFSET_CHANGES.stop)
 """A row of weights for each unknown."""
 
 # How cells usually differ. A fault lies far out, so each prior widens by what the last pass found.
-USUAL_SD = (0.03, 0.025, 0.1, 0.05, 0.002)
+CELL_SCATTER_SD = (0.03, 0.025, 0.1, 0.05, 0.002)
 CAPACITY_SD_PER_DAY, RESISTANCE_SD_PER_DAY, OFFSET_SD_PER_DAY = 0.0002, 0.0015, 0.0012
 PARTED_OFFSET_SD, BOUND_SD = 0.1, 0.005
-PASSES, TAIL = 4, 0.55
+PASSES, PRIOR_WIDENING = 4, 0.55
 LARGER_TAIL = 0.3  # of that tail: no fault makes a cell larger
 FIRST_WIDER, FIRST_RESISTANCE_STEP, FIRST_OFFSET_STEP = 4.0, 0.1, 0.004
 
 BAND_V, BAND_DROP, BAND_SLOPE = 0.001, 0.03, 0.15
 EXTREMES_BAND_DROP = 0.2  # which cell is lowest changes with the load
 SLOPE_NOISE = 0.04  # of a cell's difference, from row to row
-OUTLIER_SD, MAD_TO_SD = 2.5, 1.4826
+STRAY_ROW_SD = 2.5
 
 NEAR_TOP, SLOPING_V, LATEST_ROWS = 0.3, 1.0, 3
 MOSTLY_ABOVE = 0.95  # of the time
@@ -101,7 +102,7 @@ def fit(table: Table, curve: DepthCurve, extremes_only: bool) -> CellFit:
     in_band = (table.bands == np.unique(table.bands)[:, None]).astype(float)
     drop_v = table.rows["drop_v"]
     band_v = np.hypot(BAND_V, (EXTREMES_BAND_DROP if extremes_only else BAND_DROP) * drop_v)
-    other_causes_v = np.hypot(USUAL_SD[BIAS], USUAL_SD[RESISTANCE] * drop_v)
+    other_causes_v = np.hypot(CELL_SCATTER_SD[VOLTAGE_BIAS], CELL_SCATTER_SD[RESISTANCE] * drop_v)
     unplaced = slopes.off_the_top(table, curve, apart_v)
     parted = unplaced & (abs(apart_v) > slopes.FOOT_V)
     never_full = curve.has_plateau and table.depth.min() > PLATEAU_DEPTH and not parted.any()
@@ -118,9 +119,9 @@ def fit(table: Table, curve: DepthCurve, extremes_only: bool) -> CellFit:
         )
         if passes_left:
             scatter_v = MAD_TO_SD * median(np.where(weights > 0, abs(misfit_v), np.nan).T)
-            stray_v = np.fmax(scatter_v, abs(misfit_v) / OUTLIER_SD)
+            stray_v = np.fmax(scatter_v, abs(misfit_v) / STRAY_ROW_SD)
             widening = tails * unknowns
-            widening[unknowns[:, CAPACITY] > 0, CAPACITY] *= LARGER_TAIL
+            widening[unknowns[:, CAPACITY_LAG] > 0, CAPACITY_LAG] *= LARGER_TAIL
             prior_sd, shares = np.hypot(usual_sd, widening), unknowns @ by_charge.T
             cancelled = abs(unknowns) @ abs(by_charge.T) - abs(shares)
             charge_v = apart_v - unknowns @ by_voltage.T
@@ -129,7 +130,7 @@ def fit(table: Table, curve: DepthCurve, extremes_only: bool) -> CellFit:
             line = slopes.tangents(table, curve, shares, cancelled, charge_v)
             line = line.but(parted, nearest._replace(vague_v=BOUND_SD * nearest.slope_v))
 
-    beyond_load_v = table.apart_v.T - unknowns @ (by_voltage * (1 - EACH[BIAS])).T
+    beyond_load_v = table.apart_v.T - unknowns @ (by_voltage * (1 - EACH[VOLTAGE_BIAS])).T
     steep_v = np.maximum(nearest.slope_v, SLOPING_V) if curve.has_plateau else SLOPING_V
     lately = _lately(table, np.where(unplaced, np.nan, beyond_load_v), steep_v)
     scale = _to_the_usual_resistance(unknowns)
@@ -144,11 +145,11 @@ def _columns(table: Table, days: float) -> tuple[Floats, Floats]:
     age, depth = table.ages_days / days, table.depth
     drop_v, c_rate = table.rows["drop_v"], table.rows["c_rate"]
     by_charge, by_voltage = np.zeros((2, len(age), len(EACH)))
-    by_charge[:, OFFSET], by_charge[:, CAPACITY] = 1.0, depth
-    by_charge[:, OFFSET_CHANGES] = -_since(age, OFFSET_KNOTS)
-    by_charge[:, CAPACITY_CHANGES] = -_since(age, CAPACITY_KNOTS) * depth[:, None]
-    by_voltage[:, RESISTANCE], by_voltage[:, BIAS] = drop_v, 1.0
-    by_voltage[:, RESISTANCE_CHANGES] = -_since(age, RESISTANCE_KNOTS) * drop_v[:, None]
+    by_charge[:, CHARGE_OFFSET], by_charge[:, CAPACITY_LAG] = 1.0, depth
+    by_charge[:, OFFSET_CHANGES] = -_since(age, OFFSET_AGE_KNOTS)
+    by_charge[:, CAPACITY_CHANGES] = -_since(age, CAPACITY_AGE_KNOTS) * depth[:, None]
+    by_voltage[:, RESISTANCE], by_voltage[:, VOLTAGE_BIAS] = drop_v, 1.0
+    by_voltage[:, RESISTANCE_CHANGES] = -_since(age, RESISTANCE_AGE_KNOTS) * drop_v[:, None]
     # Unlike the cell's own resistance, a busbar's does not rise in the cold.
     by_voltage[:, BUSBAR] = c_rate * (drop_v @ c_rate) / max(c_rate @ c_rate, 1e-12)
     return by_charge, by_voltage
@@ -166,16 +167,16 @@ def _priors(days: float, parted_v: Floats, never_full: bool) -> tuple[Floats, Fl
     charge. If it lacks capacity too, that shows once it has been balanced.
     """
     changes_sd = (
-        CAPACITY_SD_PER_DAY * days * np.diff(CAPACITY_KNOTS),
-        RESISTANCE_SD_PER_DAY * days * np.diff(RESISTANCE_KNOTS),
-        OFFSET_SD_PER_DAY * days * np.diff(OFFSET_KNOTS),
+        CAPACITY_SD_PER_DAY * days * np.diff(CAPACITY_AGE_KNOTS),
+        RESISTANCE_SD_PER_DAY * days * np.diff(RESISTANCE_AGE_KNOTS),
+        OFFSET_SD_PER_DAY * days * np.diff(OFFSET_AGE_KNOTS),
     )
-    usual_sd = np.tile(np.concatenate([USUAL_SD, *changes_sd]), (len(parted_v), 1))
-    first_sd, tails = FIRST_WIDER * usual_sd, np.full_like(usual_sd, TAIL)
+    usual_sd = np.tile(np.concatenate([CELL_SCATTER_SD, *changes_sd]), (len(parted_v), 1))
+    first_sd, tails = FIRST_WIDER * usual_sd, np.full_like(usual_sd, PRIOR_WIDENING)
     first_sd[:, RESISTANCE_CHANGES] += FIRST_RESISTANCE_STEP
     first_sd[:, OFFSET_CHANGES] += FIRST_OFFSET_STEP
-    usual_sd[parted_v.any(1), OFFSET] = PARTED_OFFSET_SD
-    tails[(parted_v < 0).any(1) | never_full, CAPACITY] = 0.0
+    usual_sd[parted_v.any(1), CHARGE_OFFSET] = PARTED_OFFSET_SD
+    tails[(parted_v < 0).any(1) | never_full, CAPACITY_LAG] = 0.0
     return usual_sd, first_sd, tails
 
 
@@ -211,7 +212,7 @@ def _to_the_usual_resistance(unknowns: Floats) -> Floats:
 
 def _near_top(table: Table, by_charge: Floats, by_voltage: Floats) -> Floats:
     seeming = by_charge + by_voltage / np.maximum(table.slope_v, SLOPING_V)[:, None]
-    seeming[:, BIAS + 1 :] = 0.0
+    seeming[:, VOLTAGE_BIAS + 1 :] = 0.0
     return seeming[_is_near_top(table)]
 
 

@@ -23,7 +23,10 @@ from cellgauge.units import DAY_S, HOUR_S
 LONGEST_DAYS = 128.0
 FINEST_DAYS, AGE_PER_SLOT = 0.25, 2.0
 # The edges of the bands, by depth. On a plateau, one band holds the whole step.
-BANDS, PLATEAU_BANDS = (0.03, 0.15, 0.35, 0.55, 0.7, 0.88), (0.03, 0.12, 0.55, 0.7, 0.88)
+DEPTH_EDGES, PLATEAU_DEPTH_EDGES = (
+    (0.03, 0.15, 0.35, 0.55, 0.7, 0.88),
+    (0.03, 0.12, 0.55, 0.7, 0.88),
+)
 CHARGING_C_RATE, RESTING_C_RATE = 0.02, 0.002
 COUNT_UNSURE, COUNT_UNSURE_C_RATE = 0.05, 0.0005
 
@@ -33,7 +36,7 @@ LEAST_REACH = 0.003
 STEP_UNSURE, STEEP_V = 0.06, 0.5  # within a band, a spell counts by its slope, up to this
 
 _MEANS = ("voltage_v", "drop_v", "c_rate", "branch", "least", "most")
-ROW = np.dtype(
+HISTORY_ROW = np.dtype(
     [
         ("time_s", "<f8"),
         *((name, "<f4") for name in (*_MEANS, "reach", "skew_v", "hours", "weight")),
@@ -77,7 +80,7 @@ class Table:
         slope_v = curve.slope_v(depth, np.hypot(reach, (most - least) / 2))
         by_load_v = np.hypot(NOISE_DROP * rows["drop_v"], NOISE_LEAD_H * rows["c_rate"] * slope_v)
         noise_v = np.sqrt(NOISE_V**2 + by_load_v**2 + rows["skew_v"] ** 2)
-        edges = PLATEAU_BANDS if curve.has_plateau else BANDS
+        edges = PLATEAU_DEPTH_EDGES if curve.has_plateau else DEPTH_EDGES
         level = np.searchsorted(edges, depth)
         bands = 2 * level + (rows["c_rate"] > CHARGING_C_RATE)
         depths, at_an_end = np.array([least, depth, most]), level % len(edges) == 0
@@ -100,7 +103,7 @@ class History(State):
 
     @property
     def usual_v(self) -> float | None:
-        rows = np.frombuffer(self.rows, ROW)
+        rows = np.frombuffer(self.rows, HISTORY_ROW)
         return float(median(rows["voltage_v"] - rows["drop_v"])) if len(rows) else None
 
     def table(self, curve: DepthCurve) -> Table:
@@ -121,14 +124,14 @@ class History(State):
         self.rows, self.apart_v = rows.tobytes(), apart_v.astype("<f2").tobytes()
 
     def _unpacked(self) -> tuple[NDArray[np.void], Floats]:
-        rows = np.frombuffer(self.rows, ROW).copy()
+        rows = np.frombuffer(self.rows, HISTORY_ROW).copy()
         return rows, np.frombuffer(self.apart_v, "<f2").reshape(len(rows), -1).astype(float)
 
     def _placed(
         self, spells: Spells, curve: DepthCurve, nominal_ah: float | None
     ) -> tuple[NDArray[np.void], Floats]:
         """Against the median cell, which no stray one pulls along as it does the mean."""
-        read, rows = spells.table, np.zeros(len(spells.table), ROW)
+        read, rows = spells.table, np.zeros(len(spells.table), HISTORY_ROW)
         median_v = np.zeros(len(rows)) if spells.extremes_only else median(spells.above_mean_v)
         for name in ("drop_v", "c_rate", "branch", "skew_v"):
             rows[name] = read[name]
@@ -173,7 +176,7 @@ def _weights(table: Table) -> Floats:
 
 
 def _merged(table: Table, weights: Floats) -> tuple[NDArray[np.void], Floats]:
-    old, rows = table.rows, np.zeros(len(weights), ROW)
+    old, rows = table.rows, np.zeros(len(weights), HISTORY_ROW)
     for name in ("time_s", *_MEANS):
         rows[name] = weights @ old[name]
     for name in ("hours", "weight"):

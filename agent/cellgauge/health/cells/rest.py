@@ -13,17 +13,17 @@ from pydantic import Field
 from cellgauge.config.battery import Ratings
 from cellgauge.features.phases import Mark
 from cellgauge.health.alerts import Finding
-from cellgauge.health.cells.alerts import CLEARS_AT, loss_in_words
+from cellgauge.health.cells.alerts import CELL_ALERT_CLEARS_AT, loss_in_words
 from cellgauge.health.cells.curve import UNSURE_LEVEL_V, DepthCurve
 from cellgauge.health.cells.signs import MONTH_DAYS
 from cellgauge.health.state import State
 from cellgauge.units import DAY_S, HOUR_S
 
-RELAXED_S = 8 * HOUR_S
+FULLY_RELAXED_S = 8 * HOUR_S
 MOST_READINGS = 9
-UNSURE_V, UNSURE_V_PER_K = 0.003, 0.0004
+READING_ERROR_V, READING_ERROR_V_PER_K = 0.003, 0.0004
 UNSURE_SLOPE = 0.35  # of the curve, which is often only that of the chemistry
-LEAST_LOSS = 0.03  # less may be the slow end of the relaxation
+LEAST_REST_LOSS = 0.03  # less may be the slow end of the relaxation
 FAST_PER_MONTH, LEAD_ACID_FAST_PER_MONTH = 0.1, 0.25  # a BMS's own draw is less
 SURE_WITHIN, SURE_PER_MONTH = 0.5, 0.01
 
@@ -48,7 +48,7 @@ class Rest(State):
         readings = self.readings
         if readings and not 0 < now.time_s - readings[-1].time_s < now.rested_s:
             readings.clear()
-        if now.rested_s >= RELAXED_S:
+        if now.rested_s >= FULLY_RELAXED_S:
             readings.append(Reading(now.time_s, now.voltage_v, now.odometer_ah, now.temperature_c))
         if len(readings) > MOST_READINGS:
             times_s = np.array([reading.time_s for reading in readings])
@@ -75,8 +75,8 @@ class Rest(State):
     def finding(self, ratings: Ratings, active: bool) -> Finding | None:
         limit = LEAD_ACID_FAST_PER_MONTH if ratings.chemistry == "lead-acid" else FAST_PER_MONTH
         per_month = self.per_month or 0.0
-        begins = per_month > limit and self.lost > LEAST_LOSS
-        if not (per_month > CLEARS_AT * limit if active else begins):
+        begins = per_month > limit and self.lost > LEAST_REST_LOSS
+        if not (per_month > CELL_ALERT_CLEARS_AT * limit if active else begins):
             return None
         message = (
             f"at rest, the battery loses {loss_in_words(per_month, ratings.nominal_ah)} that the "
@@ -89,7 +89,9 @@ class Rest(State):
 
 def _lost(start: Reading, end: Reading, curve: DepthCurve, size_ah: float) -> list[float]:
     """Besides what was drawn: at least, likely, and at most."""
-    unsure_v = UNSURE_V + UNSURE_V_PER_K * np.nan_to_num(abs(end.celsius - start.celsius))
+    unsure_v = READING_ERROR_V + READING_ERROR_V_PER_K * np.nan_to_num(
+        abs(end.celsius - start.celsius)
+    )
     doubts_v = unsure_v * np.array([-1.0, 0.0, 1.0])
     levels_v = UNSURE_LEVEL_V * np.array([[-1.0], [0.0], [1.0]])
     ends_v = np.array([start.voltage_v + doubts_v + levels_v, end.voltage_v - doubts_v + levels_v])

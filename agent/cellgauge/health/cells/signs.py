@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from cellgauge.health.cells import fit as unknown
-from cellgauge.health.cells.fit import EACH, MAD_TO_SD, OFFSET_KNOTS, CellFit, Estimate
+from cellgauge.health.cells.fit import EACH, OFFSET_AGE_KNOTS, CellFit, Estimate
 from cellgauge.health.cells.history import median
 from cellgauge.samples import Floats
+from cellgauge.units import MAD_TO_SD
 
 MONTH_DAYS = 30.0
-SURE, SURE_OUTLIER = 4.0, 5.0  # standard deviations
+CHANGE_SIGMAS, OUTLIER_SIGMAS = 4.0, 5.0  # standard deviations
 
 # How sound cells scatter. In a short string this stands in for what its few cells cannot show.
 USUAL_CELLS = 6
@@ -46,10 +47,10 @@ class Sign(NamedTuple):
 class Signs:
     def __init__(self, fit: CellFit) -> None:
         self._fit, self._fall = fit, -fit.changes(unknown.OFFSET_CHANGES)
-        self._months = fit.days * OFFSET_KNOTS[1:, None] / MONTH_DAYS
+        self._months = fit.days * OFFSET_AGE_KNOTS[1:, None] / MONTH_DAYS
         # A balancer takes charge from a cell too, but only while that reads above the others: near
         # the top, or wherever the pack rests. So only what lies below them is unexplained.
-        deep = fit.of(EACH[unknown.OFFSET] + fit.deepest * EACH[unknown.CAPACITY])
+        deep = fit.of(EACH[unknown.CHARGE_OFFSET] + fit.deepest * EACH[unknown.CAPACITY_LAG])
         deep_seems = DEEP_WEIGHT * (deep.value - deep.sd / 2)
         self._below_at_top = -fit.value(fit.near_top).max(0)
         self._below = np.minimum(self._below_at_top, -deep_seems)
@@ -74,10 +75,10 @@ class Signs:
         return Sign(clear.max(0), rate[best, np.arange(len(best))], LEAST_LEAK_PER_MONTH, "")
 
     def divergences(self) -> list[Sign]:
-        fit, low = self._fit, -self._fit.now(unknown.OFFSET)
-        outlying = _standing_out(low, USUAL_OFFSET) / SURE_OUTLIER
+        fit, low = self._fit, -self._fit.now(unknown.CHARGE_OFFSET)
+        outlying = _standing_out(low, USUAL_OFFSET) / OUTLIER_SIGMAS
         outlying = np.minimum(outlying, np.minimum(low.value, self._below_at_top) / LEAST_OFFSET)
-        extra, lack = fit.now(unknown.RESISTANCE, unknown.BUSBAR), -fit.now(unknown.CAPACITY)
+        extra, lack = fit.now(unknown.RESISTANCE, unknown.BUSBAR), -fit.now(unknown.CAPACITY_LAG)
         grown = _away(fit.changes(unknown.RESISTANCE_CHANGES), extra)
         lost = _away(-fit.changes(unknown.CAPACITY_CHANGES), lack)
         resists = _changing(grown, USUAL_RESISTANCE_CHANGE, LEAST_RESISTANCE_CHANGE)
@@ -126,7 +127,7 @@ class Signs:
         ordered = np.sort(np.fmax(unexplained, 0.0))
         peer = max(min(round(QUANTILE * (cells - 1)), cells - 3), 0)
         peers_sd = ordered[:, peer, None] / QUANTILE_SD
-        clear = _standing_out(fall, USUAL_LEAK_PER_MONTH * self._months, peers_sd) / SURE
+        clear = _standing_out(fall, USUAL_LEAK_PER_MONTH * self._months, peers_sd) / CHANGE_SIGMAS
         fast = fall.value / (LEAST_LEAK_PER_MONTH * self._months)
         return np.minimum(clear, np.minimum(unexplained / least, fast))
 
@@ -149,7 +150,7 @@ def _away(change: Estimate, present: Estimate) -> Estimate:
 
 
 def _changing(change: Estimate, usual_sd: float, least: float) -> Floats:
-    return np.minimum(_standing_out(change, usual_sd) / SURE, change.value / least)
+    return np.minimum(_standing_out(change, usual_sd) / CHANGE_SIGMAS, change.value / least)
 
 
 def _clearest(clearness: Floats, sizes: Floats) -> tuple[Floats, Floats]:

@@ -11,7 +11,7 @@ from cellgauge.health.alerts import AlertState, Finding
 from cellgauge.health.capacity.tracker import CapacityTracker
 from cellgauge.health.cells import alerts
 from cellgauge.health.cells.alerts import DIVERGING, DRIFT, SELF_DISCHARGE, Culprit
-from cellgauge.health.cells.balance import IMBALANCE, WEAK_CELL, Balance
+from cellgauge.health.cells.balance import CELL_IMBALANCE, WEAK_CELL, Balance
 from cellgauge.health.cells.course import Course
 from cellgauge.health.cells.curve import DepthCurve, typical
 from cellgauge.health.cells.fit import CellFit, fit
@@ -26,7 +26,7 @@ from cellgauge.units import DAY_S
 Findings = dict[str, Finding | None]
 """For each code that could be judged: None where all is well."""
 
-FEWEST_ROWS = 3
+FEWEST_FIT_ROWS = 3
 DUE_GROWTH = 0.25  # of the history's age: a young one is fitted sooner than daily
 EMPTY_DEPTH = 0.9
 LOWEST, HIGHEST = 1, 2  # the two columns of a pack that sends only those
@@ -117,7 +117,7 @@ class CellsTracker:
 
     def _fit(self, curve: DepthCurve) -> CellFit | None:
         table = self._state.history.table(curve)
-        if len(table.rows) < FEWEST_ROWS:
+        if len(table.rows) < FEWEST_FIT_ROWS:
             return None
         return fit(table, curve, self._state.extremes_only)
 
@@ -131,8 +131,10 @@ class CellsTracker:
         leaks = self._culprits(SELF_DISCHARGE, [signs.leak(self._named(SELF_DISCHARGE))], [])
         state.leak_per_month = leaks[0].size if leaks else None
         explained = [culprit.cell for culprit in leaks]
-        if (unbalanced := found.get(IMBALANCE)) and (unbalanced.cells or [LOWEST])[0] in explained:
-            found[IMBALANCE] = None  # balancing is no cure
+        if (unbalanced := found.get(CELL_IMBALANCE)) and (unbalanced.cells or [LOWEST])[
+            0
+        ] in explained:
+            found[CELL_IMBALANCE] = None  # balancing is no cure
         if weak := found.get(WEAK_CELL):
             explained += weak.cells or [LOWEST]
         culprits = {

@@ -16,10 +16,10 @@ from cellgauge.samples import Floats
 Direction = Literal["discharge", "charge"]
 
 CHECKPOINTS = (5, 20, 50, 100)
-LANDMARKS = (10, 20, 50)
-REFERENCE_CYCLE = 2  # cycle 1 starts from storage, and is unlike the rest
-EARLY_CURVES = CHECKPOINTS[0] - REFERENCE_CYCLE + 1
-BANDS = 12  # means over so many stretches of a curve average a logger's noise away
+LANDMARK_CYCLES = (10, 20, 50)
+FIRST_GRADED_CYCLE = 2  # cycle 1 starts from storage, and is unlike the rest
+EARLY_CURVES = CHECKPOINTS[0] - FIRST_GRADED_CYCLE + 1
+OUTLINE_BANDS = 12  # means over so many stretches of a curve average a logger's noise away
 NEARLY_NOMINAL = 0.9  # a sweep of this share of nominal is full, even where its start went unseen,
 NEARLY_LAST = 0.98  # and so is one of this share of the last full one
 TOLERANCE_V = 1e-6
@@ -35,7 +35,7 @@ def stands_for(checkpoint: int, cycle: int) -> bool:
 
 
 def outline(curve: Floats) -> Floats:
-    return np.array([band.mean() for band in np.array_split(curve, BANDS)])
+    return np.array([band.mean() for band in np.array_split(curve, OUTLINE_BANDS)])
 
 
 class Window(BaseModel):
@@ -46,10 +46,10 @@ class Window(BaseModel):
     direction: Direction
     low_v: float
     high_v: float
-    points: int = Field(ge=BANDS, le=4096)
+    points: int = Field(ge=OUTLINE_BANDS, le=4096)
     whole_sweeps: bool = False
     """Whether capacity is the charge of a whole sweep, or only that across the window."""
-    landmarks: tuple[int, ...] = LANDMARKS
+    landmarks: tuple[int, ...] = LANDMARK_CYCLES
     """The later cycles whose curves are kept for comparison."""
 
     @model_validator(mode="after")

@@ -16,7 +16,7 @@ from cellgauge.features.phases import Charge
 from cellgauge.health.grade import objections
 from cellgauge.health.grade.history import (
     CHECKPOINTS,
-    REFERENCE_CYCLE,
+    FIRST_GRADED_CYCLE,
     Direction,
     EarlySweeps,
     last_chance,
@@ -89,7 +89,7 @@ class GradeTracker:
             return []
         if (cycles_at_start := state.cycles_at_start) is None:
             cycles_at_start = self._ratings.cycles_at_start or 0.0
-        if cycles_at_start > REFERENCE_CYCLE - 1:
+        if cycles_at_start > FIRST_GRADED_CYCLE - 1:
             self._move_past(CHECKPOINTS[-1])
             return self._unknown(observation, objections.not_new(cycles_at_start))
         direction: Direction = "charge" if isinstance(observation.sweep, Charge) else "discharge"
@@ -115,7 +115,7 @@ class GradeTracker:
         if reading is None:
             track.objection = track.objection or objections.partial(window)
             return None
-        if (cycle := int(track.cycles)) < REFERENCE_CYCLE:
+        if (cycle := int(track.cycles)) < FIRST_GRADED_CYCLE:
             return None
         curve, capacity = reading
         rate_c = sweep.mean_current_a / nominal_ah

@@ -2,11 +2,11 @@
 
 from cellgauge.health.alerts import Finding
 from cellgauge.health.sensor.state import (
+    CURRENT_OFFSET,
     DEAD_BAND,
     DIVERTED,
     DROPOUTS,
-    FAULTS,
-    OFFSET,
+    SENSOR_FAULT_CODES,
     SensorState,
 )
 
@@ -15,18 +15,18 @@ DROPPED_TO_TELL = 0.04  # of the charge
 
 def describe(state: SensorState, size_ah: float) -> dict[str, str | None]:
     """A message for each alert code, or None where all is well."""
-    messages: dict[str, str | None] = dict.fromkeys(FAULTS)
+    messages: dict[str, str | None] = dict.fromkeys(SENSOR_FAULT_CODES)
     if state.fault:
-        error = state.errors[FAULTS.index(state.fault)]
+        error = state.errors[SENSOR_FAULT_CODES.index(state.fault)]
         messages[state.fault] = Finding(describe_fault(state, size_ah), error)
     return messages | {DROPOUTS: describe_dropouts(state, size_ah)}
 
 
 def describe_fault(state: SensorState, size_ah: float) -> str:
     assert state.fault
-    error = state.errors[FAULTS.index(state.fault)]
+    error = state.errors[SENSOR_FAULT_CODES.index(state.fault)]
     amperes = f"{abs(error) * size_ah:.2g} A"
-    if state.fault == OFFSET:
+    if state.fault == CURRENT_OFFSET:
         return (
             f"the current reads {amperes} too {'high' if error > 0 else 'low'}: charge seems to "
             "flow that the voltage does not answer. That is now taken out; zero the sensor with "

@@ -15,11 +15,11 @@ from cellgauge.features.phases import Mark, Sweep
 from cellgauge.features.sampling import HEATER_CELSIUS
 from cellgauge.health.sensor.alerts import describe, describe_dropouts, describe_fault
 from cellgauge.health.sensor.state import (
+    CHARGE_IMBALANCE,
+    CURRENT_OFFSET,
     DEAD_BAND,
     DIVERTED,
-    FAULTS,
-    IMBALANCE,
-    OFFSET,
+    SENSOR_FAULT_CODES,
     Fault,
     SensorState,
 )
@@ -27,15 +27,15 @@ from cellgauge.samples import Floats
 from cellgauge.units import DAY_S, HOUR_S
 
 # One for each of FAULTS.
-HEATER = FAULTS.index(DIVERTED)
-USUAL_SD = np.array([0.001, 0.001, 0.003, 0.006])
+HEATER = SENSOR_FAULT_CODES.index(DIVERTED)
+SOUND_SD = np.array([0.001, 0.001, 0.003, 0.006])
 LEAST_SD = np.array([0.0003, 0.0003, 0.002, 0.003])  # windows overlap, and the fit errs alike
 WANDERS = 0.15  # of a fault, from one fit to the next
-SURE = 4.0  # standard deviations
+FAULT_SIGMAS = 4.0  # standard deviations
 FAULTY_SD = np.array([0.015, 0.015, 0.08, 0.05])
 MATTERS = np.array([0.0028, 0.0012, 0.025, 0.06])
 MATTERS_SHARE = 0.04  # of nominal, within one window
-CLEARS_AT = 0.5  # of what matters
+FAULT_CLEARS_AT = 0.5  # of what matters
 SUSPECT_ODDS = 1.0  # in natural logarithms: with these, a fault gets a fit of its own
 LASTS_WINDOWS, GLARING_MISFIT = 1.5, 20.0
 UNSTEADY = {DEAD_BAND: 0.3}  # of a fault: what a dead band hides changes by the hour
@@ -53,7 +53,7 @@ DROPPED_SD = 0.2  # of what is filled in
 NOTABLE_SD, UNUSABLE_SD = 0.008, 0.06  # of nominal
 DROPOUTS_LAST_SHARE = 4.0  # of nominal moved, for which they are remembered
 
-_UNFITTED = np.diag(USUAL_SD**2).ravel().tolist()
+_UNFITTED = np.diag(SOUND_SD**2).ravel().tolist()
 
 Belief = tuple[Floats, Floats]
 """The faults' mean and covariance."""
@@ -89,18 +89,18 @@ class Sensor:
 
     @property
     def is_sound(self) -> bool:
-        return self._state.tried and self.fault in (None, OFFSET)
+        return self._state.tried and self.fault in (None, CURRENT_OFFSET)
 
     @property
     def imbalance(self) -> float:
         """The share by which charges count more than discharges, for no known reason."""
-        return self._state.errors[-1] if self.fault == IMBALANCE else 0.0
+        return self._state.errors[-1] if self.fault == CHARGE_IMBALANCE else 0.0
 
     def belief(self, exposure: Floats) -> Belief:
         """Before a fit of a window with that exposure to each fault. Only a fault is carried on."""
-        state, mean, sd = self._state, np.zeros(len(FAULTS)), USUAL_SD.copy()
+        state, mean, sd = self._state, np.zeros(len(SENSOR_FAULT_CODES)), SOUND_SD.copy()
         if state.fault:
-            index = FAULTS.index(state.fault)
+            index = SENSOR_FAULT_CODES.index(state.fault)
             mean[index] = state.errors[index]
             sd[index] = math.hypot(sd[index], WANDERS * mean[index])
         return _if_zeroed(mean, np.diag(sd**2), exposure)
@@ -112,11 +112,13 @@ class Sensor:
         variance, if_faulty = found[1].diagonal(), self._variance_if_faulty(exposure, found)
         pull = (found[0] - mean) / variance
         odds = (pull**2 * (if_faulty - variance) + np.log(if_faulty / FAULTY_SD**2)) / 2
-        order = np.lexsort((-odds, [fault != self._state.suspected for fault in FAULTS]))
-        suspects = np.eye(len(FAULTS))[order[odds[order] > SUSPECT_ODDS]]
-        sds = [np.where(alone, FAULTY_SD, USUAL_SD) for alone in suspects]
+        order = np.lexsort(
+            (-odds, [fault != self._state.suspected for fault in SENSOR_FAULT_CODES])
+        )
+        suspects = np.eye(len(SENSOR_FAULT_CODES))[order[odds[order] > SUSPECT_ODDS]]
+        sds = [np.where(alone, FAULTY_SD, SOUND_SD) for alone in suspects]
         if self.fault:
-            sds.append(USUAL_SD)
+            sds.append(SOUND_SD)
         return [_if_zeroed(0 * mean, np.diag(sd**2), exposure) for sd in sds]
 
     def take(self, trial: Trial) -> None:
@@ -134,17 +136,17 @@ class Sensor:
             state.suspected = state.suspected if state.suspected_for else None
             shown = np.sqrt(if_faulty) @ exposure < UNSEEN_SHARE
             state.balanced |= bool(trial.refilled > BALANCES_SHARE and shown)
-        state.offset_a = state.errors[0] * self._size_ah if state.fault == OFFSET else 0.0
+        state.offset_a = state.errors[0] * self._size_ah if state.fault == CURRENT_OFFSET else 0.0
 
     def _worst(self, trial: Trial) -> Fault | None:
         errors, covariance = trial.faults
-        least = np.maximum(MATTERS, SURE * np.sqrt(covariance.diagonal()))
+        least = np.maximum(MATTERS, FAULT_SIGMAS * np.sqrt(covariance.diagonal()))
         sizes = abs(errors) * np.minimum(1 / least, trial.exposure / MATTERS_SHARE)
         sizes[HEATER] = sizes[HEATER] if errors[HEATER] > 0 else 0.0  # none gives charge
         if self.fault:
-            known = FAULTS.index(self.fault)
-            sizes[known] = abs(errors[known]) / MATTERS[known] / CLEARS_AT
-        return FAULTS[int(sizes.argmax())] if sizes.max() > 1 else None
+            known = SENSOR_FAULT_CODES.index(self.fault)
+            sizes[known] = abs(errors[known]) / MATTERS[known] / FAULT_CLEARS_AT
+        return SENSOR_FAULT_CODES[int(sizes.argmax())] if sizes.max() > 1 else None
 
     def _suspect(self, fault: Fault, trial: Trial) -> None:
         """One event, such as a lost sample, looks like a fault too while it is in the window. So
@@ -170,7 +172,11 @@ class Sensor:
         if state.suspected and not state.fault:
             if not state.balanced:
                 return False
-            state.errors, state.suspected, state.suspected_for = [0.0] * len(FAULTS), None, 0.0
+            state.errors, state.suspected, state.suspected_for = (
+                [0.0] * len(SENSOR_FAULT_CODES),
+                None,
+                0.0,
+            )
         return True
 
     def watch(self, sweep: Sweep) -> None:
@@ -184,8 +190,8 @@ class Sensor:
     def flowed_ah(self, start: Mark, end: Mark) -> float:
         """The net charge. A fault that does not matter is left in, as the fit may have made it."""
         state, flowed_ah = self._state, end.read_ah_since(start)
-        if state.fault and state.fault != IMBALANCE:
-            fault = FAULTS.index(state.fault)
+        if state.fault and state.fault != CHARGE_IMBALANCE:
+            fault = SENSOR_FAULT_CODES.index(state.fault)
             flowed_ah -= state.errors[fault] * self._size_ah * _exposure_h(start, end)[fault]
         return flowed_ah
 
@@ -207,7 +213,7 @@ class Sensor:
         left_in = list(map(mul, state.errors, exposure_h))
         if excused := state.fault or (state.suspected if state.balanced else None):
             unproven = UNPROVEN if state.fault and state.suspected_for < LASTS_WINDOWS else 0.0
-            left_in[FAULTS.index(excused)] *= max(UNSTEADY.get(excused, 0.0), unproven)
+            left_in[SENSOR_FAULT_CODES.index(excused)] *= max(UNSTEADY.get(excused, 0.0), unproven)
         return self._size_ah * math.sqrt(max(variance, 0.0) + sum(left_in) ** 2)
 
     def is_untried(self, start: Mark, end: Mark) -> bool:

@@ -7,19 +7,19 @@ from pydantic import Field
 from cellgauge.health.state import State
 
 Fault = Literal["current_offset", "current_dead_band", "current_diverted", "charge_imbalance"]
-OFFSET: Fault = "current_offset"
+CURRENT_OFFSET: Fault = "current_offset"
 DEAD_BAND: Fault = "current_dead_band"
 DIVERTED: Fault = "current_diverted"
-IMBALANCE: Fault = "charge_imbalance"
-FAULTS = (OFFSET, DEAD_BAND, DIVERTED, IMBALANCE)
+CHARGE_IMBALANCE: Fault = "charge_imbalance"
+SENSOR_FAULT_CODES = (CURRENT_OFFSET, DEAD_BAND, DIVERTED, CHARGE_IMBALANCE)
 """In the fit's order. The reading is too high by a C-rate: always, while it reads zero, and on a
 cold charge. The last is the share of each charge that never comes out again."""
 DROPOUTS = "current_dropouts"
 
 
 class SensorState(State):
-    errors: list[float] = Field(default_factory=lambda: [0.0] * len(FAULTS))
-    """One for each of `FAULTS`."""
+    errors: list[float] = Field(default_factory=lambda: [0.0] * len(SENSOR_FAULT_CODES))
+    """One for each of `SENSOR_FAULT_CODES`."""
     covariance: list[float] | None = None
     """Of those, row by row. None before the first fit."""
     fault: Fault | None = None

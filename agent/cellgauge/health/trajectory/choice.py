@@ -24,8 +24,8 @@ FAST_FADE_CYCLES, FAST_FADE_SOH, FAST_FADE_SD = 4.5, 0.01, 3.0  # one so plain n
 STALE_SPANS, STALE_CYCLES, STALE_DAYS = 0.5, 50.0, 400.0
 
 # From where a history begins to count, and from where it counts alone.
-PLAIN_SD = (3.0, 6.0)  # a loss, in deviations
-PLAIN_SOH, PLAIN_YEARS = (0.05, 0.12), (1.5, 3.0)  # that is large, or was long watched
+CLEAR_LOSS_SIGMAS = (3.0, 6.0)  # a loss, in deviations
+CLEAR_LOSS_SOH, CLEAR_LOSS_YEARS = (0.05, 0.12), (1.5, 3.0)  # that is large, or was long watched
 LABORATORY_CYCLES_PER_DAY = (2.0, 3.0)  # a pace that only a life test keeps up
 COUNTED_CYCLES_PER_DAY, COUNTED_SD_SOH = (1.0, 1.5), (0.012, 0.02)  # or less, if all are whole
 
@@ -94,9 +94,9 @@ def _plainness(trend: Trend, loss: Loss) -> float:
     service has lost next to nothing would pass for such a history, and so for a short life.
     """
     cycles_per_day = trend.span.cycles / max(trend.span.days, 1e-9)
-    by_loss = np.interp(loss.lost_soh / max(loss.sd_soh, 1e-9), PLAIN_SD, (0, 1))
-    is_large = np.interp(loss.lost_soh, PLAIN_SOH, (0, 1))
-    by_loss *= max(is_large, np.interp(trend.span.days / YEAR_DAYS, PLAIN_YEARS, (0, 1)))
+    by_loss = np.interp(loss.lost_soh / max(loss.sd_soh, 1e-9), CLEAR_LOSS_SIGMAS, (0, 1))
+    is_large = np.interp(loss.lost_soh, CLEAR_LOSS_SOH, (0, 1))
+    by_loss *= max(is_large, np.interp(trend.span.days / YEAR_DAYS, CLEAR_LOSS_YEARS, (0, 1)))
     by_pace = np.interp(cycles_per_day, LABORATORY_CYCLES_PER_DAY, (0, 1))
     counted = np.interp(np.median(trend.bins.sd_soh), COUNTED_SD_SOH, (1, 0))
     by_counts = counted * np.interp(cycles_per_day, COUNTED_CYCLES_PER_DAY, (0, 1))

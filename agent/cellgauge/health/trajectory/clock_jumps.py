@@ -7,7 +7,7 @@ from cellgauge.units import DAY_S
 
 LEAP_S = 7 * DAY_S  # also how long the new time must run before it is believed
 UNUSED_CYCLES = 2.0
-KEPT = {"alerts", "before_leap", "leap_s"}  # what was published stays published
+FIELDS_KEPT = {"alerts", "before_leap", "leap_s"}  # what was published stays published
 
 
 def follow_leaps(state: TrajectoryState, time_s: float, cycles: float) -> None:
@@ -17,10 +17,13 @@ def follow_leaps(state: TrajectoryState, time_s: float, cycles: float) -> None:
         before = TrajectoryState.model_validate(msgpack.unpackb(state.before_leap))
         state.before_leap = b""
         if abs(time_s - (before.clock.time_s or 0.0)) < state.leap_s - time_s:
-            for name in TrajectoryState.model_fields.keys() - KEPT:
+            for name in TrajectoryState.model_fields.keys() - FIELDS_KEPT:
                 setattr(state, name, getattr(before, name))
             state.published_cycle = None
             return
     is_unused = cycles - state.clock.age.cycles < UNUSED_CYCLES
     if last_s is not None and time_s - last_s > LEAP_S and is_unused:
-        state.before_leap, state.leap_s = msgpack.packb(state.model_dump(exclude=KEPT)), time_s
+        state.before_leap, state.leap_s = (
+            msgpack.packb(state.model_dump(exclude=FIELDS_KEPT)),
+            time_s,
+        )

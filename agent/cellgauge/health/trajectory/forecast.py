@@ -18,21 +18,23 @@ from cellgauge.health.trajectory.life_prior.datasheet import Datasheet
 from cellgauge.health.trajectory.life_prior.typical_lives import Past
 from cellgauge.health.trajectory.state import TrajectoryState
 from cellgauge.health.trajectory.step_features import chain, drift
-from cellgauge.models.bundle import Bundle, shipped_bundle
+from cellgauge.models.bundle import ANY_CELL, Bundle, shipped_bundle
 from cellgauge.samples import Floats
 from cellgauge.units import EOL_SOH
 
 # Chances that a history is of its profile's kind: from which that model counts, and counts alone.
 DOUBTFUL, CONVINCING = 0.1, 0.6
 ANY_CELL_METHODS = {"history", "r_t", "datasheet"}
-WIDEST_BAND = 50.0  # late over early life left
+WIDEST_LIFE_RATIO = 50.0  # late over early life left
 PAST_END_LOOKS_SOH = 0.05  # how much further the curve of a spent battery runs
-LEAST_CYCLES_PER_DAY = 0.5  # a profile's cells never stood, so it says nothing of one that does
+LEAST_PROFILE_CYCLES_PER_DAY = (
+    0.5  # a profile's cells never stood, so it says nothing of one that does
+)
 
 # Until it has been watched for either of these, a battery's use is assumed.
 PACE_DAYS, PACE_CYCLES = 14.0, 10.0
 TYPICAL_CYCLES_PER_DAY = 0.5
-LEAST_DATED_DAYS = 30.0
+LEAST_SERVED_DAYS = 30.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,10 +81,10 @@ def from_history(question: Question, trend: Trend, bundle: Bundle | None) -> For
     use = state.clock.recent_use()
     pace = Pace(trend.day_cycles, use)
     before = _age_at(trend.first, state, trend.span, ratings, question.served_days)
-    any_cell = shipped_bundle(fade_network.ANY_CELL)
+    any_cell = shipped_bundle(ANY_CELL)
     if bundle and fade_network.is_for_any_cell(bundle):
         any_cell, bundle = bundle, None
-    if use.cycles <= LEAST_CYCLES_PER_DAY * use.days:
+    if use.cycles <= LEAST_PROFILE_CYCLES_PER_DAY * use.days:
         bundle = None
     service, losses_soh = Service(use, before), question.losses_soh(trend.level_soh)
     curve, methods = _ask_networks(state, trend, service, any_cell, bundle, losses_soh)
@@ -104,7 +106,7 @@ def from_history(question: Question, trend: Trend, bundle: Bundle | None) -> For
             left, methods = datasheet.weigh_in(left, pace, worn), [*methods, "datasheet"]
         curve = curve.through(EOL_SOH, left)
     early, _, late = curve.reaches(question.target_soh)
-    if late > max(WIDEST_BAND * early, trend.span_wear):
+    if late > max(WIDEST_LIFE_RATIO * early, trend.span_wear):
         return None
     if bundle is None or set(methods) <= ANY_CELL_METHODS:
         bundle = any_cell
@@ -119,7 +121,7 @@ def from_usual_lives(
     state, ratings, served_days = question.state, question.ratings, question.served_days
     datasheet, now, use = Datasheet.of(ratings), state.clock.age, state.clock.recent_use()
     pace_known = use.days >= PACE_DAYS or (use.cycles >= PACE_CYCLES and use.days > 0)
-    dated = (served_days or 0.0) >= LEAST_DATED_DAYS
+    dated = (served_days or 0.0) >= LEAST_SERVED_DAYS
     timed = dated or bool(datasheet.years) or not datasheet.cycles
     if not pace_known and served_days and dated and ratings.cycles_at_start:
         use, pace_known = Age(now.cycles, served_days, served_days), True
@@ -215,10 +217,10 @@ def _opinions(
 
     opinions = []
     if (signature := state.signature.read(cycle)) is not None:
-        if fits(drift.MODEL):
+        if fits(drift.DRIFT_MODEL):
             opinions.append(drift.opinion(bundle, signature, cycle))
         if fits(chain.CAPACITY_MODEL):
             opinions.append(chain.opinion(bundle, signature, cycle, state.duty.temperature_c))
-    if delta_q.MODEL in bundle:
+    if delta_q.EARLY_MODEL in bundle:
         opinions.append(state.early.opinion(bundle, cycle))
     return [opinion for opinion in opinions if opinion]

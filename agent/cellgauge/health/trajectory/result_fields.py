@@ -14,7 +14,7 @@ from cellgauge.units import YEAR_DAYS
 COUNT_ERROR = 1.0  # the age moves a charge at a time, so no band is narrower than that wear
 CURVE_SHARES = np.arange(19) / 16  # of the life left: one point is the end, and two lie beyond
 LEAST_CURVE_SHARE = 0.1  # of the late end, for a battery that may have no life left
-SUREST = 0.99  # a band's far tails were never checked
+HIGHEST_CHANCE = 0.99  # a band's far tails were never checked
 
 SPENT_BEFORE = "already past end of life at its first capacity, so it got there then or earlier"
 
@@ -73,12 +73,12 @@ def judge_warranty(result: TrajectoryResult, ahead: Forecast | None, ratings: Ra
     elif days < -1:
         result.warranty_reason = "the warranty has run out"
     elif result.past_eol and soh >= ratings.eol_soh:
-        result.warranty_probability = round(1 - SUREST, 3)
+        result.warranty_probability = round(1 - HIGHEST_CHANCE, 3)
     elif ahead is None or not ahead.in_days:
         result.warranty_reason = "there is no forecast in days yet"
     else:
         chance = ahead.futures.chance_above(soh, days / ahead.pace.days_per_wear)
-        result.warranty_probability = round(min(max(chance, 1 - SUREST), SUREST), 3)
+        result.warranty_probability = round(min(max(chance, 1 - HIGHEST_CHANCE), HIGHEST_CHANCE), 3)
 
 
 def _set_days(result: TrajectoryResult, low: float, best: float, high: float) -> None:

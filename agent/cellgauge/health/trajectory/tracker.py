@@ -7,6 +7,7 @@ import numpy as np
 from cellgauge.config.battery import Ratings
 from cellgauge.features.phases import Discharge, Exposure
 from cellgauge.health.capacity.bms import echoes
+from cellgauge.health.capacity.evidence import NO_RATINGS
 from cellgauge.health.observation import CapacityReading, Observation
 from cellgauge.health.trajectory import end_of_life, result_fields
 from cellgauge.health.trajectory.bands.level import Level
@@ -30,13 +31,12 @@ from cellgauge.units import YEAR_DAYS
 INTERVAL_SHARE, INTERVAL_LIMITS = 0.1, (0.9, 7.9)
 MOVED_SOH = 0.02  # or once the capacity or an end of its band has moved so far
 
-OUTLIER_SD = 3.0
+STRAY_READING_SD = 3.0
 LEAST_SD_SOH = 0.003  # so that no reading outweighs all others
 WIDEST_SD_SOH = 0.05  # a vaguer reading is no capacity to forecast from
 SMOOTHED = 0.015  # a smaller change of the first capacity is only the filter settling
 SWAP_DAYS = 90.0  # a replacement that is noticed was put in no longer ago than this
 
-NO_RATINGS = "the battery has no ratings: set a profile, or nominal_ah"
 NO_CAPACITY = "the capacity is unknown at present"
 
 
@@ -99,7 +99,7 @@ class TrajectoryTracker:
             if fused := observation.fused:  # a reading far from the fused value counts ever less
                 apart_ah = abs(measured.capacity_ah - fused.capacity_ah)
                 error_sd = apart_ah / math.hypot(sd_soh * nominal_ah, fused.sd_ah)
-                weight /= max(error_sd / OUTLIER_SD, 1.0) ** 4
+                weight /= max(error_sd / STRAY_READING_SD, 1.0) ** 4
             age = state.clock.age
             state.history.add(age, measured.capacity_ah, weight, sd_soh, sweep.temperature_c)
         if observation.whole and isinstance(sweep, Discharge):

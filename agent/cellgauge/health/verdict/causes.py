@@ -79,7 +79,7 @@ CAUSES = {
         "It does not behave like its profile.", "Check the profile and series against its label."
     ),
 }
-OTHER = Cause("It has an alert.", "Read the alert's message.")
+OTHER_CAUSE = Cause("It has an alert.", "Read the alert's message.")
 
 
 def most_urgent(codes: list[str]) -> str:

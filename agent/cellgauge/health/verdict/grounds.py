@@ -14,7 +14,7 @@ Fields = Mapping[str, Any]
 
 REPLACED = "battery_replaced"
 NOTICES = (REPLACED, "replacement_undone", "state_set_aside")  # events, not conditions
-NEAR_END_SHARE = 0.1  # of the whole life, still left
+NEARLY_SPENT_SHARE = 0.1  # of the whole life, still left
 
 
 class Grounds(State):
@@ -116,6 +116,6 @@ def hearsay(capacity: Fields) -> str | None:
 
 def _is_nearly_spent(forecast: Fields) -> bool:
     if (age := forecast.get("age_years")) and (years := forecast["remaining_years"]) is not None:
-        return years < NEAR_END_SHARE * (age + years)
+        return years < NEARLY_SPENT_SHARE * (age + years)
     end = forecast["eol_cycle"]
-    return end is not None and forecast["cycles"] > (1 - NEAR_END_SHARE) * end
+    return end is not None and forecast["cycles"] > (1 - NEARLY_SPENT_SHARE) * end

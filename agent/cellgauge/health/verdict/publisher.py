@@ -10,7 +10,12 @@ from cellgauge.health.verdict.rule import rule
 from cellgauge.results import Result
 from cellgauge.results.summary import SummaryResult
 
-_UNRATED = {"nominal_ah": None, "eol_cycle": None, "age_years": None, "warranty_probability": None}
+_UNRATED_FIELDS = {
+    "nominal_ah": None,
+    "eol_cycle": None,
+    "age_years": None,
+    "warranty_probability": None,
+}
 
 
 class VerdictState(State):
@@ -28,7 +33,7 @@ class VerdictState(State):
         Unless it is `rated`, the nominal capacity is only a guess at its size, and no yardstick.
         """
         for result in results:
-            self.grounds.note(vars(result) if rated else vars(result) | _UNRATED)
+            self.grounds.note(vars(result) if rated else vars(result) | _UNRATED_FIELDS)
         if not self.said and not any(result.kind in ("capacity", "alert") for result in results):
             return []
         level, headline, action, cause = rule(self.grounds, eol_soh)

@@ -8,10 +8,10 @@ before any doubt about the capacity, and before wear if mending it may bring the
 from enum import StrEnum
 from typing import NamedTuple
 
-from cellgauge.health.verdict.causes import CAUSES, OTHER, SETUP, most_urgent
+from cellgauge.health.verdict.causes import CAUSES, OTHER_CAUSE, SETUP, most_urgent
 from cellgauge.health.verdict.grounds import Grounds
 
-SURE, PROBABLE = 0.95, 0.8  # the first is one end of a 90% band
+SURE_CHANCE, PROBABLE_CHANCE = 0.95, 0.8  # the first is one end of a 90% band
 NEAR_END_SOH = 0.02  # above the end of life
 HIGHEST_LIKELY_SOH = 1.2
 
@@ -60,15 +60,15 @@ def _by_capacity(grounds: Grounds, eol_soh: float) -> Ruling:
         return _without_health(grounds)
     if grounds.hearsay and grounds.floor <= eol_soh:
         return _by_hearsay(grounds, grounds.hearsay, chance)
-    if chance >= SURE and (grounds.floor > eol_soh or not grounds.provisional):
+    if chance >= SURE_CHANCE and (grounds.floor > eol_soh or not grounds.provisional):
         return Ruling(Level.GOOD, "Good. It is clear of its end of life.", NOTHING)
-    if chance >= PROBABLE:
+    if chance >= PROBABLE_CHANCE:
         headline = "Probably good. Its capacity is not yet known well enough to be sure."
         return Ruling(Level.UNKNOWN, headline, _to_learn_more(grounds))
-    if chance > 1 - PROBABLE:
+    if chance > 1 - PROBABLE_CHANCE:
         headline = "Borderline. It may or may not have reached its end of life."
         return Ruling(Level.CHECK, headline, TEST)
-    if chance > 1 - SURE:
+    if chance > 1 - SURE_CHANCE:
         headline = "Probably worn out. It is too close to its end of life to be sure."
         return Ruling(Level.CHECK, headline, TEST)
     if grounds.provisional:
@@ -78,7 +78,7 @@ def _by_capacity(grounds: Grounds, eol_soh: float) -> Ruling:
 
 
 def _by_hearsay(grounds: Grounds, basis: str, chance: float) -> Ruling:
-    if chance <= 1 - PROBABLE:
+    if chance <= 1 - PROBABLE_CHANCE:
         return Ruling(Level.CHECK, f"May be worn out. There is only {SOURCES[basis]}.", TEST)
     headline = f"Health unconfirmed. There is only {SOURCES[basis]}."
     return Ruling(Level.UNKNOWN, headline, _to_learn_more(grounds))
@@ -106,7 +106,7 @@ def _by_outlook(grounds: Grounds, eol_soh: float) -> Ruling | None:
     own = None if grounds.hearsay else grounds.health
     if own and (own[1] < eol_soh + NEAR_END_SOH or grounds.nearly_spent):
         return Ruling(Level.CHECK, "Near its end of life.", "Plan its replacement.")
-    if grounds.warranty_chance is not None and grounds.warranty_chance <= 1 - PROBABLE:
+    if grounds.warranty_chance is not None and grounds.warranty_chance <= 1 - PROBABLE_CHANCE:
         headline = "Fading fast. It is unlikely to keep its warranted capacity."
         return Ruling(Level.CHECK, headline, "Test its capacity, and keep the record for a claim.")
     if grounds.is_at_risk:
@@ -126,11 +126,11 @@ def _may_explain(code: str, grounds: Grounds, eol_soh: float) -> bool:
 
 
 def _by_cause(code: str, grounds: Grounds, by_capacity: Ruling, eol_soh: float) -> Ruling:
-    trouble, action = CAUSES.get(code, OTHER).about(grounds.alerts[code])
+    trouble, action = CAUSES.get(code, OTHER_CAUSE).about(grounds.alerts[code])
     chance = None if grounds.hearsay or code in SETUP else grounds.chance_above(eol_soh)
     if by_capacity.level is Level.GOOD and code not in SETUP:
         trouble += " Its capacity is still good."
-    elif chance is not None and chance < 1 - PROBABLE:
+    elif chance is not None and chance < 1 - PROBABLE_CHANCE:
         mends = _may_explain(code, grounds, eol_soh)
         trouble += " Mended, it may be good again." if mends else " It is probably worn out, too."
     return Ruling(Level.CHECK, f"Needs a check. {trouble}", action, code)

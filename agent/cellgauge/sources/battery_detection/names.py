@@ -16,7 +16,7 @@ from cellgauge.sources.vocabulary import (
     FOREIGN,
     MAINS,
     PERSONAL,
-    SOC,
+    SOC_WORDS,
     SOLAR,
     words_of,
 )
@@ -176,7 +176,7 @@ def _soc(words: list[str], signal: Signal) -> _Reading | None:
     is_soc = {"soc", "battery", "capacity"} & {*words} or signal.device_class == "battery"
     if not is_soc or signal.is_list:
         return None
-    return _Reading("soc_pct", len({"soc", "real"} & {*words}), SOC)
+    return _Reading("soc_pct", len({"soc", "real"} & {*words}), SOC_WORDS)
 
 
 def _age(words: list[str], signal: Signal) -> _Reading | None:

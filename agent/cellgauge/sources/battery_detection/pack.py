@@ -12,7 +12,7 @@ from cellgauge.config.topic_pattern import BLANK
 from cellgauge.samples import MAX_CELLS
 from cellgauge.sources.battery_detection.names import Label, Signal, unit_of
 from cellgauge.sources.join import Key
-from cellgauge.sources.native import MAX_ID_CHARACTERS, check_battery_id
+from cellgauge.sources.native import MAX_BATTERY_ID_CHARACTERS, check_battery_id
 from cellgauge.sources.payload import PayloadError
 from cellgauge.sources.source import Notice
 from cellgauge.sources.values import PLACEHOLDERS, UNITS, IdReader, too_many_cells
@@ -40,7 +40,7 @@ class Pack(NamedTuple):
         parts = [IdReader(config.battery)(blanks)]
         if not is_alone or BLANK.search(config.battery[0]):  # so it stays when a second one comes
             parts += self.label
-        battery = check_battery_id("-".join(parts)[-MAX_ID_CHARACTERS:])
+        battery = check_battery_id("-".join(parts)[-MAX_BATTERY_ID_CHARACTERS:])
         return battery if fnmatchcase(battery, config.match) else None
 
     def describe(self, battery: str) -> Notice:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from cellgauge.samples import Samples
 from cellgauge.sources.buses.readings import NEEDED, Readings, cell_key
 
-SLACK = 0.05  # of a window: a frame that is due at its end may come a little early
+EARLY_SHARE = 0.05  # of a window: a frame that is due at its end may come a little early
 LAST_HOLDS_S = 1.0  # the weight of a lone reading, for which no next one sets any
 FROZEN_S = 30.0  # SunSpec's heartbeat counts seconds, but a gateway may refresh it less often
 DIGITS = 6
@@ -122,7 +122,7 @@ class Averager:
             return None
         if time_s > last_s:
             self._step_s = time_s - last_s
-        if time_s < self._due_s - SLACK * self._every_s:
+        if time_s < self._due_s - EARLY_SHARE * self._every_s:
             return None
         is_on_time = time_s < self._due_s + self._every_s / 2
         self._due_s = (self._due_s if is_on_time else time_s) + self._every_s

@@ -25,7 +25,7 @@ from cellgauge.config.paths import ConfigPath
 from cellgauge.errors import InputError, explain
 from cellgauge.samples import MAX_CELLS
 
-SHIPPED = Path(__file__).with_name("maps")
+SHIPPED_MAPS = Path(__file__).with_name("maps")
 CELLS = "cell_voltages_v"
 MOST_REGISTERS = 125  # in one Modbus request
 
@@ -140,12 +140,12 @@ class ModbusMap(_Map):
 
 
 def shipped_maps() -> list[str]:
-    return sorted(path.stem for path in SHIPPED.glob("*.toml"))
+    return sorted(path.stem for path in SHIPPED_MAPS.glob("*.toml"))
 
 
 def load_map(name: str) -> CanMap | ModbusMap:
     """A shipped map by its name, or the user's by its path."""
-    path = Path(name) if names_a_file(name) else SHIPPED / f"{name.lower()}.toml"
+    path = Path(name) if names_a_file(name) else SHIPPED_MAPS / f"{name.lower()}.toml"
     if not names_a_file(name) and name.lower() not in shipped_maps():
         known = ", ".join(shipped_maps())
         raise InputError(f"there is no map {name!r}: give one of {known}, or a .toml file")

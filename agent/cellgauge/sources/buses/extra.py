@@ -5,12 +5,12 @@ from importlib.util import find_spec
 
 from cellgauge.errors import InputError
 
-LIBRARIES = ("can", "cantools", "pymodbus", "serial")
+BUS_LIBRARIES = ("can", "cantools", "pymodbus", "serial")
 
 
 def require_libraries() -> None:
     """Call it before importing a module that imports them."""
-    if not all(map(find_spec, LIBRARIES)):
+    if not all(map(find_spec, BUS_LIBRARIES)):
         raise InputError("CAN and Modbus need the extra `buses`: pip install 'cellgauge[buses]'")
-    for name in LIBRARIES:  # they log what they also raise, at every attempt
+    for name in BUS_LIBRARIES:  # they log what they also raise, at every attempt
         logging.getLogger(name).setLevel(logging.CRITICAL)

@@ -7,11 +7,11 @@ from collections.abc import Set
 
 import numpy as np
 
+from cellgauge.direction import IDLE_SHARE
 from cellgauge.samples import ROW, Samples
 from cellgauge.sources.memory import Memory
 
 PART_BYTES = 16 * ROW.itemsize  # a commit rewrites only the last part, which spares the SD card
-IDLE_SHARE = 0.02  # of the largest current
 CONNECTED_WITHIN = 0.1  # of the voltage under current
 _KEY = "held/"
 

@@ -24,7 +24,7 @@ from cellgauge.sources.vehicles import vehicle_at
 from cellgauge.units import DAY_S
 
 MAX_TRANSACTIONS = 20_000
-MAX_HELD_BYTES = 250_000 * ROW.itemsize
+MAX_UNFILED_BYTES = 250_000 * ROW.itemsize
 REMEMBERED_S = 7 * DAY_S  # a charger that was offline sends the rest when it is back
 LATE_EVENTS_S = 3.0  # an end waits this long for the events that it has overtaken
 SHORTEST_GUESS_S = 30.0  # a shorter flow of current is the tail of the transaction before
@@ -109,7 +109,7 @@ class Ledger:
             self._forget(transaction)
         else:
             self._save(transaction)
-        while self._held.size_bytes > MAX_HELD_BYTES:
+        while self._held.size_bytes > MAX_UNFILED_BYTES:
             self._hand_on(fullest := self._all[self._held.fullest], end=False)
             self._save(fullest)
 

@@ -25,7 +25,7 @@ from cellgauge.sources.readings import Blanks, Reading, Topic
 from cellgauge.sources.source import Context, Handler, Source
 from cellgauge.sources.vehicles import vehicle_at
 
-PROTOCOLS: dict[str | None, type[Protocol]] = {
+CHARGER_PROTOCOLS: dict[str | None, type[Protocol]] = {
     "ocpp-1.6": Ocpp16,
     "ocpp-2.0.1": Ocpp201,
     "everest": Everest,
@@ -55,7 +55,7 @@ class ChargerSource(MappedSource):
         super().__init__(config, counters, earlier, context)
         vehicles = context.vehicles if config.identify == "vehicle" else None
         self._by_vehicle = vehicles is not None
-        self._protocol = PROTOCOLS[config.transactions](config, vehicles)
+        self._protocol = CHARGER_PROTOCOLS[config.transactions](config, vehicles)
         shared = (source.ledger for source in earlier if isinstance(source, ChargerSource))
         self.ledger: Ledger = next(shared, None) or Ledger(context, counters)
         in_id = BLANK.findall("".join(config.battery))

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from cellgauge.config.field_path import word
 from cellgauge.gaps import LONGEST_USUAL_S
 
-MAX_ID_CHARACTERS = 64  # OCPP allows 36
+MAX_TRANSACTION_ID_CHARACTERS = 64  # OCPP allows 36
 PERIODIC = "Sample.Periodic"
 CLOCK_ALIGNED = "Sample.Clock"  # libocpp averages such a voltage and current over the interval
 
@@ -170,4 +170,4 @@ def running_on(station: Station, connector: str) -> Transaction | None:
 
 
 def as_id(value: Any) -> str:
-    return word(value)[:MAX_ID_CHARACTERS]
+    return word(value)[:MAX_TRANSACTION_ID_CHARACTERS]

@@ -12,9 +12,9 @@ from cellgauge.sources.battery_detection.names import MAX_NAME_CHARACTERS, Signa
 from cellgauge.sources.discovery.template import MAX_CHARACTERS
 from cellgauge.sources.payload import PayloadError, as_number, decode
 
-MAX_BYTES = 2**20
+MAX_ANNOUNCEMENT_BYTES = 2**20
 MAX_AVAILABILITIES = 4
-_OWN_TOPICS = "cellgauge/"  # our results, and telemetry that is read as it is
+_OWN_PREFIX = "cellgauge/"  # our results, and telemetry that is read as it is
 
 _LONG_FORMS = {
     "avty": "availability",
@@ -65,9 +65,9 @@ class Sensor(NamedTuple):
 
 def sensors_of(prefix: str, topic: str, payload: bytes) -> Iterator[Sensor]:
     """An empty payload has no sensors."""
-    if len(payload) > MAX_BYTES:
+    if len(payload) > MAX_ANNOUNCEMENT_BYTES:
         raise PayloadError(
-            "too_large", f"the announcement is past the limit of {MAX_BYTES:,} bytes"
+            "too_large", f"the announcement is past the limit of {MAX_ANNOUNCEMENT_BYTES:,} bytes"
         )
     if (document := decode(payload)) == "":
         return
@@ -94,7 +94,7 @@ def is_plain_topic(topic: str) -> bool:
 def _sensor(options: dict[str, Any], node: str, entity: str) -> Iterator[Sensor]:
     topic, device = _topic(options, options.get("state_topic")), _spelt_out(options.get("device"))
     is_ours = _spelt_out(options.get("origin")).get("name") == "cellgauge"
-    if not topic or is_ours or topic.startswith(_OWN_TOPICS):
+    if not topic or is_ours or topic.startswith(_OWN_PREFIX):
         return
     device_class = _text(options.get("device_class"))
     # A sensor with no name at all is called after its class. An empty one takes the device's.

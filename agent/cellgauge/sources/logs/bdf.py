@@ -9,7 +9,7 @@ import numpy as np
 from cellgauge.samples import Floats, Samples
 from cellgauge.units import UNIX_TIMES_S
 
-HEADER = "Test Time / s,Voltage / V,Current / A,Unix Time / s,Surface Temperature T1 / degC\n"
+BDF_HEADER = "Test Time / s,Voltage / V,Current / A,Unix Time / s,Surface Temperature T1 / degC\n"
 EXTREME_HEADINGS = ["Cell Min Voltage / V", "Cell Max Voltage / V"]
 
 
@@ -21,7 +21,7 @@ def write_bdf(chunks: Iterable[Samples], file: TextIO) -> int:
     rest = iter(chunks)
     first = next(rest, Samples.join([]))
     cells = _cell_headings(first)
-    file.write(",".join([HEADER.rstrip(), *cells]) + "\n")
+    file.write(",".join([BDF_HEADER.rstrip(), *cells]) + "\n")
     written, start_s = 0, 0.0
     for chunk in chain([first], rest):
         whole = chunk[np.isfinite(chunk.time_s + chunk.voltage_v + chunk.current_a)]

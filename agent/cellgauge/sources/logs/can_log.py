@@ -18,8 +18,8 @@ from cellgauge.sources.logs.options import LogOptions
 from cellgauge.sources.logs.tables.containers import naming
 from cellgauge.sources.logs.timing.clock import Clock
 
-EVERY_S = 1.0
-CHUNK_ROWS = 4096
+AVERAGE_EVERY_S = 1.0
+CHUNK_SAMPLES = 4096
 FOR_TABLES = ("column", "columns", "unit", "scale", "timezone", "date_order", "decimal", "sheet")
 """How the names of those options end."""
 BACKWARD_SHARE, FEWEST_BACKWARD = 0.1, 3  # of the frames: more, and the times are intervals (-td)
@@ -66,7 +66,7 @@ class CanLog:
         self._decoder.start_over()
         samples, is_empty = filter(None, self._samples()), True
         with naming(self.path):
-            while chunk := list(islice(samples, CHUNK_ROWS)):
+            while chunk := list(islice(samples, CHUNK_SAMPLES)):
                 is_empty = False
                 yield Samples.join(chunk)
             if is_empty:
@@ -74,7 +74,7 @@ class CanLog:
 
     def _samples(self) -> Iterator[Samples | None]:
         sign = -1 if self._options.current_sign == "discharge-positive" else 1
-        averager = Averager(EVERY_S, self._device.max_age_s, self._decoder.cells, sign)
+        averager = Averager(AVERAGE_EVERY_S, self._device.max_age_s, self._decoder.cells, sign)
         backward, last_s = 0, 0.0
         for frames, (time_s, readings) in enumerate(self._readings()):
             if math.isnan(time_s):

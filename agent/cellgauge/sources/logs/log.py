@@ -33,8 +33,8 @@ from cellgauge.sources.logs.wild_currents import without_wild_currents
 from cellgauge.sources.logs.windows import windows
 
 HALVES = "rows with no voltage or no current"
-MEASURED = (Role.VOLTAGE, *FLOWS, Role.TEMPERATURE, Role.SOC, Role.CELL_VOLTAGES)
-HOTTEST_USUAL_C = 55.0
+MEASURED_ROLES = (Role.VOLTAGE, *FLOWS, Role.TEMPERATURE, Role.SOC, Role.CELL_VOLTAGES)
+HOTTEST_USUAL_CELSIUS = 55.0
 
 
 class Log:
@@ -94,7 +94,7 @@ class Log:
 
     def _choose_roles(self) -> list[Role]:
         columns, notes = self._layout.columns, self._findings
-        roles = [self._layout.clock, *MEASURED, *EXTREME_CELLS, Role.BATTERY]
+        roles = [self._layout.clock, *MEASURED_ROLES, *EXTREME_CELLS, Role.BATTERY]
         if extremes := [role for role in EXTREME_CELLS if role in columns]:
             known = " and the ".join(extremes)
             notes.say(f"the log has only the {known}, so no cell can be named by its number")
@@ -125,7 +125,7 @@ class Log:
                 heading = unstated[role].heading.strip() or role.value
                 notes.say(f"{heading!r} states no unit and was read in {unit} (see --{role}-unit)")
         temperature = unstated.get(Role.TEMPERATURE)
-        if temperature and np.mean(layout.rough_numbers(temperature) > HOTTEST_USUAL_C) > 0.5:
+        if temperature and np.mean(layout.rough_numbers(temperature) > HOTTEST_USUAL_CELSIUS) > 0.5:
             notes.say("the temperature looks like Fahrenheit; if it is, give --temperature-unit F")
 
     def _pass(self) -> Iterator[Samples]:

@@ -10,7 +10,7 @@ from cellgauge.sources.sparkplug.reordering import SEQ_WRAPS_AT, Reordering
 from cellgauge.sources.sparkplug.wire import Metric
 from cellgauge.units import HOUR_S, MINUTE_S
 
-SHORTEST_PAUSE_S, LONGEST_PAUSE_S = MINUTE_S, HOUR_S  # between two rebirth requests
+SHORTEST_PAUSE_S, LONGEST_REBIRTH_PAUSE_S = MINUTE_S, HOUR_S  # between two rebirth requests
 ANSWERS_WITHIN_S = 5.0
 
 
@@ -54,8 +54,10 @@ class Node:
         since_s = abs(now_s - self._asked_s)
         if not self.needs_birth or since_s < self._pause_s:
             return False
-        is_afresh = since_s > 2 * LONGEST_PAUSE_S
-        self._pause_s = SHORTEST_PAUSE_S if is_afresh else min(2 * self._pause_s, LONGEST_PAUSE_S)
+        is_afresh = since_s > 2 * LONGEST_REBIRTH_PAUSE_S
+        self._pause_s = (
+            SHORTEST_PAUSE_S if is_afresh else min(2 * self._pause_s, LONGEST_REBIRTH_PAUSE_S)
+        )
         self._asked_s = now_s
         return True
 

@@ -9,8 +9,8 @@ from cellgauge.sources.sparkplug.device import Address
 from cellgauge.sources.sparkplug.wire import Payload
 
 SEQ_WRAPS_AT = 256
-PATIENCE_S = 2.0  # for a message that others have overtaken
-MOST_WAITING = 32
+OVERTAKEN_WAIT_S = 2.0  # for a message that others have overtaken
+MOST_HELD_BACK = 32
 
 
 class Message(NamedTuple):
@@ -31,7 +31,7 @@ class Reordering:
         seq = message.payload.seq
         if seq is None or self._last is None or not message.kind.endswith("DATA"):
             return False
-        return 0 < (self._last - seq) % SEQ_WRAPS_AT <= MOST_WAITING
+        return 0 < (self._last - seq) % SEQ_WRAPS_AT <= MOST_HELD_BACK
 
     def add(self, message: Message) -> list[Message]:
         """The messages that are now due."""
@@ -40,11 +40,11 @@ class Reordering:
         if self._last is None and not self.waiting and message.kind != "DBIRTH":
             self._last = seq - 1  # we have joined in mid-session
         self.waiting[seq] = message
-        return self.give_up() if len(self.waiting) > MOST_WAITING else self._next_in_order()
+        return self.give_up() if len(self.waiting) > MOST_HELD_BACK else self._next_in_order()
 
     def tick(self, now_s: float) -> list[Message]:
         first = next(iter(self.waiting.values()), None)
-        return self.give_up() if first and abs(now_s - first.arrived_s) >= PATIENCE_S else []
+        return self.give_up() if first and abs(now_s - first.arrived_s) >= OVERTAKEN_WAIT_S else []
 
     def give_up(self) -> list[Message]:
         """All that wait, though some before them are missing."""
@@ -58,7 +58,7 @@ class Reordering:
         later = {
             seq: self.waiting.pop(seq)
             for seq, each in list(self.waiting.items())
-            if seq <= MOST_WAITING and (each.payload.time_s or 0.0) >= born_s
+            if seq <= MOST_HELD_BACK and (each.payload.time_s or 0.0) >= born_s
         }
         earlier = self.give_up()
         self.waiting, self._last = later, message.payload.seq

@@ -18,7 +18,7 @@ CYCLER_DAYS, SOLAR_DAYS, BACKUP_DAYS = 20, 270, 60  # that a whole demo covers
 INTERVAL_S = 30.0
 LAST_SHARE_OF_LIFE = 1.1
 FORMATION_CYCLES = 6
-LAST_CYCLE = 180
+DEMO_CYCLES = 180
 
 
 @dataclass
@@ -95,7 +95,7 @@ class SolarBank:
         self._capacities_ah: list[float] = []
 
     def age_to(self, cycles: float) -> Samples:
-        count = round(self.days * cycles / LAST_CYCLE) - len(self._capacities_ah)
+        count = round(self.days * cycles / DEMO_CYCLES) - len(self._capacities_ah)
         days = list(islice(self._days, count))
         self._capacities_ah += [day.truth.capacity_ah for day in days]
         return Samples.join([day.samples for day in days])

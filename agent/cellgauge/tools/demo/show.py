@@ -12,11 +12,11 @@ from cellgauge.mqtt.embedded import embedded_broker
 from cellgauge.mqtt.tap import Tap
 from cellgauge.mqtt.topics import result_topic
 from cellgauge.service.lifecycle import running
-from cellgauge.tools.demo.batteries import LAST_CYCLE, Member
+from cellgauge.tools.demo.batteries import DEMO_CYCLES, Member
 from cellgauge.tools.replay import Publisher, replay
 
 GATEWAY = "demo"
-KINDS = ("capacity", "grade", "trajectory", "usage", "summary")
+SHOWN_KINDS = ("capacity", "grade", "trajectory", "usage", "summary")
 CYCLES_PER_ROUND = 6
 SHORTEST_ROUND_S = 0.4  # so that a person can follow it
 LONGEST_ROUND_S = 20.0
@@ -34,13 +34,13 @@ def age_fleet(fleet: list[Member], state_dir: Path, seconds: float) -> Iterator[
             storage=StorageConfig(commit_interval_s=0.05),
         )
         stack.enter_context(running(config))
-        tap = stack.enter_context(Tap(broker, [result_topic(GATEWAY, "+", k) for k in KINDS]))
+        tap = stack.enter_context(Tap(broker, [result_topic(GATEWAY, "+", k) for k in SHOWN_KINDS]))
         publishers = [
             stack.enter_context(closing(Publisher(broker, battery.name, binary=True)))
             for battery in fleet
         ]
         deadline = time.monotonic() + seconds
-        for cycles in range(CYCLES_PER_ROUND, LAST_CYCLE + 1, CYCLES_PER_ROUND):
+        for cycles in range(CYCLES_PER_ROUND, DEMO_CYCLES + 1, CYCLES_PER_ROUND):
             began = time.monotonic()
             for battery, publisher in zip(fleet, publishers, strict=True):
                 replay([battery.age_to(cycles)], publisher, batch_size=5000, end=False)

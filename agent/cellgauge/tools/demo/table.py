@@ -7,9 +7,18 @@ from rich.text import Text
 
 from cellgauge.tools.demo.batteries import Member, SolarBank
 
-HEADINGS = ("Battery", "Cycles", "Capacity, Ah", "True", "Grade", "True", "End of life", "True")
+DEMO_HEADINGS = (
+    "Battery",
+    "Cycles",
+    "Capacity, Ah",
+    "True",
+    "Grade",
+    "True",
+    "End of life",
+    "True",
+)
 TEXT_COLUMNS = (0, 4, 5)
-GRADE_STYLES = {"low": "red", "high": "green"}
+GRADE_COLOURS = {"low": "red", "high": "green"}
 
 
 def fleet_view(fleet: list[Member]) -> Group:
@@ -36,7 +45,7 @@ def fleet_table(fleet: list[Member]) -> Table:
         show_edge=False,
         collapse_padding=True,
     )
-    for index, heading in enumerate(HEADINGS):
+    for index, heading in enumerate(DEMO_HEADINGS):
         style = "cyan" if heading == "True" else ""
         table.add_column(heading, justify="left" if index in TEXT_COLUMNS else "right", style=style)
     for battery in fleet:
@@ -70,7 +79,7 @@ def _grade(battery: Member) -> Text:
         return Text("" if isinstance(battery, SolarBank) else "unknown")
     grade = result["grade"]
     chance = min(result["probabilities"][grade], 0.99)  # rounding must not make it a certainty
-    return Text(f"{grade} {chance:.0%}", GRADE_STYLES.get(grade, ""))
+    return Text(f"{grade} {chance:.0%}", GRADE_COLOURS.get(grade, ""))
 
 
 def _end_of_life(battery: Member) -> str:

@@ -25,13 +25,13 @@ from cellgauge.version import __version__
 from cellgauge.views.summary.ranking import as_data, worst_first
 from cellgauge.views.summary.stored import read_fleet
 
-FORMAT = 1
+ARCHIVE_FORMAT = 1
 REMOVED = "<removed>"
 SECRET_KEYS = {"username", "client_id", "password_env", "password_file", "trusted_keys"}
 SECRET_KEYS |= {"key_file", "payload", "first_payload", "where", "names", "shared_tokens"}
 SHORTEST_SECRET = 4  # a shorter one cannot be told from the words around it
 QUOTED_LENGTHS = range(16, 201)  # an error may quote only the start of a long value
-LIBRARIES = ("numpy", "numba", "onnxruntime", "paho-mqtt", "pydantic")
+REPORTED_LIBRARIES = ("numpy", "numba", "onnxruntime", "paho-mqtt", "pydantic")
 
 
 def write_archive(path: Path, config_path: Path | None, findings: Sequence[Finding]) -> None:
@@ -86,8 +86,8 @@ def _scrubbed(value: Any, secrets: re.Pattern[str]) -> Any:
 
 def _system() -> dict[str, Any]:
     libraries = {}
-    for name in LIBRARIES:
+    for name in REPORTED_LIBRARIES:
         with suppress(PackageNotFoundError):
             libraries[name] = version(name)
     system = {"python": platform.python_version(), "platform": platform.platform()}
-    return {"format": FORMAT, "cellgauge": __version__, **system, "libraries": libraries}
+    return {"format": ARCHIVE_FORMAT, "cellgauge": __version__, **system, "libraries": libraries}

@@ -13,7 +13,7 @@ from cellgauge.samples import Samples
 from cellgauge.sources.router import Delivery, PayloadError, Router
 from cellgauge.tools.doctor.readings import measured
 
-TICK_S = 0.25
+PROGRESS_EVERY_S = 0.25
 FINISH_S = 4.0  # so much later, no source holds a sample back
 MOST_SAMPLES = 2000  # judged, of each battery
 MOST_UNREAD, LONGEST_UNREAD = 10_000, 8192
@@ -117,7 +117,7 @@ def record(
         while (passed_s := time.monotonic() - started) < duration_s:
             for topic, payload in listener.requests(time.time()):
                 tap.publish(topic, payload)
-            for arrival in tap.take(min(TICK_S, duration_s - passed_s)):
+            for arrival in tap.take(min(PROGRESS_EVERY_S, duration_s - passed_s)):
                 listener.hear(arrival)
             listener.tick(time.time())
             if not everything and filters is not listener.subscriptions:

@@ -20,7 +20,7 @@ from cellgauge.tools.doctor.finding import Finding, Outcome
 from cellgauge.tools.doctor.hearing import Hearing, record
 from cellgauge.views.words import by_cause, count, duration
 
-MOST_LISTED = 5
+MOST_SUGGESTIONS = 5
 
 _OUTCOMES: dict[str, Outcome] = {"problem": "warn", "ok": "ok", "note": "skip"}
 _EMPTY = readings.Doubt(
@@ -80,7 +80,7 @@ class Ear(Hearing):
         suggestion = self._strays.hear(arrival.topic, arrival.payload)
         if suggestion and not is_taken and suggestion.preset in ANNOUNCED:
             with suppress(InputError):  # no protobuf
-                if suggestion not in self._trials and len(self._trials) < MOST_LISTED:
+                if suggestion not in self._trials and len(self._trials) < MOST_SUGGESTIONS:
                     missing = SourceConfig.model_validate(suggestion.keys)
                     self._trials[suggestion] = Hearing([*self.config.source, missing])
             if trial := self._trials.get(suggestion):
@@ -89,7 +89,7 @@ class Ear(Hearing):
 
     def findings(self, bundles: dict[str, Bundle], duration_s: float) -> Iterator[Finding]:
         yield self._overview(duration_s)
-        for cause, times in self.rejected.most_common(MOST_LISTED):
+        for cause, times in self.rejected.most_common(MOST_SUGGESTIONS):
             message = f"{count(times, 'message')} rejected; {self.examples[cause]}"
             yield Finding("payloads", "fail", message)
         yield from self._judge_sources()
@@ -120,7 +120,7 @@ class Ear(Hearing):
         notices = self.router.notices()
         for level, outcome in _OUTCOMES.items():
             alike = [notice for notice in notices if notice.level == level]
-            listed = alike if level == "problem" else alike[:MOST_LISTED]
+            listed = alike if level == "problem" else alike[:MOST_SUGGESTIONS]
             for notice in listed:
                 advice = table("[[source]]", notice.keys) if notice.keys else None
                 yield Finding("sources", outcome, notice.message, advice)
@@ -142,7 +142,7 @@ class Ear(Hearing):
             if not self.router.reads(topic):
                 by_suggestion[suggestion].append(topic)
         unknown = by_suggestion.pop(None, [])
-        for suggestion, topics in list(by_suggestion.items())[:MOST_LISTED]:
+        for suggestion, topics in list(by_suggestion.items())[:MOST_SUGGESTIONS]:
             assert suggestion
             message = f"no source reads {some(topics)}; the preset {suggestion.preset} would fit"
             yield Finding("topics", "warn", f"{message}, so add this", suggestion.config)
@@ -178,6 +178,6 @@ class Ear(Hearing):
         for alike in troubled.values():
             names, (_, doubt) = some([battery for battery, _ in alike]), alike[0]
             yield Finding("readings", doubt.outcome, f"{names}: {doubt.message}")
-        yield from (Finding("readings", "ok", line) for line in sound[:MOST_LISTED])
-        if len(sound) > MOST_LISTED:
-            yield Finding("readings", "ok", and_more(len(sound) - MOST_LISTED))
+        yield from (Finding("readings", "ok", line) for line in sound[:MOST_SUGGESTIONS])
+        if len(sound) > MOST_SUGGESTIONS:
+            yield Finding("readings", "ok", and_more(len(sound) - MOST_SUGGESTIONS))

@@ -19,7 +19,7 @@ from cellgauge.units import DAY_S, is_unix
 from cellgauge.views.words import duration, figure
 
 LIKELY_MILLIAMPERES = 2000.0  # with no rating to judge by
-CLOCK_SLACK_S = 300.0
+SAMPLE_CLOCK_SLACK_S = 300.0
 
 
 class Doubt(NamedTuple):
@@ -68,7 +68,7 @@ def doubts(samples: Samples, ratings: Ratings, lead_s: float) -> Iterator[Doubt]
             f"sampling is too slow, at one in {duration(step_s)}: steps and resistances are lost, "
             "and capacity is coarse. Make the equipment send every 10 s",
         )
-    if is_unix(samples.time_s[-1]) and abs(lead_s) > CLOCK_SLACK_S:
+    if is_unix(samples.time_s[-1]) and abs(lead_s) > SAMPLE_CLOCK_SLACK_S:
         side = "ahead of" if lead_s > 0 else "behind"
         yield Doubt(
             "clock",

@@ -22,7 +22,7 @@ OF_FORECAST = (
     "eol_low", "eol_high", "warranty_probability",
 )  # fmt: skip
 OF_RATINGS = ("warranty_until", "in_service", "manufactured", "type")
-COLUMNS = (
+SUMMARY_COLUMNS = (
     "battery", "verdict", "headline", "action", *OF_CAPACITY, "reason", *OF_FADE, "fade_since_s",
     *OF_USAGE, *OF_FORECAST, *OF_RATINGS, "alerts", "logbook", "acknowledged",
 )  # fmt: skip
@@ -45,7 +45,7 @@ def of_logs(fleet: LogFleet) -> Iterator[Message]:
     for name, reason in fleet.unread:
         unknown = {"battery": name, "verdict": Level.UNKNOWN.value, "reason": reason}
         words = {"headline": "Its log cannot be read.", "action": "Try `cellgauge inspect` on it."}
-        yield dict.fromkeys(COLUMNS) | unknown | words
+        yield dict.fromkeys(SUMMARY_COLUMNS) | unknown | words
 
 
 def row(standing: Standing, entries: Sequence[Message] = ()) -> Message:
@@ -70,4 +70,4 @@ def row(standing: Standing, entries: Sequence[Message] = ()) -> Message:
         "acknowledged": " ".join(acknowledged) or None,
         "logbook": " | ".join(logbook.lines(entries)) or None,
     }
-    return {column: values[column] for column in COLUMNS}
+    return {column: values[column] for column in SUMMARY_COLUMNS}

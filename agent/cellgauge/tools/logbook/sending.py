@@ -17,7 +17,7 @@ from cellgauge.store.folder import DATABASE, AlreadyRunning, is_locked
 from cellgauge.store.inbox import Request
 from cellgauge.store.reader import StateReader
 
-POLL_S = 0.05
+REPLY_POLL_S = 0.05
 
 
 def check_access(config: Config) -> None:
@@ -54,7 +54,7 @@ def send_locally(config: Config, battery: str, command: Command, wait_s: float) 
                 )
             if not is_locked(folder):
                 _serve(config)
-            time.sleep(POLL_S)
+            time.sleep(REPLY_POLL_S)
     finally:
         request.withdraw()
     return Reply.read(answer) or Reply.refusal(None, "the service's answer cannot be read")
@@ -70,7 +70,7 @@ def send_through(
         tap.publish(topic, encode_command(command_id, command), qos=1)
         deadline = time.monotonic() + wait_s
         while time.monotonic() < deadline:
-            for arrival in tap.take(POLL_S):
+            for arrival in tap.take(REPLY_POLL_S):
                 if (reply := Reply.read(arrival.payload)) and reply.id == command_id:
                     return reply
             if tap.refusal:

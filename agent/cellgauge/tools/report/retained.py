@@ -21,9 +21,9 @@ from cellgauge.views.summary.history import PlottedHistory
 from cellgauge.views.summary.ranking import gateway_notes
 from cellgauge.views.words import count
 
-KINDS = ("capacity", "trajectory", "alert", "grade", "charge", "usage")
+REPORTED_KINDS = ("capacity", "trajectory", "alert", "grade", "charge", "usage")
 SHORTEST_QUEUE = 100  # Mosquitto's before 2.0
-SILENCE_S, POLL_S = 1.5, 0.1
+SILENCE_S, RETAINED_POLL_S = 1.5, 0.1
 ONLY_THE_LATEST = (
     "a broker keeps only the latest result of each kind, so there is no history here, and of a "
     "battery's alerts only the last"
@@ -39,7 +39,7 @@ def broker_at(address: str, config: Config) -> BrokerConfig:
 
 def retained_fleet(broker: BrokerConfig, match: str = "*") -> Fleet:
     board, cautions = Board(), []
-    filters = [status_topic("+"), *(result_topic("+", "+", kind) for kind in KINDS)]
+    filters = [status_topic("+"), *(result_topic("+", "+", kind) for kind in REPORTED_KINDS)]
     together = read_retained(broker, filters, board.take)
     if together >= SHORTEST_QUEUE:
         board = Board()
@@ -69,7 +69,7 @@ def read_retained(
     with Tap(broker, filters) as tap:
         heard_at = time.monotonic() + SILENCE_S  # the first takes longest
         while time.monotonic() - heard_at < SILENCE_S:
-            for arrival in tap.take(POLL_S):
+            for arrival in tap.take(RETAINED_POLL_S):
                 take(arrival)
                 if arrival.retained:
                     retained, heard_at = retained + 1, time.monotonic()

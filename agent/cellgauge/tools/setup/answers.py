@@ -3,15 +3,15 @@
 import re
 from collections.abc import Callable
 
-from cellgauge.tools.setup.proposal import CHEMISTRIES
+from cellgauge.tools.setup.proposal import OFFERED_CHEMISTRIES
 
-OTHER = "other"
+OTHER_CHEMISTRY = "other"
 
 
 def chemistry(text: str) -> str:
     text = {"lifepo4": "lfp", "nca": "nmc", "ncm": "nmc", "lead-acid": "lead"}.get(text, text)
-    if text not in (*CHEMISTRIES, OTHER):
-        raise ValueError(f"Type one of {', '.join(CHEMISTRIES)} or {OTHER}.")
+    if text not in (*OFFERED_CHEMISTRIES, OTHER_CHEMISTRY):
+        raise ValueError(f"Type one of {', '.join(OFFERED_CHEMISTRIES)} or {OTHER_CHEMISTRY}.")
     return text
 
 

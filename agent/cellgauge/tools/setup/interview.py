@@ -18,10 +18,10 @@ from cellgauge.models.installed import load_profile
 from cellgauge.sources.source import Notice
 from cellgauge.tools.doctor.readings import doubts
 from cellgauge.tools.setup import answers
-from cellgauge.tools.setup.answers import OTHER
+from cellgauge.tools.setup.answers import OTHER_CHEMISTRY
 from cellgauge.tools.setup.proposal import (
-    CHEMISTRIES,
     DIFFER_AT_MOST,
+    OFFERED_CHEMISTRIES,
     chemistry_of,
     counts_by_cells,
     propose,
@@ -138,14 +138,14 @@ class Interview:
         if known.v_min is None or known.v_max is None:
             if not chemistry and proposal.chemistry and not (self.yes or self.ask):
                 self._missing.append(f"--yes to take {proposal.chemistry} as proposed")
-            question = f"Chemistry ({', '.join(CHEMISTRIES)} or {OTHER})"
+            question = f"Chemistry ({', '.join(OFFERED_CHEMISTRIES)} or {OTHER_CHEMISTRY})"
             chemistry = chemistry or self._answer(
                 question,
                 proposal.chemistry,
                 answers.chemistry,
                 "--chemistry or --v-min and --v-max",
             )
-        usual = CHEMISTRIES.get(chemistry or OTHER)
+        usual = OFFERED_CHEMISTRIES.get(chemistry or OTHER_CHEMISTRY)
         if "series" not in keys:
             counts = counts_by_cells(found.latest)
             fitting = propose(found.latest, None, chemistry).series if usual else None

@@ -7,7 +7,7 @@ from rich.cells import set_cell_size
 from rich.text import Text
 
 from cellgauge.common.text import printable
-from cellgauge.tools.setup.proposal import CHEMISTRIES, propose
+from cellgauge.tools.setup.proposal import OFFERED_CHEMISTRIES, propose
 from cellgauge.tools.setup.survey import Found
 from cellgauge.views.terminal.layout import column_widths, plain
 from cellgauge.views.words import figure
@@ -25,7 +25,7 @@ def lines(found: list[Found]) -> list[Text]:
 
 def as_object(found: Found) -> dict[str, Any]:
     proposal = propose(found.latest)
-    usual = CHEMISTRIES.get(proposal.chemistry or "")
+    usual = OFFERED_CHEMISTRIES.get(proposal.chemistry or "")
     limits = {"v_min": usual and usual.v_min, "v_max": usual and usual.v_max}
     return {
         "battery": found.battery,

@@ -35,7 +35,7 @@ class Chemistry(NamedTuple):
         return float(low_v), float(high_v)
 
 
-CHEMISTRIES = {
+OFFERED_CHEMISTRIES = {
     "lfp": Chemistry(
         "LFP", 2.5, 3.65, (3.1, 3.66), (2.5, 2.95, 3.12, 3.2, 3.22), (3.35, 3.4, 3.44, 3.5, 3.7)
     ),
@@ -58,10 +58,10 @@ def propose(latest: Samples, series: int | None = None, chemistry: str | None = 
     voltage_v, soc_pct = float(latest.voltage_v[0]), float(latest.soc_pct[0])
     shown = counts_by_cells(latest)
     counts = [series] if series else shown or list(range(1, MAX_CELLS + 1))
-    keys = [chemistry] if chemistry else list(CHEMISTRIES)
+    keys = [chemistry] if chemistry else list(OFFERED_CHEMISTRIES)
     fits = _fits(voltage_v, soc_pct, counts, keys) or _fits(voltage_v, math.nan, counts, keys)
     if chemistry and not fits:  # it may be nearly empty
-        known = CHEMISTRIES[chemistry]
+        known = OFFERED_CHEMISTRIES[chemistry]
         within = [count for count in counts if known.v_min <= voltage_v / count <= known.v_max]
         fits = {chemistry: within} if within else {}
     fitting = {count for found in fits.values() for count in found} or set(counts)
@@ -73,7 +73,7 @@ def propose(latest: Samples, series: int | None = None, chemistry: str | None = 
         reading += f" at {soc_pct:.0f}% charge"
     if shown:
         reading += f", with cells that show {_span(shown)} in series,"
-    named = [f"{_span(found)} {CHEMISTRIES[key].name}" for key, found in fits.items()]
+    named = [f"{_span(found)} {OFFERED_CHEMISTRIES[key].name}" for key, found in fits.items()]
     if not fits:
         return Proposal(
             only_chemistry, only_count, f"{reading} is not usual for any of {', '.join(keys)}"
@@ -106,7 +106,9 @@ def counts_by_cells(latest: Samples, within: float = AGREE_WITHIN) -> list[int]:
 def chemistry_of(v_max: float | None) -> str | None:
     """The one that is charged to about this voltage."""
     near = (
-        key for key, known in CHEMISTRIES.items() if v_max and abs(v_max / known.v_max - 1) < 0.05
+        key
+        for key, known in OFFERED_CHEMISTRIES.items()
+        if v_max and abs(v_max / known.v_max - 1) < 0.05
     )
     return next(near, None)
 
@@ -116,8 +118,8 @@ def _fits(
 ) -> dict[str, list[int]]:
     fits = {}
     for key in keys:
-        low_v, high_v = CHEMISTRIES[key].band_v(soc_pct)
-        whole = (count for count in counts if count % CHEMISTRIES[key].cells_in_block == 0)
+        low_v, high_v = OFFERED_CHEMISTRIES[key].band_v(soc_pct)
+        whole = (count for count in counts if count % OFFERED_CHEMISTRIES[key].cells_in_block == 0)
         if found := [count for count in whole if low_v <= voltage_v / count <= high_v]:
             fits[key] = found
     return fits

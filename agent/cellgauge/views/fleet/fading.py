@@ -24,8 +24,8 @@ from cellgauge.views.thinning import thinned
 
 FEWEST_PEERS, FEWEST_PEERS_SHARE = 4, 0.1
 FASTER = 1.5  # times the peers' median
-SIGMAS, SIGMA_PER_MAD = 3.0, 1.4826
-LEAST_LOSS = 0.02  # of nominal
+PEER_SIGMAS, SIGMA_PER_MAD = 3.0, 1.4826
+LEAST_FAST_LOSS = 0.02  # of nominal
 FEWEST_CYCLES = 5.0
 AGES = 128  # at which histories are set side by side
 LIKE_AGE = 1.5  # a ratio of the times watched
@@ -120,7 +120,7 @@ def _by_history(members: list[Member]) -> Iterator[Comparison]:
         if spans[first, last] >= FEWEST_CYCLES:
             losses, peers = between(first, last)
             found = _judge(member, losses, own, peers[peers != own], (ages[first], ages[last]))
-            yield found._replace(is_fast=found.is_fast and found.least > LEAST_LOSS)
+            yield found._replace(is_fast=found.is_fast and found.least > LEAST_FAST_LOSS)
 
 
 def _at(ages: Floats, trace: Trace) -> Floats:
@@ -140,7 +140,7 @@ def _by_loss(members: list[Member]) -> Iterator[Comparison]:
         peers = others[(ratios <= LIKE_AGE) & (ratios >= 1 / LIKE_AGE) & (others != own)]
         if len(peers) >= FEWEST_PEERS:
             found = _judge(member, losses, own, peers, None)
-            yield found._replace(is_fast=found.is_fast and fades[member].low > LEAST_LOSS)
+            yield found._replace(is_fast=found.is_fast and fades[member].low > LEAST_FAST_LOSS)
 
 
 def _some_of(count: int) -> np.ndarray:
@@ -160,7 +160,7 @@ def _judge(
     is_fast = least[own] > FASTER * typical
     if is_fast:
         scatter = SIGMA_PER_MAD * float(np.median(abs(best[peers] - typical)))
-        is_fast = least[own] > max(typical + SIGMAS * scatter, float(np.median(most[peers])))
+        is_fast = least[own] > max(typical + PEER_SIGMAS * scatter, float(np.median(most[peers])))
     if is_fast and clock[own] > 0 and len(timed := peers[clock[peers] > 0]):
         is_fast = least[own] / clock[own] > FASTER * np.median(best[timed] / clock[timed])
     return Comparison(

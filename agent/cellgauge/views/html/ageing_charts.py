@@ -17,7 +17,7 @@ def causes_chart(standing: Standing) -> Chart | None:
     losses, fade = ageing.of(standing), ageing.fade(standing)
     if not (fade and fade.is_proven and losses["lithium"]):
         return None
-    names = {"capacity": "Capacity"} | ageing.CAUSES
+    names = {"capacity": "Capacity"} | ageing.AGEING_MODES
     known = {name: losses[key] for key, name in names.items() if losses[key]}
 
     def draw(axes: Axes) -> None:

@@ -9,7 +9,7 @@ from cellgauge.health.cells.course import Course, Lines
 from cellgauge.views.html.drawing import BLUE, GREY, ORANGE, RED, Chart, picture
 from cellgauge.views.summary.standing import Standing
 
-MOST_MARKED = 6
+MOST_LABELLED_CELLS = 6
 LEAST_OFFSET_PCT, LEAST_RESISTANCE_PCT = 2.0, 30.0  # of an axis, so that a sound pack looks calm
 
 
@@ -17,7 +17,7 @@ def course_charts(course: Course | None, standing: Standing) -> list[Chart]:
     if course is None:
         return []
     named = [cell for alert in standing.alerts.values() for cell in alert.get("cells", [])]
-    labels = {cell: f"Cell {cell}" for cell in list(dict.fromkeys(named))[:MOST_MARKED]}
+    labels = {cell: f"Cell {cell}" for cell in list(dict.fromkeys(named))[:MOST_LABELLED_CELLS]}
     marked = " An alert names the coloured ones." if labels else ""
     if course.extremes_only:
         labels, marked = {1: "Lowest", 2: "Highest"}, " Only the lowest and the highest are sent."

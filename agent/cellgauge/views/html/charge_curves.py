@@ -9,7 +9,7 @@ VOLTAGE_POINTS = 120
 SLICES = 2000
 SMOOTHING_SHARE = 0.015  # of the voltage range
 SETTLING_SHARE = 0.04  # of a charge: its steep start would take up most of the voltage axis
-HELD_V = 0.01  # this near its end, a charge is at constant voltage
+CV_WITHIN_V = 0.01  # this near its end, a charge is at constant voltage
 
 
 def voltage_curve(charge: Charge) -> tuple[Floats, Floats]:
@@ -24,9 +24,9 @@ def incremental_capacity(charge: Charge) -> tuple[Floats, Floats] | None:
     first_ah = max(charge_ah[0], SETTLING_SHARE * charge.charge_ah)
     slices_ah, slice_ah = np.linspace(first_ah, charge_ah[-1], SLICES, retstep=True)
     voltage_v = np.interp(slices_ah, charge_ah, voltage_v)
-    top_v = charge.end_v - HELD_V if charge.features.cv_s else voltage_v.max()
+    top_v = charge.end_v - CV_WITHIN_V if charge.features.cv_s else voltage_v.max()
     voltage_v = voltage_v[voltage_v <= top_v]
-    if not len(voltage_v) or (span_v := np.ptp(voltage_v)) < 2 * HELD_V:
+    if not len(voltage_v) or (span_v := np.ptp(voltage_v)) < 2 * CV_WITHIN_V:
         return None
     grid_v = np.linspace(voltage_v.min(), voltage_v.max(), VOLTAGE_POINTS)
     width_v = SMOOTHING_SHARE * span_v

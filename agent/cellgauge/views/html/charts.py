@@ -17,7 +17,7 @@ from cellgauge.views.thinning import thinned
 from cellgauge.views.words import day, moment
 
 SHOWN_PERCENTILES = (1, 99)  # one wild reading must not flatten a trend
-FEWEST_POINTS = 3
+FEWEST_CHART_POINTS = 3
 
 
 def detail_charts(history: PlottedHistory, charges: list[Charge]) -> list[Chart | None]:
@@ -78,7 +78,7 @@ def _trend(
         margin = max(0.15 * (high - low), 0.02 * abs(high), 1e-9)
         axes.set(ylabel=unit, ylim=(max(low - margin, 0.0), high + margin))
 
-    return Chart(title, caption, picture(draw)) if len(readings) >= FEWEST_POINTS else None
+    return Chart(title, caption, picture(draw)) if len(readings) >= FEWEST_CHART_POINTS else None
 
 
 def _curve_charts(history: PlottedHistory, charges: list[Charge]) -> list[Chart | None]:

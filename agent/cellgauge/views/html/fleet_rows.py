@@ -12,7 +12,7 @@ from cellgauge.views.summary.verdict import OLD_S
 from cellgauge.views.words import amp_hours, count, duration, rounded_amp_hours
 
 TO = "\N{EN DASH}"
-WORD_OF = {"bms": "by its BMS", "new": "by its label"}
+BASIS_NOTES = {"bms": "by its BMS", "new": "by its label"}
 
 
 class Cell(NamedTuple):
@@ -21,7 +21,7 @@ class Cell(NamedTuple):
     """Its band, or its basis."""
 
 
-UNKNOWN = Cell("unknown")
+UNKNOWN_CELL = Cell("unknown")
 
 
 class Row(NamedTuple):
@@ -48,9 +48,9 @@ def _health(standing: Standing) -> Cell:
     if health := standing.health:
         low, best, high = (100 * share for share in health)
         band = f"{low // 1:.0f}{TO}{-(-high // 1):.0f}"  # rounded outwards
-        return Cell(f"{best:.0f}%", WORD_OF.get(standing.hearsay or "", band))
+        return Cell(f"{best:.0f}%", BASIS_NOTES.get(standing.hearsay or "", band))
     floor = standing.share_of_nominal("at_least_ah")
-    return Cell(f"over {100 * floor // 1:.0f}%") if floor else UNKNOWN
+    return Cell(f"over {100 * floor // 1:.0f}%") if floor else UNKNOWN_CELL
 
 
 def _capacity(standing: Standing) -> Cell:
@@ -60,12 +60,12 @@ def _capacity(standing: Standing) -> Cell:
         )
         return Cell(value, band.replace(" to ", TO).rpartition(" ")[0])
     floor_ah = standing.latest.get("capacity", {}).get("at_least_ah")
-    return Cell(amp_hours(floor_ah), "at least") if floor_ah else UNKNOWN
+    return Cell(amp_hours(floor_ah), "at least") if floor_ah else UNKNOWN_CELL
 
 
 def _fade(standing: Standing) -> Cell:
     if not (fade := ageing.fade(standing)):
-        return UNKNOWN
+        return UNKNOWN_CELL
     if not fade.yearly:
         so_far = f"{percent(fade.lost)} in {duration(fade.span_s)}" if fade.is_proven else ""
         return Cell("too soon", so_far)

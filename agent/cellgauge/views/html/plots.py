@@ -17,7 +17,7 @@ from cellgauge.views.summary import life
 from cellgauge.views.summary.verdict import HIGHEST_LIKELY_SOH
 from cellgauge.views.thinning import thinned
 
-STEPS = (1, 2, 5, 10, 20)
+TICK_STEPS = (1, 2, 5, 10, 20)
 LEAST_IN_YEARS, MONTH_STEPS, MOST_MONTHS = 4.0, (1, 2, 3, 6, 12), 4
 MOST_TICKS, MARGIN = 6, 0.04
 HIGHEST_SHOWN_SOH = HIGHEST_LIKELY_SOH + 0.1  # one wrong rating must not flatten the fleet
@@ -42,7 +42,9 @@ class Axis(NamedTuple):
         margin = max(MARGIN * (high - low), (least_span - (high - low)) / 2)
         low, high = low - margin, high + margin
         power = 10.0 ** math.floor(math.log10((high - low) / MOST_TICKS))
-        step = next(power * each for each in STEPS if (high - low) / (power * each) <= MOST_TICKS)
+        step = next(
+            power * each for each in TICK_STEPS if (high - low) / (power * each) <= MOST_TICKS
+        )
         numbers = range(max(math.ceil(low / step), 0), math.floor(high / step) + 1)
         return cls(low, high, [(number * step, label(number * step)) for number in numbers])
 

@@ -16,10 +16,10 @@ from cellgauge.views.summary.life import Timeline, timeline
 from cellgauge.views.summary.standing import Standing
 from cellgauge.views.thinning import thinned
 
-MOST_POINTS, MOST_MARKED = 400, 30
+MOST_POINTS, MOST_MARKED_POINTS = 400, 30
 LEAST_CYCLES = 1.5
 INCHES = (4.0, 3.1)
-LEAST_SPAN = 0.06  # of the capacity, so that noise does not fill the chart
+LEAST_CHART_SPAN = 0.06  # of the capacity, so that noise does not fill the chart
 SHOWN_BELOW = 0.1  # of nominal: the far end of a forecast's band must not flatten its middle
 
 
@@ -62,11 +62,11 @@ def _in_dates(axes: Axes) -> None:
 def _draw_history(standing: Standing, history: PlottedHistory, axes: Axes) -> None:
     age, best, low, high, time_s = thinned(np.array(history.capacities), MOST_POINTS).T
     places = along_its_life(axes, history, age, time_s)
-    axes.plot(places, best, color=BLUE, marker="o" if len(age) < MOST_MARKED else "", ms=3)
+    axes.plot(places, best, color=BLUE, marker="o" if len(age) < MOST_MARKED_POINTS else "", ms=3)
     axes.fill_between(places, low, high, color=BLUE, alpha=0.18, linewidth=0)
     # The first bands may be far wider than the fade.
     bottom, top = min(best.min(), np.median(low), low[-1]), max(best.max(), np.median(high))
-    margin = max(0.08 * (top - bottom), (LEAST_SPAN * top - (top - bottom)) / 2)
+    margin = max(0.08 * (top - bottom), (LEAST_CHART_SPAN * top - (top - bottom)) / 2)
     axes.set_ylim(bottom - margin, top + margin)
     _in_shares(standing, axes)
 

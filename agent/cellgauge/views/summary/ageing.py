@@ -9,8 +9,8 @@ from cellgauge.views.words import day, duration
 
 YEAR_S = YEAR_DAYS * DAY_S
 LEAST_FOR_A_RATE_S = 60 * DAY_S  # a year cannot be told from less
-WIDEST_BAND = 0.5  # a vaguer loss is only what time alone might have taken
-CAUSES = {"lithium": "Lithium", "anode": "Anode material", "cathode": "Cathode material"}
+WIDEST_LOSS_BAND = 0.5  # a vaguer loss is only what time alone might have taken
+AGEING_MODES = {"lithium": "Lithium", "anode": "Anode material", "cathode": "Cathode material"}
 
 
 class Fade(NamedTuple):
@@ -44,7 +44,7 @@ def fade(standing: Standing) -> Fade | None:
         return None
     span_s = standing.latest["capacity"]["time_s"] - ageing["since_s"]
     found = Fade(loss["low"], loss["lost"], loss["high"], ageing["since_s"], span_s)
-    return found if span_s >= DAY_S and found.high - found.low < WIDEST_BAND else None
+    return found if span_s >= DAY_S and found.high - found.low < WIDEST_LOSS_BAND else None
 
 
 def percent(share: float) -> str:
@@ -63,7 +63,9 @@ def main_cause(standing: Standing) -> str | None:
     ageing = of(standing)
     if not (lithium := ageing.get("lithium")):
         return None
-    beyond = [key for key in CAUSES if ageing.get(key) and ageing[key]["low"] > lithium["lost"]]
+    beyond = [
+        key for key in AGEING_MODES if ageing.get(key) and ageing[key]["low"] > lithium["lost"]
+    ]
     return max(beyond, key=lambda key: ageing[key]["lost"], default="lithium")
 
 
@@ -75,7 +77,9 @@ def facts(standing: Standing) -> list[Fact]:
     basis = f"Of what it held at {day(found.since_s)}. An error in the level does not change it."
     ageing = of(standing)
     causes = [
-        f"{name} {percent(ageing[key]['lost'])}" for key, name in CAUSES.items() if ageing[key]
+        f"{name} {percent(ageing[key]['lost'])}"
+        for key, name in AGEING_MODES.items()
+        if ageing[key]
     ]
     if causes and found.is_proven:
         basis += f" Lost with it: {', '.join(causes).lower()}."

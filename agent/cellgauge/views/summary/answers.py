@@ -8,8 +8,8 @@ from cellgauge.views.summary.verdict import ruling
 from cellgauge.views.words import amp_hours, duration, rounded_amp_hours
 
 NOT_YET = "Not yet known"
-WORD_OF = {"bms": " By its BMS.", "new": " By its label."}
-FAULTS = {
+BASIS_SENTENCES = {"bms": " By its BMS.", "new": " By its label."}
+FAULT_ANSWERS = {
     "self_discharge": ("A leak", "Charge is lost at rest."),
     "weak_cell": ("A weak cell", "It empties first, and so limits the pack."),
     "cell_imbalance": ("Imbalance", "Its cells are not full together. That is no wear."),
@@ -34,7 +34,7 @@ def _holds(standing: Standing) -> Fact:
     basis = f"Likely {band}."
     if health := standing.health:
         basis = f"{health[1]:.0%} of its rating. {basis}"
-    return Fact("Holds", value, basis + WORD_OF.get(standing.hearsay or "", ""))
+    return Fact("Holds", value, basis + BASIS_SENTENCES.get(standing.hearsay or "", ""))
 
 
 def _fades(standing: Standing) -> Fact:
@@ -50,8 +50,8 @@ def _fades(standing: Standing) -> Fact:
 
 
 def _why(standing: Standing) -> Fact:
-    if fault := next((code for code in FAULTS if code in standing.alerts), None):
-        return Fact("Why", *FAULTS[fault])
+    if fault := next((code for code in FAULT_ANSWERS if code in standing.alerts), None):
+        return Fact("Why", *FAULT_ANSWERS[fault])
     fade, cause = ageing.fade(standing), ageing.main_cause(standing)
     if not (fade and fade.is_proven):
         return Fact("Why", NOT_YET, "That shows once it has been seen to lose capacity.")
@@ -64,6 +64,6 @@ def _why(standing: Standing) -> Fact:
 
 def _lasts(standing: Standing) -> Fact:
     health = standing.health
-    if health and health[1] < standing.eol_soh and ruling(standing).cause in FAULTS:
+    if health and health[1] < standing.eol_soh and ruling(standing).cause in FAULT_ANSWERS:
         return Fact("Lasts", NOT_YET, "Mend it first, and then test it again.")
     return life.answer(standing)

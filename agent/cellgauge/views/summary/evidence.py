@@ -38,7 +38,7 @@ LEVELS = {
     "electrodes": "the shape of its voltage curve",
 }
 OLD_READING_S = 45 * DAY_S
-NO_GRADER = "no grader"  # how the reason begins where no grade will ever come
+NO_GRADER_PREFIX = "no grader"  # how the reason begins where no grade will ever come
 SAME_SHARE = 0.01
 STEP_HEADINGS = ("Step", "Current A", "Time", "Charge Ah", "Ends at V", "Lumped mOhm", "Ohmic mOhm")
 
@@ -142,7 +142,7 @@ def _grade(standing: Standing) -> list[Fact]:
     """None where no grader applies."""
     if not (grade := standing.known("grade")):
         why = standing.why_unknown("grade")
-        has_grader = standing.estimate("grade") and not why.startswith(NO_GRADER)
+        has_grader = standing.estimate("grade") and not why.startswith(NO_GRADER_PREFIX)
         return [Fact("Life grade", "unknown", sentence(why))] if has_grader else []
     odds = ", ".join(f"{name} {share:.0%}" for name, share in grade["probabilities"].items())
     basis = f"From its cycles up to {grade['cycle']}{by_model(grade)}."

@@ -9,7 +9,10 @@ from cellgauge.units import DAY_S, is_unix
 from cellgauge.views.summary.standing import REPLACED, Message
 
 SAME_RUN_CYCLES = 0.1  # with no more of a recharge than this, a discharge only went on
-STEADY_SHARE, MOST_STEPS = 0.85, 16  # of a charge's time, and the most that a protocol has
+CONSTANT_CURRENT_SHARE, MOST_PROTOCOL_STEPS = (
+    0.85,
+    16,
+)  # of a charge's time, and the most that a protocol has
 LEAST_CORRECTION = 0.005  # of the level: a smaller change is only the filter settling
 LEAST_DATED_S = 5 * DAY_S
 
@@ -205,8 +208,8 @@ class PlottedHistory:
 def is_steady(charge: Message) -> bool:
     """Whether it ran on steps of constant current and at constant voltage, unlike the sun's."""
     held_s = sum(step["duration_s"] for step in charge["steps"]) + (charge["cv_s"] or 0.0)
-    enough_s = STEADY_SHARE * (charge["end_s"] - charge["start_s"])
-    return 0 < len(charge["steps"]) <= MOST_STEPS and held_s >= enough_s
+    enough_s = CONSTANT_CURRENT_SHARE * (charge["end_s"] - charge["start_s"])
+    return 0 < len(charge["steps"]) <= MOST_PROTOCOL_STEPS and held_s >= enough_s
 
 
 def _positive(value: float | None) -> float | None:

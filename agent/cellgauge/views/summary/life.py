@@ -7,16 +7,16 @@ from datetime import date
 from itertools import pairwise
 from typing import NamedTuple
 
+from cellgauge.health.trajectory.result_fields import HIGHEST_CHANCE
 from cellgauge.units import DAY_S, YEAR_DAYS, is_unix
 from cellgauge.views.summary.fact import Fact, by_model
 from cellgauge.views.summary.history import PlottedHistory
 from cellgauge.views.summary.standing import Message, Standing
 from cellgauge.views.words import count, sentence
 
-HEADING = "Life left"
+LIFE_HEADING = "Life left"
 LEAST_YEARS, LEAST_MONTHS = 1.5, 3.0  # less than that is given in the next smaller unit
-SUREST = 0.99
-LEAST_DATED_DAYS = 90.0
+LEAST_DAYS_FOR_YEARS = 90.0
 MOST_SPANS_AHEAD = 2.0  # of the history, where both share an axis
 
 Band = tuple[float, float, float]
@@ -120,7 +120,13 @@ def answer(standing: Standing) -> Fact:
 
 
 def odds(chance: float) -> str:
-    limit = " or more" if chance >= SUREST else " or less" if round(1 - chance, 3) >= SUREST else ""
+    limit = (
+        " or more"
+        if chance >= HIGHEST_CHANCE
+        else " or less"
+        if round(1 - chance, 3) >= HIGHEST_CHANCE
+        else ""
+    )
     return f"{chance:.0%}{limit}"
 
 
@@ -154,7 +160,7 @@ def timeline(standing: Standing, history: PlottedHistory) -> Timeline:
     days = days_left(forecast) if forecast else None
     watched_days = (times_s[-1] - times_s[0]) / DAY_S if dated and times_s else 0.0
     # An older result's curve has no days, and a test of some weeks reads better in cycles.
-    long = watched_days + (days[1] if days else 0.0) >= LEAST_DATED_DAYS
+    long = watched_days + (days[1] if days else 0.0) >= LEAST_DAYS_FOR_YEARS
     timed = all(point.get("days") is not None for point in curve)
     in_years = dated and timed and (long or any(point["cycle"] is None for point in curve))
 

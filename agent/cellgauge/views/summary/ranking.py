@@ -12,10 +12,10 @@ from cellgauge.views.summary.standing import Message, Standing, marked
 from cellgauge.views.summary.verdict import Level, is_at_risk, judge, ruling
 from cellgauge.views.words import ago, amp_hours, by_cause, count, duration
 
-HEADINGS = ("Battery", "Verdict", "Health", "Grade", life.HEADING)
-UNKNOWN = "?"
-_SUBJECTS = {"capacity": "Health", "grade": "Grade", "trajectory": life.HEADING}
-_RANKS = {level: rank for rank, level in enumerate(Level)}
+HEADINGS = ("Battery", "Verdict", "Health", "Grade", life.LIFE_HEADING)
+UNKNOWN_MARK = "?"
+_SUBJECTS = {"capacity": "Health", "grade": "Grade", "trajectory": life.LIFE_HEADING}
+_LEVEL_RANKS = {level: rank for rank, level in enumerate(Level)}
 
 
 def worst_first(standings: Iterable[Standing]) -> list[Standing]:
@@ -25,12 +25,12 @@ def worst_first(standings: Iterable[Standing]) -> list[Standing]:
 def badness(standing: Standing) -> tuple[int, float, str, str]:
     """The worst has the lowest."""
     margin = health[1] - standing.eol_soh if (health := standing.health) else math.inf
-    return _RANKS[ruling(standing).level], margin, standing.gateway, standing.battery
+    return _LEVEL_RANKS[ruling(standing).level], margin, standing.gateway, standing.battery
 
 
 def cells(standing: Standing) -> tuple[str, str, str]:
     """Health, grade and life left. A band is rounded outwards."""
-    health = grade = UNKNOWN
+    health = grade = UNKNOWN_MARK
     if shares := standing.health:
         low, best, high = (100 * share for share in shares)
         health = f"{best:.1f}% ({low // 1:.0f}-{-(-high // 1):.0f})"
@@ -40,7 +40,7 @@ def cells(standing: Standing) -> tuple[str, str, str]:
         health = f"over {100 * floor // 1:.0f}%"
     if (graded := standing.known("grade")) and graded["informative"] is not False:
         grade = graded["grade"]
-    return health, grade, life.left(standing) or UNKNOWN
+    return health, grade, life.left(standing) or UNKNOWN_MARK
 
 
 def remarks(standing: Standing) -> list[str]:

@@ -23,7 +23,7 @@ CURRENT_FAULTS = {
     "current_unit": "Unit of current",
     "oversized_sweep": "Too much charge",
 }
-FAULTS = CURRENT_FAULTS | {
+SENSOR_ALERT_LABELS = CURRENT_FAULTS | {
     "voltage_unit": "Unit of voltage",
     "time_unit": "Unit of time",
     "readings_frozen": "Frozen readings",
@@ -36,8 +36,10 @@ def has_current_fault(standing: Standing) -> bool:
 
 
 def facts(standing: Standing, history: PlottedHistory, checks: SensorState | None) -> list[Fact]:
-    found = [_present(alert) for code, alert in standing.alerts.items() if code in FAULTS]
-    for code in FAULTS:
+    found = [
+        _present(alert) for code, alert in standing.alerts.items() if code in SENSOR_ALERT_LABELS
+    ]
+    for code in SENSOR_ALERT_LABELS:
         if spells := [past for past in history.cleared if past.code == code]:
             found.append(_past(spells))
     if not has_current_fault(standing):
@@ -49,7 +51,7 @@ def _present(alert: Message) -> Fact:
     # An acknowledged alert was sent again, and bears the time of that.
     state = "a fault, acknowledged" if alert.get("acknowledged") else "a fault since"
     value = f"{state} {moment(alert['time_s'])}"
-    return Fact(FAULTS[alert["code"]], value, sentence(alert["message"]))
+    return Fact(SENSOR_ALERT_LABELS[alert["code"]], value, sentence(alert["message"]))
 
 
 def _past(spells: list[PastAlert]) -> Fact:
@@ -57,7 +59,7 @@ def _past(spells: list[PastAlert]) -> Fact:
     value = f"cleared; it lasted from {moment(last.from_s)} to {moment(last.to_s)}"
     if len(spells) > 1:
         value += f", and came {count(len(spells) - 1, 'time')} before"
-    return Fact(FAULTS[last.code], value, sentence(last.message))
+    return Fact(SENSOR_ALERT_LABELS[last.code], value, sentence(last.message))
 
 
 def _current_sensor(checks: SensorState | None) -> Fact:

@@ -9,10 +9,10 @@ from cellgauge.views.summary.evidence import STEP_HEADINGS, describe_charge, fac
 from cellgauge.views.summary.history import PlottedHistory
 from cellgauge.views.summary.standing import NOTICES, Message, Standing
 from cellgauge.views.summary.verdict import Level, judge
-from cellgauge.views.terminal.layout import BLANK, column_widths, paragraph, plain, section
+from cellgauge.views.terminal.layout import BLANK_LINE, column_widths, paragraph, plain, section
 from cellgauge.views.terminal.plot import capacity_plot
 
-STYLES = {
+VERDICT_STYLES = {
     Level.WORN_OUT: "bold red",
     Level.CHECK: "bold yellow",
     Level.UNKNOWN: "bold",
@@ -23,7 +23,9 @@ LABEL_WIDTH = 14
 
 def verdict_view(standing: Standing, width: int) -> list[Text]:
     verdict = judge(standing, time.time())
-    lines = paragraph(f"{standing.battery}: {verdict.headline}", width, style=STYLES[verdict.level])
+    lines = paragraph(
+        f"{standing.battery}: {verdict.headline}", width, style=VERDICT_STYLES[verdict.level]
+    )
     lines += paragraph(" ".join(verdict.details), width)
     return lines + paragraph(verdict.action, width, plain("Next: ", "bold"))
 
@@ -33,11 +35,11 @@ def recap(standing: Standing, lines: list[Text]) -> list[Text]:
     screen = console()
     if not screen.is_terminal or len(lines) < screen.height:
         return lines
-    return [*lines, BLANK, *verdict_view(standing, screen.width)]
+    return [*lines, BLANK_LINE, *verdict_view(standing, screen.width)]
 
 
 def evidence_view(standing: Standing, history: PlottedHistory, width: int) -> list[Text]:
-    lines, said = [BLANK], judge(standing).details
+    lines, said = [BLANK_LINE], judge(standing).details
     for fact in facts(standing, history):
         lines += paragraph(fact.value, width, plain(f"{fact.label:<{LABEL_WIDTH}}", "bold"))
         if fact.basis not in said:
@@ -45,14 +47,18 @@ def evidence_view(standing: Standing, history: PlottedHistory, width: int) -> li
     events = [alert["message"] for code, alert in standing.alerts.items() if code in NOTICES]
     lines += section("Events", events, width)
     if plot := capacity_plot(standing, history, width):
-        lines += [BLANK, *plot]
+        lines += [BLANK_LINE, *plot]
     return lines
 
 
 def charge_view(charge: Message | None, width: int) -> list[Text]:
     if not charge:
         return []
-    lines = [BLANK, plain("Last charge", "bold"), *paragraph(describe_charge(charge), width, "  ")]
+    lines = [
+        BLANK_LINE,
+        plain("Last charge", "bold"),
+        *paragraph(describe_charge(charge), width, "  "),
+    ]
     if rows := step_rows(charge):
         widths = column_widths([STEP_HEADINGS, *rows])
         for row in (STEP_HEADINGS, *rows):

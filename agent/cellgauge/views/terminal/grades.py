@@ -9,7 +9,7 @@ from rich.text import Text
 from cellgauge.common.console import console
 from cellgauge.common.text import printable
 
-STYLES = {"low": "bold red", "high": "cyan", "unknown": "yellow", "error": "red"}
+GRADE_STYLES = {"low": "bold red", "high": "cyan", "unknown": "yellow", "error": "red"}
 
 
 def show_grades(rows: list[dict[str, Any]]) -> None:
@@ -21,7 +21,7 @@ def show_grades(rows: list[dict[str, Any]]) -> None:
         chances = (row[name] for name in ("p_low", "p_normal", "p_high"))
         table.add_row(
             Text(row["file"]),
-            Text(verdict, STYLES.get(verdict, "")),
+            Text(verdict, GRADE_STYLES.get(verdict, "")),
             *("" if chance is None else f"{chance:.0%}" for chance in chances),
             str(row["cycle"] or ""),
             {True: "yes", False: "no"}.get(row["recheck"], ""),

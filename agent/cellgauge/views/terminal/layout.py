@@ -12,7 +12,7 @@ from cellgauge.common.console import console
 from cellgauge.common.text import printable
 
 WIDEST_PROSE = 100
-BLANK = Text()
+BLANK_LINE = Text()
 
 
 def plain(text: str, style: str = "") -> Text:
@@ -31,7 +31,7 @@ def paragraph(text: str, width: int, lead: Text | str = "", style: str = "") -> 
 def section(title: str, items: Sequence[str], width: int) -> list[Text]:
     """Nothing if there are no items."""
     lines = [line for item in items for line in paragraph(item, width, "  - ")]
-    return [BLANK, plain(title, "bold"), *lines] if items else []
+    return [BLANK_LINE, plain(title, "bold"), *lines] if items else []
 
 
 def column_widths(rows: Iterable[Sequence[str]]) -> list[int]:

@@ -9,7 +9,7 @@ from cellgauge.views.summary.board import Board
 from cellgauge.views.summary.standing import Message
 from cellgauge.views.summary.verdict import judge
 from cellgauge.views.terminal.battery import charge_view, evidence_view, verdict_view
-from cellgauge.views.terminal.layout import BLANK, paragraph, plain
+from cellgauge.views.terminal.layout import BLANK_LINE, paragraph, plain
 from cellgauge.views.terminal.overview import fleet_view, gateway_view
 from cellgauge.views.words import count, moment
 
@@ -35,7 +35,11 @@ def board_view(board: Board, address: str, connected: bool, width: int, height: 
     elif len(board.histories) == 1:
         ((key, history),) = board.histories.items()
         standing = board.standings[key]
-        lines += [BLANK, *verdict_view(standing, width), *evidence_view(standing, history, width)]
+        lines += [
+            BLANK_LINE,
+            *verdict_view(standing, width),
+            *evidence_view(standing, history, width),
+        ]
         lines += charge_view(standing.estimate("charge"), width)
     else:
         standings = board.standings.values()

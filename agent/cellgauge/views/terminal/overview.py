@@ -10,8 +10,8 @@ from cellgauge.common.text import and_more, printable
 from cellgauge.views.summary import ranking
 from cellgauge.views.summary.standing import Message, Standing
 from cellgauge.views.summary.verdict import Level, ruling
-from cellgauge.views.terminal.battery import STYLES
-from cellgauge.views.terminal.layout import BLANK, column_widths, paragraph, plain, section
+from cellgauge.views.terminal.battery import VERDICT_STYLES
+from cellgauge.views.terminal.layout import BLANK_LINE, column_widths, paragraph, plain, section
 from cellgauge.views.words import ago, count
 
 GAP = 2
@@ -45,7 +45,7 @@ def fleet_view(
         return [plain("No battery has been seen yet. `cellgauge doctor` says what arrives.")]
     levels = [ruling(standing).level for standing in ranked]
     counts = ", ".join(f"{n:,} {level}" for level, n in Counter(levels).items())
-    lines = [plain(f"{count(len(ranked), 'battery')}: {counts}"), BLANK]
+    lines = [plain(f"{count(len(ranked), 'battery')}: {counts}"), BLANK_LINE]
 
     several = len({standing.gateway for standing in ranked}) > 1
     shown = ranked[:most]
@@ -60,7 +60,7 @@ def fleet_view(
     widths[0] = max(cell_len(n) for n in (headings[0], *names) if cell_len(n) <= room)
     lines += _row(headings, widths, "bold", "bold")
     for row, standing in zip(rows, shown, strict=True):
-        lines += _row(row, widths, "", STYLES[Level(row[1])])
+        lines += _row(row, widths, "", VERDICT_STYLES[Level(row[1])])
         for remark in ranking.remarks(standing):
             lines += paragraph(remark, width, "  ! ", "yellow")
     if len(shown) < len(ranked):

@@ -11,9 +11,9 @@ from cellgauge.views.words import figure
 
 ROWS = 10
 FILL_STEPS = 8
-LABEL_WIDTH = 8
-LEAST_SPAN = 0.04  # of the capacity, so that noise does not fill the plot
-MEASURED, FORECAST, BAND, LIMIT = ("*", "cyan"), ("o", "yellow"), (".", "dim"), ("-", "red")
+AXIS_WIDTH = 8
+LEAST_PLOT_SPAN = 0.04  # of the capacity, so that noise does not fill the plot
+MEASURED_MARK, FORECAST, BAND, LIMIT = ("*", "cyan"), ("o", "yellow"), (".", "dim"), ("-", "red")
 
 
 def capacity_plot(standing: Standing, history: PlottedHistory, width: int) -> list[Text]:
@@ -30,13 +30,13 @@ def capacity_plot(standing: Standing, history: PlottedHistory, width: int) -> li
     canvas = _Canvas(
         line.past + [point.place for point in ahead],
         [ah for _, ah in past] + [point.capacity_ah for point in ahead] + limit,
-        max(min(width, 120) - LABEL_WIDTH - 3, 20),
+        max(min(width, 120) - AXIS_WIDTH - 3, 20),
     )
     for limit_ah in limit:
         canvas.rule(limit_ah, LIMIT)
     for key, mark in (("low_ah", BAND), ("high_ah", BAND), ("capacity_ah", FORECAST)):
         canvas.draw(_filled_in([(point.place, getattr(point, key)) for point in ahead]), mark)
-    canvas.draw(past, MEASURED)
+    canvas.draw(past, MEASURED_MARK)
 
     def label(ah: float) -> str:
         return f"{ah / nominal_ah:.1%}" if nominal_ah else figure(ah, 4)
@@ -48,14 +48,14 @@ def capacity_plot(standing: Standing, history: PlottedHistory, width: int) -> li
     lines = [Text(f"{subject} by {axis}", "bold")]
     for number, row in enumerate(canvas.rows):
         tick = label(canvas.value_at(number)) if number % 3 == 0 else ""
-        lines.append(Text.assemble(f"{tick:>{LABEL_WIDTH}} |", *row))
+        lines.append(Text.assemble(f"{tick:>{AXIS_WIDTH}} |", *row))
         lines[-1].rstrip()
     first, last = (
         f"{int(at)}-{int(at % 1 * 12) + 1:02}" if line.in_years else f"{at:,.0f}"
         for at in (canvas.left, canvas.right)
     )
-    margin = " " * (LABEL_WIDTH + 1)
-    key_to_marks = [MEASURED, " measured"]
+    margin = " " * (AXIS_WIDTH + 1)
+    key_to_marks = [MEASURED_MARK, " measured"]
     key_to_marks += ["  ", FORECAST, " forecast  ", BAND, " its 90% band"] if ahead else []
     key_to_marks += ["  ", LIMIT, " end of life"] if limit else []
     return [
@@ -79,7 +79,7 @@ class _Canvas:
     def __init__(self, xs: list[float], ys: list[float], columns: int) -> None:
         self.left, self.right, self.columns = min(xs), max(xs), columns
         self._top = max(ys)
-        self._span = max(self._top - min(ys), LEAST_SPAN * abs(self._top), 1e-12)
+        self._span = max(self._top - min(ys), LEAST_PLOT_SPAN * abs(self._top), 1e-12)
         self.rows = [[(" ", "")] * columns for _ in range(ROWS)]
 
     def value_at(self, row: int) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from cellgauge.config.battery import Ratings
-from cellgauge.health.capacity.model.fitter import KEPT
+from cellgauge.health.capacity.model.fitter import HYPOTHESES_KEPT
 from cellgauge.monitor import Monitor
 from cellgauge.samples import Samples
 from cellgauge.simulator import (
@@ -83,7 +83,7 @@ def test_it_adds_under_20_kb_to_the_state():
     monitor.feed(changed(joined(life(8, full_cycles=4)), temperature_c=25.0))
     state, kernels = monitor.capacity, monitor._extractor.state
     assert state.learnt.resting and state.cell.hypotheses
-    state.cell.hypotheses = state.cell.hypotheses[:1] * KEPT
+    state.cell.hypotheses = state.cell.hypotheses[:1] * HYPOTHESES_KEPT
     assert len(msgpack.packb(state.cell.model_dump())) + kernels["window"].nbytes < 20_000
 
 

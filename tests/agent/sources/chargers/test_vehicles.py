@@ -241,7 +241,7 @@ def test_the_voltage_at_rest_is_kept_where_it_is_the_batterys():
 
 def test_past_the_limits_nothing_is_lost_and_after_a_week_nothing_is_left(monkeypatch):
     monkeypatch.setattr(ledger, "MAX_TRANSACTIONS", 3)
-    monkeypatch.setattr(ledger, "MAX_HELD_BYTES", 2000)
+    monkeypatch.setattr(ledger, "MAX_UNFILED_BYTES", 2000)
     bench = depot()
     for number in range(8):
         bench.play(Ocpp201(f"card {number}", f"station{number}").whole(FAST)[:-1])

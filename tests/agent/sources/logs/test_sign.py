@@ -59,7 +59,7 @@ def test_a_plain_log_with_no_sign_is_given_one(tmp_path):
 
 def test_windows_placeholders_and_missing_values_change_no_sign(tmp_path, monkeypatch):
     monkeypatch.setattr(windows, "WINDOW_ROWS", 97)
-    monkeypatch.setattr(unsigned, "LOOKAHEAD_ROWS", 30)
+    monkeypatch.setattr(unsigned, "NEXT_WINDOW_ROWS", 30)
     time_s, voltage_v, current_a = cell(*DUTIES["rests between"] * 3)
     voltage_v[[50, 300, 388]] = 65535, np.nan, 0
     path = written(tmp_path, time_s, voltage_v, abs(current_a))

@@ -23,16 +23,16 @@ DISCHARGE_NOISE = 0.002
 CHARGE_NOISE = 0.007  # a charge also feeds side reactions, and refills what the last one left
 CHARGE_BIAS = 0.008
 ALIKE_SHARE = 0.97
-WIDEST_SD = 0.2
-DOUBTFUL_SD, PLAIN_SD = 0.015, 0.01
+WIDEST_COUNT_SD = 0.2
+DOUBTFUL_SD, UNCORRECTED_SD = 0.015, 0.01
 
 FAR_ABOVE_V = 0.25  # of v_max: the ratings are of another cell
 FLOATED_H = 24.0
 LONGEST_COUNT_H = 30 * 24.0
-WHOLE_SHARE = 0.97
+WHOLE_SWEEP_SHARE = 0.97
 RECHARGED_SHARE = 0.1
-NOTABLE_SHARE = 0.05
-NEAR_END_SHARE = 0.02
+CAVEAT_SHARE = 0.05
+AT_END_SHARE = 0.02
 CUT_OFF_SHARE = 0.07  # a discharge that stops with less left was stopped by somebody's limit
 
 
@@ -83,7 +83,8 @@ class Count:
         if evidence is None:
             return False
         return (
-            math.hypot(evidence.cold_ah, evidence.unreached_ah) <= PLAIN_SD * evidence.capacity_ah
+            math.hypot(evidence.cold_ah, evidence.unreached_ah)
+            <= UNCORRECTED_SD * evidence.capacity_ah
         )
 
     @property
@@ -91,7 +92,8 @@ class Count:
         evidence = self.evidence
         return bool(
             evidence
-            and evidence.unreached_ah <= max(PLAIN_SD * evidence.capacity_ah, evidence.cold_ah)
+            and evidence.unreached_ah
+            <= max(UNCORRECTED_SD * evidence.capacity_ah, evidence.cold_ah)
         )
 
     @property
@@ -114,7 +116,7 @@ class Counter:
         """The anchor as the sweep began: its first samples may show a new one."""
         before = charge.gauge.before
         mark = anchor.holds("empty", charge)
-        if mark and abs(before.odometer_ah - mark.odometer_ah) < NEAR_END_SHARE * self._nominal_ah:
+        if mark and abs(before.odometer_ah - mark.odometer_ah) < AT_END_SHARE * self._nominal_ah:
             # No dead band hides a load on an empty battery.
             return replace(anchor, mark=mark._replace(zero_s=before.zero_s))
         if mark or not (short := self._ends.bottom_before(before)):
@@ -185,7 +187,7 @@ class Counter:
             return Count(Refusal(COUNTED_DISCHARGE, "the discharge did not start from full"), empty)
         count = self._between(COUNTED_DISCHARGE, origin, empty)
         below = gauge.below_ah / discharge.charge_ah
-        if isinstance(count, Evidence) and below > NOTABLE_SHARE:
+        if isinstance(count, Evidence) and below > CAVEAT_SHARE:
             count = replace(count, caveat=f"leaves out the {below:.0%} that flowed below v_min")
         return Count(count, empty, origin, delivered_ah)
 
@@ -195,7 +197,7 @@ class Counter:
     def _stop(self, discharge: Discharge) -> Mark:
         """The last sample may have sprung back, under a standby load. An early dip was a peak."""
         last, dip = discharge.gauge.last, discharge.gauge.extreme
-        if dip and dip.odometer_ah - last.odometer_ah <= NEAR_END_SHARE * self._nominal_ah:
+        if dip and dip.odometer_ah - last.odometer_ah <= AT_END_SHARE * self._nominal_ah:
             return dip
         return last
 
@@ -215,7 +217,7 @@ class Counter:
         short = Shortfall(*(one + other for one, other in zip(start.short, end.short, strict=True)))
         # Nothing tells which way's count an imbalance is the fault of.
         capacity_ah = flowed_ah * (1 - way * sensor.imbalance / 2) / (1 - short.guess)
-        capacity_ah /= max(1 - short.cold, WIDEST_SD)
+        capacity_ah /= max(1 - short.cold, WIDEST_COUNT_SD)
         noise = math.hypot(CHARGE_NOISE if way == 1 else DISCHARGE_NOISE, short.noise)
         # A charger's log has no discharge to reveal the sensor's error, which cancels in a change.
         alike_ah = ALIKE_SHARE * sensor.bias_ah(start.mark, end.mark) if way == 1 else 0.0
@@ -230,7 +232,7 @@ class Counter:
             caveat=_caveat(short) or sensor.caveat(start.mark, end.mark),
             basis="counted",
         )
-        if count.sd_ah > WIDEST_SD * capacity_ah:
+        if count.sd_ah > WIDEST_COUNT_SD * capacity_ah:
             return Refusal(method, "cold or load let too little flow to tell the capacity")
         doubtful = count.sd_ah > DOUBTFUL_SD * capacity_ah or sensor.is_untried(
             start.mark, end.mark
@@ -240,7 +242,7 @@ class Counter:
 
 def is_whole(sweep: Sweep, count: Evidence | Refusal | None) -> bool:
     """Whether this one sweep made up the count."""
-    return isinstance(count, Evidence) and sweep.charge_ah >= WHOLE_SHARE * count.capacity_ah
+    return isinstance(count, Evidence) and sweep.charge_ah >= WHOLE_SWEEP_SHARE * count.capacity_ah
 
 
 def _on_the_way_celsius(discharge: Discharge) -> float:
@@ -251,8 +253,8 @@ def _on_the_way_celsius(discharge: Discharge) -> float:
 
 
 def _caveat(short: Shortfall) -> str | None:
-    if short.cold > NOTABLE_SHARE:
+    if short.cold > CAVEAT_SHARE:
         return f"allows for about {short.cold:.0%} that the cold held back"
-    if short.guess > NOTABLE_SHARE:
+    if short.guess > CAVEAT_SHARE:
         return f"allows for about {short.guess:.0%} that lay beyond where the cycle stopped"
     return None

@@ -11,17 +11,20 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from cellgauge.features.interval import REST_C
+from cellgauge.features.interval import REST_C_RATE
+from cellgauge.features.marks import REFERENCE_C_RATE
 from cellgauge.features.phases import Mark
-from cellgauge.features.window import ROOM_CELSIUS
 from cellgauge.health.capacity.model.places import Curve, Gauged
 from cellgauge.samples import Floats
+from cellgauge.units import ROOM_CELSIUS
 
-REFERENCE_C_RATE = 1.15
 WARM_CELSIUS = 20.0  # from here up, a count stands as it is
 FURTHEST = 0.13  # of the capacity: a longer guess is not made
 BLUNTING_C_RATE = 0.6  # this load blunts the knee so, that only half as long a guess is made
-BENDS = {1: 1.0, -1: 0.6}  # the most that each end leaves of what a straight line would
+MOST_OF_STRAIGHT_LINE = {
+    1: 1.0,
+    -1: 0.6,
+}  # the most that each end leaves of what a straight line would
 GUESS, GUESS_SD = 0.7, 0.43  # of what the curve suggests
 # Even under a light load, the cold strands charge deep in the particles, where no voltage shows it:
 # so much at each end for each kelvin, at the rate below, and a little less at a lower one.
@@ -29,8 +32,8 @@ STRANDED = {1: 0.0014, -1: 0.0038}
 STRANDING_C_RATE, STRANDING_POWER = 0.5, 0.25
 STRAIN_SD = 0.4  # of what the cold or the load held back
 GUESSED_COLD_SD = 0.6  # and anew each time, where no temperature is sent
-UNSURE_V, MOST_UNSURE_V = 0.3, 0.025  # of the voltage's distance from the limit
-SAME_V = 0.002
+UNSURE_VOLTAGE_SHARE, MOST_UNSURE_V = 0.3, 0.025  # of the voltage's distance from the limit
+AT_END_WITHIN_V = 0.002
 UNSEEN_START_SHARE = 0.04
 LEAST_SOH = 0.02
 MOST_STRAIN = 0.5
@@ -67,7 +70,7 @@ class Ends:
         """A resting cell has relaxed from `v_max`, about as far as a tapered current lifts it."""
         stop = self._gauged(mark, mark.high_v)
         least_c, most_c = self.tapered_c
-        tapered_c = min(max(stop.c_rate, least_c), most_c) if stop.c_rate > REST_C else most_c
+        tapered_c = min(max(stop.c_rate, least_c), most_c) if stop.c_rate > REST_C_RATE else most_c
         full = Gauged.steady(self.curve.limits.v_max, tapered_c)
         return self._between(full, stop, stop, 1, mark.temperature_c)
 
@@ -102,10 +105,12 @@ class Ends:
     ) -> Shortfall | None:
         """`eased` is the stop, under no harder a load than the reference."""
         colder_k = self._colder_k(on_the_way_celsius)
-        at_end = stop.c_rate == end.c_rate and way * (end.voltage_v - stop.voltage_v) < SAME_V
+        at_end = (
+            stop.c_rate == end.c_rate and way * (end.voltage_v - stop.voltage_v) < AT_END_WITHIN_V
+        )
         if at_end and stop.celsius == ROOM_CELSIUS and not colder_k:
             return Shortfall()
-        unsure_v = min(UNSURE_V * abs(end.voltage_v - stop.voltage_v), MOST_UNSURE_V)
+        unsure_v = min(UNSURE_VOLTAGE_SHARE * abs(end.voltage_v - stop.voltage_v), MOST_UNSURE_V)
         end, in_warm, eased = (each._replace(celsius=ROOM_CELSIUS) for each in (end, stop, eased))
         further = eased._replace(voltage_v=eased.voltage_v - way * unsure_v)
         *positions, of_end = self.curve.positions(self.cell, [eased, further, in_warm, stop, end])
@@ -115,7 +120,7 @@ class Ends:
         )
         if self.guessed and unsure_v:  # only the slope at the stop was seen
             straight_on = (at_most - beyond) * way * (end.voltage_v - stop.voltage_v) / unsure_v
-            at_most = max(at_most, BENDS[way] * straight_on)
+            at_most = max(at_most, MOST_OF_STRAIGHT_LINE[way] * straight_on)
         blunted = 1 + (min(eased.lagged_c_rate, 0.0) / BLUNTING_C_RATE) ** 2 if way == -1 else 1.0
         if not (at_most <= FURTHEST / blunted and chilled <= MOST_STRAIN):
             return None

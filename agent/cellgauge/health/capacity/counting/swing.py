@@ -12,19 +12,22 @@ from cellgauge.health.sensor import Sensor, may_heat
 from cellgauge.health.state import State
 from cellgauge.units import DAY_S
 
-KEPT = {1: 0.98, -1: 0.99}  # after the sensor's gain, and what a charge loses to side reactions
-HEATER_C, HEATER_SHARES = 0.08, (0.15, 0.5)  # may go elsewhere, of a charge in the cold
-IDLE_C, TOP_UP_SHARE = 0.02, 0.15
-LEAST_SLOPE_V = 0.35  # over the nominal capacity, of a layered oxide
-SIGMAS = 2.5
+FLOOR_SHARES = {
+    1: 0.98,
+    -1: 0.99,
+}  # after the sensor's gain, and what a charge loses to side reactions
+HEATER_C_RATE, HEATER_SHARES = 0.08, (0.15, 0.5)  # may go elsewhere, of a charge in the cold
+IDLE_C_RATE, TOP_UP_SHARE = 0.02, 0.15
+LEAST_LAYERED_SLOPE_V = 0.35  # over the nominal capacity, of a layered oxide
+SENSOR_DOUBT_SIGMAS = 2.5
 FADES_PER_CYCLE = 0.006  # an old swing is not what the battery holds now
 TURN_SHARE = 0.05  # an untried sensor is not followed through a larger setback
 
 REGAIN_SLOTS = 3
 REGAINED_V, BEYOND_V = 0.003, 0.002
-SAME_CURRENT = 0.15
+RESUMED_CURRENT_TOLERANCE = 0.15
 RELAXES_FACTOR, RELAXES_V = 4.0, 0.04
-LONGEST_PAUSE_S = 3 * DAY_S
+LONGEST_RESUMED_GAP_S = 3 * DAY_S
 
 
 class Swing(State):
@@ -66,19 +69,21 @@ class Swing(State):
         self.last = last
         if sweep.way == 1 and may_heat(sweep):
             least_ah, most_ah = (share * sweep.charge_ah for share in HEATER_SHARES)
-            heated_ah = HEATER_C * size_ah * last.hours_since(before)
+            heated_ah = HEATER_C_RATE * size_ah * last.hours_since(before)
             self.rise_ah = max(self.rise_ah - min(max(heated_ah, least_ah), most_ah), 0.0)
-        if before.resting_v >= landmarks.high_v and before.current_a < IDLE_C * size_ah:
+        if before.resting_v >= landmarks.high_v and before.current_a < IDLE_C_RATE * size_ah:
             self.rise_ah = min(self.rise_ah, TOP_UP_SHARE * size_ah)
         if (
             landmarks.graphite and not landmarks.lfp
         ):  # no charge is stored without the voltage rising
-            shown = TOP_UP_SHARE + max(last.voltage_v - self.rose_from_v, 0.0) / LEAST_SLOPE_V
+            shown = (
+                TOP_UP_SHARE + max(last.voltage_v - self.rose_from_v, 0.0) / LEAST_LAYERED_SLOPE_V
+            )
             self.rise_ah = min(self.rise_ah, shown * size_ah)
         if gasses:
             self.rise_ah = 0.0
 
-        swing_ah = KEPT[sweep.way] * (self.rise_ah if sweep.way == 1 else self.fall_ah)
+        swing_ah = FLOOR_SHARES[sweep.way] * (self.rise_ah if sweep.way == 1 else self.fall_ah)
         self.widest_ah = max(self.widest_ah, swing_ah)
         if at_end:  # the next swing starts here, though a discharge may yet go deeper
             self.rise_ah, self.fall_ah = 0.0, self.fall_ah if sweep.way == -1 else 0.0
@@ -90,7 +95,7 @@ class Swing(State):
         if not sensor.is_sound and abs(flowed_ah) > TURN_SHARE * size_ah:
             self.rise_ah = self.rise_ah if flowed_ah > 0 else 0.0
             self.fall_ah = self.fall_ah if flowed_ah < 0 else 0.0
-        doubt_ah = SIGMAS * sensor.sd_ah(start, end) + frozen_ah
+        doubt_ah = SENSOR_DOUBT_SIGMAS * sensor.sd_ah(start, end) + frozen_ah
         surplus_ah = sensor.imbalance * abs(flowed_ah)
         rise_ah, fall_ah = doubt_ah + max(surplus_ah, 0.0), doubt_ah + max(-surplus_ah, 0.0)
         self.rise_ah = max(max(self.rise_ah, 0.0) + flowed_ah - rise_ah, 0.0)
@@ -101,7 +106,7 @@ def _resumes(stopped: Mark, sweep: Sweep) -> float | None:
     """If the sweep goes on from before the gap, the charge that it took to get back there."""
     way, before, last = sweep.way, sweep.gauge.before, sweep.gauge.last
     paused_s = before.time_s - stopped.time_s
-    if way * stopped.current_a <= 0 or not 0 <= paused_s <= LONGEST_PAUSE_S:
+    if way * stopped.current_a <= 0 or not 0 <= paused_s <= LONGEST_RESUMED_GAP_S:
         return None
     back_v = way * (stopped.voltage_v - before.resting_v)
     beyond_v = way * (
@@ -116,7 +121,7 @@ def _resumes(stopped: Mark, sweep: Sweep) -> float | None:
         first.current_a[::way][:REGAIN_SLOTS],
     )
     change_a = current_a - stopped.current_a
-    comparable = (abs(change_a) <= SAME_CURRENT * abs(stopped.current_a)) | (
+    comparable = (abs(change_a) <= RESUMED_CURRENT_TOLERANCE * abs(stopped.current_a)) | (
         sweep.before_v is not None
     )
     regained = way * (voltage_v - last.ohm * change_a - stopped.voltage_v) >= -REGAINED_V

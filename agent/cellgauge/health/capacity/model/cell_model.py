@@ -35,9 +35,9 @@ from cellgauge.health.capacity.model.wear import Cause
 from cellgauge.results.capacity import Basis
 from cellgauge.samples import Floats
 
-FEWEST_POINTS = 3
+FEWEST_FIT_POINTS = 3
 MUCH_BROADER = 1.4
-WHOLE_SHARE = 0.9
+WHOLE_WINDOW_SHARE = 0.9
 FURTHER = 0.06  # of nominal
 ODD_NOISE, ODD_DEPARTURE = 2.0, 60.0  # times the usual noise, and as in `Fit`
 STRANGER_MISFIT = 15.0  # by which the library must explain a window better
@@ -100,7 +100,7 @@ class CellModel:
         """Of no more than the last so many seconds."""
         window = recent(window, nominal_ah, oldest_s=seconds if seconds > 0 else np.inf)
         points = Points.of(window, nominal_ah, self._battery.gassing_v, constants.FITTED)
-        return points if len(points) >= FEWEST_POINTS else None
+        return points if len(points) >= FEWEST_FIT_POINTS else None
 
     def read(self, points: Points, faults: tuple[Floats, Floats]) -> Survey:
         """Against the lesson, if there is one."""
@@ -218,7 +218,7 @@ class CellModel:
     def _change(self, fitter: Fitter, followed: list[Candidate]) -> Change:
         """In partial charges alone, more resistance looks like a fuller cell of any age."""
         lessons, points = self._state.hypotheses, fitter.points
-        if points.discharge_c is None and points.span < WHOLE_SHARE * self._state.soh:
+        if points.discharge_c is None and points.span < WHOLE_WINDOW_SHARE * self._state.soh:
             followed = [aged for each in followed for aged in fitter.at_each_age(each)]
             lessons = [each for each in lessons for _ in LOSSES]
         return reading.change(followed, lessons, points.cold)

@@ -51,7 +51,7 @@ class Kind(NamedTuple):
 
 LFP = Kind("lfp", "lfp", ("lfp",), 1.0, tapered_c=(1.1, 1.1), v_min=(1.9, 3.2), v_max=(3.35, 4.2))
 PLAIN = Kind("plain", "", ("lto", "sodium", "lead-acid"), 0.97, silicon=0.0)
-KINDS = {
+ELECTRODE_PAIRS = {
     kind.name: kind
     for kind in (
         LFP,

@@ -11,10 +11,10 @@ from cellgauge.features import cell_fit
 from cellgauge.features.cell_fit import COLUMNS, EARLIER, UNKNOWNS
 from cellgauge.health.capacity.model.points import Points
 from cellgauge.health.capacity.model.priors import Prior
-from cellgauge.health.capacity.model.unknowns import AMOUNTS, FAULTS, as_cell, place
+from cellgauge.health.capacity.model.unknowns import AMOUNTS, FAULT_UNKNOWNS, as_cell, place
 from cellgauge.samples import Floats
 
-MOST_STEPS = 16
+MOST_ITERATIONS = 16
 FIRST_NOISE_FACTOR, COOLING = 8.0, 2.5  # the first steps trust the voltage less, and so see further
 LONGEST_STEP = 0.1  # of an amount. The logarithms of the load's effects may go 8 times as far
 SETTLED_AMOUNT, SETTLED_MISFIT = 0.002, 0.3
@@ -50,7 +50,7 @@ class Fit:
     @property
     def faults(self) -> tuple[Floats, Floats]:
         """The sensor's: their mean and covariance."""
-        return self.cell[FAULTS], self.covariance[FAULTS, FAULTS]
+        return self.cell[FAULT_UNKNOWNS], self.covariance[FAULT_UNKNOWNS, FAULT_UNKNOWNS]
 
     def covariance_under(self, prior_covariance: Floats) -> Floats:
         return solve(_IDENTITY + prior_covariance @ self.information, prior_covariance)
@@ -67,10 +67,10 @@ def fit(
     start: Floats,
     least_noise_factor: float,
     level: Level | None = None,
-    steps: int = MOST_STEPS,
+    steps: int = MOST_ITERATIONS,
 ) -> Fit:
     cell, points, count, weight = start.copy(), window.table, len(window), 1 / window.passes
-    cells, faults = as_cell(cell), cell[FAULTS]
+    cells, faults = as_cell(cell), cell[FAULT_UNKNOWNS]
     work, rows, pivots = (np.empty((height, COLUMNS)) for height in (4, count, count + 1))
     positions, shifts, gradients = np.empty(count), np.empty(count), as_cell(work[0])
     cell_fit.locate(cells, electrodes, points, positions, gradients)

@@ -9,20 +9,27 @@ import numpy as np
 
 from cellgauge.health.capacity.model import priors
 from cellgauge.health.capacity.model.constants import Constants
-from cellgauge.health.capacity.model.electrodes import KINDS, LFP, PLAIN, Kind, Limits, tables
-from cellgauge.health.capacity.model.fit import MOST_STEPS, Fit, Level, fit
+from cellgauge.health.capacity.model.electrodes import (
+    ELECTRODE_PAIRS,
+    LFP,
+    PLAIN,
+    Kind,
+    Limits,
+    tables,
+)
+from cellgauge.health.capacity.model.fit import MOST_ITERATIONS, Fit, Level, fit
 from cellgauge.health.capacity.model.hypotheses import Hypothesis
 from cellgauge.health.capacity.model.places import Curve
 from cellgauge.health.capacity.model.points import Points
 from cellgauge.health.capacity.model.priors import Prior
-from cellgauge.health.capacity.model.unknowns import FAULTS
+from cellgauge.health.capacity.model.unknowns import FAULT_UNKNOWNS
 from cellgauge.samples import Floats
 
 STARTS = (-0.08, 0.15)  # losses of lithium: a curve has features, so a fit has several minima
 FAR_STARTS = (0.0, -0.3, 0.2)  # since a lesson
 LOSSES_APART = 0.07
 LOSSES = LOSSES_APART * np.arange(5)
-GLANCE_STEPS, SHORTLIST, KEPT = 5, 5, 2
+GLANCE_STEPS, SHORTLIST, HYPOTHESES_KEPT = 5, 5, 2
 SAME_SOH = 0.02
 LEAST_PER_LOSS = 0.3  # of nominal capacity, for all the lithium
 TEMPER = 3.0  # no table is exact, so a better fit counts less than it seems to
@@ -185,10 +192,10 @@ class Fitter:
         start: Floats,
         doubt: float,
         known: Known | None = None,
-        steps: int = MOST_STEPS,
+        steps: int = MOST_ITERATIONS,
     ) -> Candidate:
         curve, start = self._curve(kind), start.copy()
-        start[FAULTS] = self.faults[0]
+        start[FAULT_UNKNOWNS] = self.faults[0]
         found = fit(
             curve.electrodes,
             self.points,
@@ -210,10 +217,12 @@ class Fitter:
 
     def _kinds(self) -> list[tuple[Kind, float]]:
         if chemistry := self.battery.chemistry:
-            return [(kind, 0.0) for kind in KINDS.values() if chemistry in kind.chemistries]
+            return [
+                (kind, 0.0) for kind in ELECTRODE_PAIRS.values() if chemistry in kind.chemistries
+            ]
         if LFP_ONLY_V[0] <= self.battery.limits.v_max <= LFP_ONLY_V[1]:
             return [(LFP, 0.0)]
-        doubts = {kind: kind.unlikelihood(self.battery.limits) for kind in KINDS.values()}
+        doubts = {kind: kind.unlikelihood(self.battery.limits) for kind in ELECTRODE_PAIRS.values()}
         doubts[PLAIN] = PLAIN_UNLIKELIHOOD
         return [(kind, doubt) for kind, doubt in doubts.items() if doubt < IMPOSSIBLE_LIMITS]
 
@@ -238,7 +247,7 @@ def weights(candidates: list[Candidate]) -> Floats:
 
 
 def as_lesson(candidates: list[Candidate], points: Points) -> list[Hypothesis]:
-    kept = _distinct(candidates)[:KEPT]
+    kept = _distinct(candidates)[:HYPOTHESES_KEPT]
     return [
         Hypothesis.of(
             c.kind, c.unlikelihood - kept[0].unlikelihood, c.fit.cell, c.fit.covariance, points.cold

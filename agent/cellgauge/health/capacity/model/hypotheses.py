@@ -3,8 +3,8 @@
 import numpy as np
 
 from cellgauge.features.cell_fit import UNKNOWNS
-from cellgauge.health.capacity.model.electrodes import KINDS, Kind
-from cellgauge.health.capacity.model.unknowns import CELL_SIZE, FAULTS
+from cellgauge.health.capacity.model.electrodes import ELECTRODE_PAIRS, Kind
+from cellgauge.health.capacity.model.unknowns import CELL_SIZE, FAULT_UNKNOWNS
 from cellgauge.health.state import State
 from cellgauge.samples import Floats
 
@@ -32,7 +32,7 @@ class Hypothesis(State):
     ) -> "Hypothesis":
         """The sensor's faults are no part of the lesson."""
         mean, covariance = cell.copy(), covariance[:CELL_SIZE, :CELL_SIZE]
-        mean[FAULTS] = 0.0
+        mean[FAULT_UNKNOWNS] = 0.0
         sd = np.sqrt(np.maximum(covariance.diagonal(), 0.0))
         correlation = covariance / np.maximum(np.outer(sd, sd), 1e-30)
         np.fill_diagonal(correlation, 1.0 + 1e-5)
@@ -48,7 +48,7 @@ class Hypothesis(State):
 
     def check(self) -> None:
         """Raises ValueError."""
-        if self.electrodes not in KINDS:
+        if self.electrodes not in ELECTRODE_PAIRS:
             raise ValueError("these electrodes are unknown: upgrade the agent")
         if not len(self.mean) == len(self.latest) == 4 * UNKNOWNS or len(self.sd) != 4 * CELL_SIZE:
             raise ValueError("it has too few numbers, or too many")
@@ -59,7 +59,7 @@ class Hypothesis(State):
 
     @property
     def kind(self) -> Kind:
-        return KINDS[self.electrodes]
+        return ELECTRODE_PAIRS[self.electrodes]
 
     @property
     def lesson(self) -> tuple[Floats, Floats]:

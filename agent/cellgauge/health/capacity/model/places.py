@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from cellgauge.features import cell_fit
 from cellgauge.features.cell_equation import CELL
 from cellgauge.features.cell_fit import POINT
-from cellgauge.features.window import FAST_S, ROOM_CELSIUS, SLOW_S
+from cellgauge.features.window import FAST_LAG_S, SLOW_LAG_S
 from cellgauge.health.capacity.model.electrodes import Limits
 from cellgauge.health.capacity.model.unknowns import (
     CELL_SIZE,
@@ -18,11 +18,12 @@ from cellgauge.health.capacity.model.unknowns import (
     vector,
 )
 from cellgauge.samples import Floats
+from cellgauge.units import ROOM_CELSIUS
 
 TAPER_C_RATE = 0.04
 USUAL_C_RATE, C_RATES = 0.5, (0.2, 1.0)  # at which the capacity is stated
 PULSE_S = 60.0
-LEAST_SLOPE_V = 0.2  # at an end, whatever the correction does there
+LEAST_END_SLOPE_V = 0.2  # at an end, whatever the correction does there
 
 
 class Gauged(NamedTuple):
@@ -59,7 +60,7 @@ class Curve:
     def resistance(self, cell: Floats) -> tuple[float, Floats]:
         """In volts per C, with its gradient: half full, warm, and a minute into a discharge."""
         points, middle = _as_points([Gauged(0.0, 0.0, 0.0, -1.0)] * 2), self.ends(cell).mean()
-        for lag, seconds in (("fast", FAST_S), ("slow", SLOW_S)):
+        for lag, seconds in (("fast", FAST_LAG_S), ("slow", SLOW_LAG_S)):
             points["load"][lag][1] = self.discharge_c * np.expm1(-PULSE_S / seconds)
         points["load"]["c_rate"][1] = -self.discharge_c
         resting, loaded = self._evaluate(cell, points, np.full(2, middle))
@@ -76,7 +77,7 @@ class Curve:
         points, gradient = self._at_ends(), vector()
         positions = self._locate(cell, points)
         by_voltage = self._evaluate(cell, points, positions)
-        full, empty = by_voltage / np.maximum(-points["slope_v"], LEAST_SLOPE_V)[:, None]
+        full, empty = by_voltage / np.maximum(-points["slope_v"], LEAST_END_SLOPE_V)[:, None]
         gradient[:CELL_SIZE] = empty - full
         gradient[RESERVE] = -1.0
         return float(positions[1] - positions[0] - cell[RESERVE]), gradient

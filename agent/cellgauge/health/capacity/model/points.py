@@ -7,18 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cellgauge.features.cell_fit import POINT
-from cellgauge.features.window import ROOM_CELSIUS
+from cellgauge.features.marks import TYPICAL_V_PER_C_RATE
 from cellgauge.health.capacity.model.constants import Constants
 from cellgauge.health.capacity.model.priors import ACTIVATION
 from cellgauge.samples import Floats
-from cellgauge.units import DAY_S
+from cellgauge.units import DAY_S, ROOM_CELSIUS
 
 # A window reaches back no further than this, so that the battery is the same throughout.
 MOST_MOVED, OLDEST_S = 2.6, 20 * DAY_S
 NEWEST_MOVED = 0.8
 SHARE_PER_V = 1.0  # what may have flowed in a gap, by the voltage's change across it
-TYPICAL_V_PER_C = 0.1
-NOTABLE_SHARE = 0.05
+LEAST_FLOW_SHARE = 0.05
 GAP_SD, SLIP_SD = 0.5, 0.06
 WHITE_V = 0.0004
 ERROR_LASTS_H, ERROR_LASTS_C_RATE = 6.0, 1.5
@@ -101,7 +100,7 @@ class Points:
         table = self.table
         odometer, stretches = np.cumsum(table["charged"]), np.flatnonzero(table["kept"] == 0)
         widths = np.maximum.reduceat(odometer, stretches) - np.minimum.reduceat(odometer, stretches)
-        resting_v = (table["voltage_v"] - TYPICAL_V_PER_C * table["load"]["c_rate"])[stretches]
+        resting_v = (table["voltage_v"] - TYPICAL_V_PER_C_RATE * table["load"]["c_rate"])[stretches]
         return float(max(widths.max(), min(SHARE_PER_V * np.ptp(resting_v), self.moved)))
 
     @cached_property
@@ -156,7 +155,7 @@ class Points:
     def _usual_c(self, way: int) -> float | None:
         """The rate at which most of the charge flowed that way."""
         moved = np.maximum(way * self.table["charged"], 0.0)
-        if moved.sum() < NOTABLE_SHARE:
+        if moved.sum() < LEAST_FLOW_SHARE:
             return None
         return float(abs(self.table["load"]["c_rate"]) @ moved / moved.sum())
 

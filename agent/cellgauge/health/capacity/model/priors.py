@@ -14,7 +14,7 @@ from cellgauge.features.cell_equation import KNEE_X
 from cellgauge.health.capacity.model.constants import Constants
 from cellgauge.health.capacity.model.electrodes import LFP, PLAIN, Kind, Limits
 from cellgauge.health.capacity.model.unknowns import (
-    FAULTS,
+    FAULT_UNKNOWNS,
     LITHIUM,
     RESERVE,
     independent,
@@ -35,10 +35,10 @@ PACK_RESERVE_SD = 0.03  # only a pack has a BMS, whose empty is its own choice
 LOSS_SD = 0.15  # since the last lesson: vague, as the history has its own view of that
 PLAIN_VAGUER_PER_V = 3.0  # of its range, against a table
 WIRING_V = 0.01
-TAIL = 0.25
+RESERVE_TAIL = 0.25
 GAIN_COUNTS = 0.3  # against a loss: a cell that seems to gain is mostly just misread
 
-SIZE = vector(lithium=1.0, anode=1.0, cathode=1.0)
+ALL_AMOUNTS = vector(lithium=1.0, anode=1.0, cathode=1.0)
 _COLD = vector(resistance=1.0, anode_lead=1.0, cathode_lead=1.0)
 ANY_COLD = np.outer(_COLD, _COLD)
 
@@ -57,7 +57,7 @@ class Prior:
     def around(self, cell: Floats) -> Floats:
         """The covariance, for a fit that has come to that cell."""
         covariance = self.covariance + self.for_ageing(cell)
-        covariance[RESERVE, RESERVE] += TAIL * (cell[RESERVE] - self.mean[RESERVE]) ** 2
+        covariance[RESERVE, RESERVE] += RESERVE_TAIL * (cell[RESERVE] - self.mean[RESERVE]) ** 2
         return covariance
 
     def for_ageing(self, cell: Floats) -> Floats:
@@ -73,7 +73,10 @@ class Prior:
     def with_faults(self, mean: Floats, covariance: Floats) -> "Prior":
         """The sensor's, which belong to no hypothesis."""
         prior = replace(self, mean=self.mean.copy(), covariance=self.covariance.copy())
-        prior.mean[FAULTS], prior.covariance[FAULTS, FAULTS] = mean, covariance
+        prior.mean[FAULT_UNKNOWNS], prior.covariance[FAULT_UNKNOWNS, FAULT_UNKNOWNS] = (
+            mean,
+            covariance,
+        )
         return prior
 
 
@@ -81,7 +84,7 @@ class Prior:
 def fading(constants: Constants, kind: Kind) -> Floats:
     """How a typical cell changes as it loses its lithium. A plain curve shrinks as a whole."""
     if kind is PLAIN:
-        return vector(resistance=constants.mean_resistance_growth) - SIZE
+        return vector(resistance=constants.mean_resistance_growth) - ALL_AMOUNTS
     return vector(
         lithium=-1.0,
         anode=-constants.mean_anode_loss,
@@ -144,10 +147,12 @@ def first_sight(constants: Constants, kind: Kind, limits: Limits, series: int) -
     )
     lacks_v = constants.cathode_v, constants.anode_v, constants.loaded_v
     covariance += _shapes(kind, limits, *lacks_v, constants.resistance_shape)
-    covariance += SIZE_SD**2 * np.outer(SIZE, SIZE) + FIRST_LOSS_SD**2 * np.outer(fade, fade)
+    covariance += SIZE_SD**2 * np.outer(ALL_AMOUNTS, ALL_AMOUNTS) + FIRST_LOSS_SD**2 * np.outer(
+        fade, fade
+    )
     covariance += (FIRST_LOSS**2 + FIRST_LOSS_SD**2) * per_loss
     # A cell far from its rating may as well be rated wrongly.
-    return Prior(new + FIRST_LOSS * fade, covariance, np.outer(SIZE, SIZE) / 3)
+    return Prior(new + FIRST_LOSS * fade, covariance, np.outer(ALL_AMOUNTS, ALL_AMOUNTS) / 3)
 
 
 @cache
@@ -191,7 +196,7 @@ def sister(constants: Constants, kind: Kind, limits: Limits) -> Floats:
         resistance=constants.sister_resistance,
         wiring_v=2 * WIRING_V,
     )
-    covariance += 0.01**2 * np.outer(SIZE, SIZE) + smooth("cathode_v", 0.003, np.inf)
+    covariance += 0.01**2 * np.outer(ALL_AMOUNTS, ALL_AMOUNTS) + smooth("cathode_v", 0.003, np.inf)
     return covariance + constants.other_duty**2 * weather(kind, limits)
 
 

@@ -10,7 +10,7 @@ from cellgauge.health.capacity.model.hypotheses import Hypothesis
 from cellgauge.health.capacity.model.unknowns import CELL_SIZE
 from cellgauge.samples import Floats
 
-LEARNT = slice(CELL_SIZE)  # the lesson holds nothing of the sensor
+CELL_UNKNOWNS = slice(CELL_SIZE)  # the lesson holds nothing of the sensor
 # Charge that the cold strands in the particles looks lost. So much, as the resistance doubles.
 STRANDED_SD = 0.04
 BEST_COUNTS = 3  # as a power
@@ -75,7 +75,9 @@ def _change(candidate: Candidate, hypothesis: Hypothesis) -> tuple[float, ...]:
     def given(prior: Floats, posterior: Floats, shared: Floats) -> tuple[float, float]:
         """What the window tells of the present is carried back, as a Kalman smoother does."""
         back = np.zeros(len(shared))
-        back[LEARNT] = np.linalg.solve(prior[LEARNT, LEARNT], shared[LEARNT])
+        back[CELL_UNKNOWNS] = np.linalg.solve(
+            prior[CELL_UNKNOWNS, CELL_UNKNOWNS], shared[CELL_UNKNOWNS]
+        )
         variance = (by_now - back) @ posterior @ (by_now - back) + (by_then - back) @ shared
         return now - then - float(back @ moved), max(float(variance), 1e-10)
 

@@ -12,18 +12,21 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, FiniteFloat
 
-from cellgauge.features.window import POINT, ROOM_CELSIUS
+from cellgauge.features.window import WINDOW_POINT
 from cellgauge.health.capacity.model.places import Curve
 from cellgauge.health.state import State
 from cellgauge.samples import Floats
+from cellgauge.units import ROOM_CELSIUS
 
-DEPTHS = np.linspace(0.0, 1.0, 65)
+RESTING_DEPTHS = np.linspace(0.0, 1.0, 65)
 COVERED = 0.8  # of the capacity, for a pass to count as whole
 TEACHES_SD = 0.06  # of nominal: a count that is less sure gives no curve
-LEAST_V_PER_C = 0.002
+LEAST_CURVE_V_PER_C_RATE = 0.002
 LEAST_C_RATE = 0.02
 
-Column = Annotated[list[FiniteFloat], Field(min_length=len(DEPTHS), max_length=len(DEPTHS))]
+Column = Annotated[
+    list[FiniteFloat], Field(min_length=len(RESTING_DEPTHS), max_length=len(RESTING_DEPTHS))
+]
 Positive = Annotated[FiniteFloat, Field(gt=0)]
 
 
@@ -54,9 +57,9 @@ class RestingCurve(State):
         cls, curve: Curve, cell: Floats, soh: float, charge_c: float | None, paired: float
     ) -> RestingCurve:
         """The resting voltage lies between those of charge and discharge, as their currents do."""
-        positions, up_c = curve.ends(cell)[0] + soh * DEPTHS, charge_c or curve.discharge_c
+        positions, up_c = curve.ends(cell)[0] + soh * RESTING_DEPTHS, charge_c or curve.discharge_c
         down_v, up_v = (curve.voltages_v(cell, positions, c) for c in (-curve.discharge_c, up_c))
-        v_per_c = np.maximum((up_v - down_v) / (up_c + curve.discharge_c), LEAST_V_PER_C)
+        v_per_c = np.maximum((up_v - down_v) / (up_c + curve.discharge_c), LEAST_CURVE_V_PER_C_RATE)
         return cls(
             soh=round(soh, 5),
             voltage_v=(down_v + v_per_c * curve.discharge_c).round(4).tolist(),
@@ -74,7 +77,7 @@ class RestingCurve(State):
         up = _one_pass(resting_v, v_per_c, up_c, self.charge_temperature_c)[::-1]
         down = _one_pass(resting_v, v_per_c, -self.discharge_c, self.temperature_c)
         window = np.concatenate([up[len(up) - int(self.paired * len(up)) :], down])
-        window["read_ah"] = window["branch"] * self.soh * DEPTHS[1]
+        window["read_ah"] = window["branch"] * self.soh * RESTING_DEPTHS[1]
         window["read_ah"][-len(down)] = 0.0
         return window
 
@@ -82,7 +85,7 @@ class RestingCurve(State):
 def _one_pass(
     resting_v: Floats, v_per_c: Floats, c_rate: Floats | float, celsius: float | None
 ) -> NDArray[np.void]:
-    points = np.zeros(len(resting_v), POINT)
+    points = np.zeros(len(resting_v), WINDOW_POINT)
     points["voltage_v"] = resting_v + v_per_c * c_rate
     points["current_a"] = points["fast_a"] = points["slow_a"] = c_rate
     points["branch"] = points["slow_branch"] = np.sign(c_rate)

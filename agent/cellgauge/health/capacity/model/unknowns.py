@@ -8,7 +8,7 @@ from cellgauge.features.cell_fit import SENSOR_FAULTS, UNKNOWNS
 from cellgauge.samples import Floats
 
 CELL_SIZE = UNKNOWNS - SENSOR_FAULTS
-FAULTS = slice(CELL_SIZE, UNKNOWNS)
+FAULT_UNKNOWNS = slice(CELL_SIZE, UNKNOWNS)
 
 
 def place(name: str) -> slice:
@@ -19,7 +19,9 @@ def place(name: str) -> slice:
 
 
 AMOUNTS = slice(0, 3)
-LITHIUM, RESERVE, RESISTANCE = (place(name).start for name in ("lithium", "reserve", "resistance"))
+LITHIUM, RESERVE, LOG_RESISTANCE = (
+    place(name).start for name in ("lithium", "reserve", "resistance")
+)
 
 
 def vector(**fields: float | Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from cellgauge.features.cell_equation import RESISTANCE_KNOTS
 from cellgauge.health.capacity.model.fitter import Candidate, weights
 from cellgauge.health.capacity.model.hypotheses import Hypothesis
-from cellgauge.health.capacity.model.reading import LEARNT
+from cellgauge.health.capacity.model.reading import CELL_UNKNOWNS
 from cellgauge.health.capacity.model.unknowns import AMOUNTS, vector
 from cellgauge.samples import Floats
 
@@ -50,16 +50,22 @@ def causes(candidates: list[Candidate], hypotheses: list[Hypothesis]) -> list[Ca
 
 def rise(candidate: Candidate, hypothesis: Hypothesis) -> float:
     """Of the resistance's logarithm since the lesson, without what the lesson had got wrong."""
-    fit, (lesson, lesson_covariance), learnt = candidate.fit, hypothesis.lesson, (LEARNT, LEARNT)
-    moved = np.linalg.solve(fit.prior_covariance[learnt], (fit.cell - lesson)[LEARNT])
-    return float(_RESISTANCE[LEARNT] @ (fit.prior_covariance - lesson_covariance)[learnt] @ moved)
+    fit, (lesson, lesson_covariance), learnt = (
+        candidate.fit,
+        hypothesis.lesson,
+        (CELL_UNKNOWNS, CELL_UNKNOWNS),
+    )
+    moved = np.linalg.solve(fit.prior_covariance[learnt], (fit.cell - lesson)[CELL_UNKNOWNS])
+    return float(
+        _RESISTANCE[CELL_UNKNOWNS] @ (fit.prior_covariance - lesson_covariance)[learnt] @ moved
+    )
 
 
 def _causes(candidate: Candidate, hypothesis: Hypothesis) -> Floats:
     fit, (lesson, lesson_covariance) = candidate.fit, hypothesis.lesson
     soh, gradient = candidate.capacity
-    views = np.vstack([np.eye(len(gradient))[AMOUNTS], gradient / soh])[:, LEARNT]
-    learnt = LEARNT, LEARNT
+    views = np.vstack([np.eye(len(gradient))[AMOUNTS], gradient / soh])[:, CELL_UNKNOWNS]
+    learnt = CELL_UNKNOWNS, CELL_UNKNOWNS
     prior, change = fit.prior_covariance[learnt], (fit.prior_covariance - lesson_covariance)[learnt]
     expected = views @ change @ views.T
     typical = expected[:-1, -1] / expected[-1, -1]
@@ -67,5 +73,5 @@ def _causes(candidate: Candidate, hypothesis: Hypothesis) -> Floats:
     gain = np.linalg.solve(prior, change @ excesses.T).T
     prior_variance = (excesses @ change * excesses).sum(1)
     told = (gain @ (prior - fit.covariance[learnt]) * gain).sum(1)
-    excess = -gain @ (fit.cell - lesson)[LEARNT]
+    excess = -gain @ (fit.cell - lesson)[CELL_UNKNOWNS]
     return np.array([excess, typical, np.maximum(prior_variance - told, 0.0), prior_variance])

@@ -6,7 +6,7 @@ from pydantic import BaseModel, PositiveFloat
 
 from cellgauge.health.capacity.evidence import Evidence
 
-SENSOR_BIAS = 0.001  # of nominal: even two channels of one cycler differ by about this
+CYCLER_BIAS = 0.001  # of nominal: even two channels of one cycler differ by about this
 
 
 class Calibration(BaseModel, defer_build=True):
@@ -16,7 +16,7 @@ class Calibration(BaseModel, defer_build=True):
     """and into the part that stays with a battery."""
     full_factor: PositiveFloat = 1.0
     """Scales both for a charge that reached full."""
-    least_bias: float = SENSOR_BIAS
+    least_bias: float = CYCLER_BIAS
     """A share of nominal that is added to the bias, whatever the guess."""
     correlations: dict[str, float] = {}
     """Of its errors with those of the bundle's other methods."""

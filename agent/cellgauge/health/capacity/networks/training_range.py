@@ -17,7 +17,7 @@ from cellgauge.health.capacity.networks.calibration import Calibration
 from cellgauge.models.bundle import Bundle
 from cellgauge.samples import Floats
 
-SAME_RATE = 0.04  # two currents within this share of each other count as one
+KNOWN_STEP_TOLERANCE = 0.04  # two currents within this share of each other count as one
 LARGE_CHANGE = 0.06
 UTTERLY_STRANGE = 1.3
 TAPERED_C_RATE, TAPERED_LFP_C_RATE = 0.2, 1.1
@@ -97,7 +97,8 @@ def changes_of_rate(charge: Charge, nominal_ah: float) -> list[tuple[float, floa
 def is_among(change_c: tuple[float, float], known_c: list[tuple[float, float]]) -> bool:
     from_c, to_c = change_c
     return any(
-        abs(from_c / a - 1) < SAME_RATE and abs(to_c / b - 1) < SAME_RATE for a, b in known_c
+        abs(from_c / a - 1) < KNOWN_STEP_TOLERANCE and abs(to_c / b - 1) < KNOWN_STEP_TOLERANCE
+        for a, b in known_c
     )
 
 

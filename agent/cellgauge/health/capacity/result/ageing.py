@@ -16,7 +16,7 @@ from cellgauge.results.capacity import Ageing, Curves, Loss
 from cellgauge.samples import Floats
 from cellgauge.units import Z90
 
-CURVE_POINTS = 33
+OCV_CURVE_POINTS = 33
 
 
 def ageing(state: CapacityState, fusion: Fusion) -> Ageing | None:
@@ -41,7 +41,9 @@ def then_and_now(state: CapacityState, fusion: Fusion, latest: tuple[Hypothesis,
     now, then, now_ah = hypothesis.cell, hypothesis.cell, fusion.estimate_ah()[0]
     then[AMOUNTS] -= [math.log1p(-_of(cause, lost, sd).lost) for cause in state.cell.causes]
     then_ah = now_ah / (1 - lost)
-    depth_ah = np.union1d(np.linspace(0.0, max(then_ah, now_ah), CURVE_POINTS), [now_ah, then_ah])
+    depth_ah = np.union1d(
+        np.linspace(0.0, max(then_ah, now_ah), OCV_CURVE_POINTS), [now_ah, then_ah]
+    )
 
     def resting_v(cell: Floats, capacity_ah: float) -> list[float | None]:
         full, empty = curve.ends(cell)

@@ -19,7 +19,7 @@ from cellgauge.results import CapacityResult
 from cellgauge.units import DAY_S, Z90
 
 TRAINED = {"fragment", "segments", "tail"}  # their bands are calibrated with the sensor's error
-VAGUE_SD = 0.025  # of nominal
+ADVICE_ABOVE_SD = 0.025  # of nominal
 FLOOR_MARGIN = 0.02  # under the band, which misses now and then: a floor must not
 MOST_BELOW = 0.9
 CURVES_EVERY_S = 27 * DAY_S
@@ -85,7 +85,7 @@ class Statement:
         if result.at_least_ah and not on_bms:  # an older swing may be more than it holds now
             sure_ah = max(swing_ah, (result.low_ah or 0.0) - FLOOR_MARGIN * result.nominal_ah)
             result.at_least_ah = min(result.at_least_ah, sure_ah, result.capacity_ah)
-        if on_bms or fused.sd_ah > VAGUE_SD * result.nominal_ah:
+        if on_bms or fused.sd_ah > ADVICE_ABOVE_SD * result.nominal_ah:
             result.advice = self._advice(methods, history.lfp, fused.sd_ah)
         landmarks = Landmarks.of(self._ratings.v_min, self._ratings.v_max, history.lfp)
         if not math.isnan(mean_v := state.mean_v or landmarks.mean_v):

@@ -10,10 +10,10 @@ import numpy as np
 
 from cellgauge.features.phases import Curve
 from cellgauge.samples import Floats
+from cellgauge.units import ROOM_CELSIUS
 
 LEARNT_BINS, STRETCH_BINS = 64, 24
-USUAL_V_PER_C = 0.1
-ROOM_C = 25.0
+INPUT_V_PER_C_RATE = 0.1
 SMALL_V = 0.004  # differences of voltage are read in proportion up to here, then by their logarithm
 
 
@@ -59,11 +59,13 @@ def network_inputs(now: Binned, then: Binned, then_soh: Floats) -> Floats:
     length = (now.share / then.share)[:, None]
     coarse_v = _pooled(then_v, 2)
     # Less the usual loss, the voltage keeps rising through a taper or a step down of current.
-    depth = _depth(now_v - USUAL_V_PER_C * now.rate_c, then_v - USUAL_V_PER_C * then.rate_c)
+    depth = _depth(
+        now_v - INPUT_V_PER_C_RATE * now.rate_c, then_v - INPUT_V_PER_C_RATE * then.rate_c
+    )
     optional = np.array(
         [
             _compressed(now.temperature_c - then.temperature_c, 5.0),
-            now.temperature_c - ROOM_C,
+            now.temperature_c - ROOM_CELSIUS,
             _compressed(now.voltage_v[:, 0] - now.before_v, 0.1),
         ]
     ).T

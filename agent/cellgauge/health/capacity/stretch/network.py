@@ -30,7 +30,7 @@ STRETCH = "stretch"  # the model's name in its bundle
 LEARNT_COVERS = (0.8, 1.15)  # of the capacity
 FULL_V = (3.3, 4.5)  # of lithium-ion and sodium-ion cells, which are all that the network knows
 FOREIGN_ODDS = 0.5
-SENSOR_BIAS = 0.003  # of the learnt capacity, which was itself only counted
+LEARNT_COUNT_BIAS = 0.003  # of the learnt capacity, which was itself only counted
 RELEARN = "charge once from empty to full"
 
 Range = tuple[float, float]
@@ -117,7 +117,7 @@ def from_stretch(
     capacity_ah, noise_ah, drift_ah = (
         float(share) * learnt_ah for share in settings.calibrated(ratio, noise, bias)
     )
-    bias_ah = SENSOR_BIAS * learnt_ah
+    bias_ah = LEARNT_COUNT_BIAS * learnt_ah
     return Evidence(
         OWN_CHARGE, capacity_ah, noise_ah, bias_ah, bundle.label, strangeness, drift_ah=drift_ah
     )

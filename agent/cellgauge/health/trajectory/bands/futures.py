@@ -12,12 +12,20 @@ from cellgauge.health.trajectory.bands.level import Level
 from cellgauge.samples import Floats
 from cellgauge.units import Z90
 
-COUNT = 233  # odd, so that one is the middle; and of Fibonacci's, which spreads pairs most evenly
-STRIDE = 144
-DEVIATIONS = np.array([NormalDist().inv_cdf((rank + 0.5) / COUNT) for rank in range(COUNT)])
+FUTURE_COUNT = (
+    233  # odd, so that one is the middle; and of Fibonacci's, which spreads pairs most evenly
+)
+PAIRING_STRIDE = 144
+DEVIATIONS = np.array(
+    [NormalDist().inv_cdf((rank + 0.5) / FUTURE_COUNT) for rank in range(FUTURE_COUNT)]
+)
 """Of a normal distribution, rising."""
-_OTHER_DEVIATIONS = DEVIATIONS[(np.arange(COUNT) - COUNT // 2) * STRIDE % COUNT - COUNT // 2 - 1]
-_RANKS = [int(share * COUNT) for share in QUANTILES]
+_OTHER_DEVIATIONS = DEVIATIONS[
+    (np.arange(FUTURE_COUNT) - FUTURE_COUNT // 2) * PAIRING_STRIDE % FUTURE_COUNT
+    - FUTURE_COUNT // 2
+    - 1
+]
+_BAND_RANKS = [int(share * FUTURE_COUNT) for share in QUANTILES]
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,7 +49,7 @@ class Futures:
 
     def mixed_with(self, other: Futures, share: float) -> Futures:
         """That share of the rows, evenly spread, are the other's."""
-        theirs = np.diff(np.floor(share * np.arange(COUNT + 1) + 0.5)) > 0
+        theirs = np.diff(np.floor(share * np.arange(FUTURE_COUNT + 1) + 0.5)) > 0
         return Futures(
             np.where(theirs, other.levels_soh, self.levels_soh),
             self.losses_soh,
@@ -50,7 +58,7 @@ class Futures:
 
     def reaches(self, soh: float) -> Floats:
         """The early, median and late wear at which the capacity falls to `soh`."""
-        return np.sort(self._left_until(soh))[_RANKS]
+        return np.sort(self._left_until(soh))[_BAND_RANKS]
 
     def chance_above(self, soh: float, wear: float) -> float:
         return float(np.mean(self._left_until(soh) > max(wear, 0.0)))
@@ -58,7 +66,7 @@ class Futures:
     def soh_at(self, wear: Floats) -> Floats:
         """Three rows: low, median, high."""
         lost = along(wear[np.newaxis], self.left, self.losses_soh[np.newaxis])
-        return np.maximum(np.sort(self.levels_soh[:, np.newaxis] - lost, axis=0)[_RANKS], 0.0)
+        return np.maximum(np.sort(self.levels_soh[:, np.newaxis] - lost, axis=0)[_BAND_RANKS], 0.0)
 
     def _left_until(self, soh: float) -> Floats:
         room = np.maximum(self.levels_soh - soh, 0.0)[:, np.newaxis]

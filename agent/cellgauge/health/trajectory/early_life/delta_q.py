@@ -13,8 +13,8 @@ from cellgauge.health.trajectory.bands.blend import LifeSettings, Opinion
 from cellgauge.models.bundle import Bundle
 from cellgauge.samples import Floats
 
-MODEL = "trajectory-early"
-POINTS = 48
+EARLY_MODEL = "trajectory-early"
+GRID_VOLTAGES = 48
 FIRST_CYCLE, REFERENCE_CYCLE, LAST_CYCLE = 2, 10, 100
 LATEST_CYCLES = 3  # how long each of those may wait for a whole discharge
 SLOPE_CYCLES = 30
@@ -60,14 +60,14 @@ class EarlyLife(State):
     def opinion(self, bundle: Bundle, cycle: float) -> Opinion | None:
         if not self.inputs:
             return None
-        settings, inputs = bundle.settings(MODEL, EarlySettings), np.array(self.inputs)
+        settings, inputs = bundle.settings(EARLY_MODEL, EarlySettings), np.array(self.inputs)
         if not (
             _same_rate(self.rate_c, settings.discharge_rate_c or self.rate_c)
             and np.allclose(self.voltages_v, settings.voltages_v)
             and settings.covers(inputs[:SUMMARIES])
         ):
             return None
-        life_cycles = float(np.exp(bundle.network(MODEL)([inputs])[0, 0]))
+        life_cycles = float(np.exp(bundle.network(EARLY_MODEL)([inputs])[0, 0]))
         return settings.opinion("early_life", life_cycles, cycle)
 
     def _comparable(self, rate_c: float, ends_v: list[float]) -> bool:
@@ -79,7 +79,7 @@ class EarlyLife(State):
 
 
 def on_grid(voltages_v: Floats, q_soh: Floats, ends_v: list[float]) -> Floats:
-    return np.interp(np.linspace(ends_v[0], ends_v[1], POINTS), voltages_v, q_soh)
+    return np.interp(np.linspace(ends_v[0], ends_v[1], GRID_VOLTAGES), voltages_v, q_soh)
 
 
 def early_inputs(cycles: Floats, soh: Floats, change: Floats) -> Floats:

@@ -21,8 +21,7 @@ from cellgauge.models.bundle import Bundle
 from cellgauge.samples import Floats
 from cellgauge.units import YEAR_DAYS
 
-MODEL = "trajectory-history"
-ANY_CELL = "any-cell"
+HISTORY_MODEL = "trajectory-history"
 
 MOST_LOG_SPANS = 9.0
 FASTEST_CYCLES_PER_DAY = 30.0  # beyond it the times are no clock, such as those of a table
@@ -78,9 +77,9 @@ def questions(trend: Trend, losses_soh: Floats, service: Service | None) -> Floa
 
 def ask(bundle: Bundle, trend: Trend, service: Service, losses_soh: Floats) -> tuple[Fade, float]:
     """The fade, and the chance that this history is of the kind that the bundle was trained on."""
-    settings = bundle.settings(MODEL, FadeSettings)
+    settings = bundle.settings(HISTORY_MODEL, FadeSettings)
     asked = questions(trend, losses_soh, service if settings.reads_service else None)
-    median, below, above, chance = bundle.network(MODEL)(asked).T
+    median, below, above, chance = bundle.network(HISTORY_MODEL)(asked).T
     below, above = settings.widen * below, settings.widen * above
     log_spans = np.array([median - below, median, median + above]).T
     spans = np.exp(log_spans.clip(-MOST_LOG_SPANS, MOST_LOG_SPANS))
@@ -89,9 +88,11 @@ def ask(bundle: Bundle, trend: Trend, service: Service, losses_soh: Floats) -> t
 
 
 def serves(bundle: Bundle, duty: Duty) -> bool:
-    return MODEL in bundle and bundle.settings(MODEL, FadeSettings).duty.covers(duty)
+    return HISTORY_MODEL in bundle and bundle.settings(HISTORY_MODEL, FadeSettings).duty.covers(
+        duty
+    )
 
 
 def is_for_any_cell(bundle: Bundle) -> bool:
     """Such a bundle, given as a profile, takes the place of the shipped one."""
-    return MODEL in bundle and bundle.settings(MODEL, FadeSettings).reads_service
+    return HISTORY_MODEL in bundle and bundle.settings(HISTORY_MODEL, FadeSettings).reads_service

@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import Field
 
 from cellgauge.features.phases import Charge
-from cellgauge.health.observation import Observation
+from cellgauge.health.observation import NEARLY_WHOLE_SHARE, Observation
 from cellgauge.health.state import State
 from cellgauge.health.trajectory.history.bins import LEAST_BINS, FadeHistory, position
 from cellgauge.health.trajectory.history.clock import Age
@@ -21,13 +21,14 @@ from cellgauge.samples import Floats
 from cellgauge.units import EOL_SOH
 
 FALL_IN_A_LIFE = 0.3  # of the new cell's R_t: about what NCA and NCM cells had lost at 80%
-LEAST_CYCLES_PER_DAY = 1.2  # those were life tests, and say nothing of a battery that mostly stands
+LIFE_TEST_CYCLES_PER_DAY = (
+    1.2  # those were life tests, and say nothing of a battery that mostly stands
+)
 SD_SOH = 0.003
 REFERENCE_CHARGES = 3
-NEARLY_WHOLE = 0.95  # of the capacity: a charge that starts fuller has a lower R_t
-SAME_RATE, SAME_TEMPERATURE_K = 0.1, 5.0  # R_t moves with either
+R_T_RATE_TOLERANCE, SAME_TEMPERATURE_K = 0.1, 5.0  # R_t moves with either
 LEAST_STEP_SHARE = 0.02  # of the charge
-STALE_SHARE = 0.2  # of the capacities' span
+STALE_SPAN_SHARE = 0.2  # of the capacities' span
 MOST_SHORTENING = 3.0  # of the life left
 
 
@@ -45,7 +46,7 @@ class Taper(State):
         charge, fused = observation.sweep, observation.fused
         if not (isinstance(charge, Charge) and charge.features.steps):
             return
-        nearly_whole = fused and charge.charge_ah >= NEARLY_WHOLE * fused.capacity_ah
+        nearly_whole = fused and charge.charge_ah >= NEARLY_WHOLE_SHARE * fused.capacity_ah
         if not (r_t := charge.features.r_t) or not (observation.whole or nearly_whole):
             return
         *earlier, last = charge.features.steps
@@ -67,10 +68,10 @@ class Taper(State):
     def follows(self, trend: Trend) -> bool:
         """Whether R_t was read through half of the history and up to its end, and fell with it."""
         own, span = self.history, position(trend.span)
-        recent = position(trend.last.since(own.last)) <= STALE_SHARE * span
+        recent = position(trend.last.since(own.last)) <= STALE_SPAN_SHARE * span
         if len(own) < LEAST_BINS or not recent or position(own.span) < span / 2:
             return False
-        if trend.span.cycles < LEAST_CYCLES_PER_DAY * trend.span.days:
+        if trend.span.cycles < LIFE_TEST_CYCLES_PER_DAY * trend.span.days:
             return False
         bins = own.bins()
         at = own.first.cycles + bins.cycles - trend.first.cycles
@@ -80,7 +81,9 @@ class Taper(State):
 
     def _is_alike(self, currents_a: list[float], temperature_c: float | None) -> bool:
         first_a = [*(self.earlier_a or ()), self.current_a]
-        if len(currents_a) != len(first_a) or not np.allclose(currents_a, first_a, SAME_RATE, 0):
+        if len(currents_a) != len(first_a) or not np.allclose(
+            currents_a, first_a, R_T_RATE_TOLERANCE, 0
+        ):
             return False
         if temperature_c is None or self.temperature_c is None:
             return True

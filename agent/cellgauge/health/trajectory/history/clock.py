@@ -16,7 +16,7 @@ from cellgauge.health.state import State
 from cellgauge.samples import Floats
 from cellgauge.units import DAY_S, YEAR_DAYS, is_unix
 
-LONGEST_PAUSE_S = 5 * YEAR_DAYS * DAY_S  # a longer one is a clock being set
+LONGEST_TRUE_PAUSE_S = 5 * YEAR_DAYS * DAY_S  # a longer one is a clock being set
 LAST_DATE_S = 253_402_214_400.0  # the end of year 9999
 
 FULL_STRESS = 2.0  # a day spent full counts as this many
@@ -80,7 +80,7 @@ class Clock(State):
 
     def _elapsed_s(self, time_s: float) -> float:
         before_s, latest_s, self.time_s = self.time_s, self.latest_s, time_s
-        if before_s is None or latest_s is None or abs(time_s - before_s) > LONGEST_PAUSE_S:
+        if before_s is None or latest_s is None or abs(time_s - before_s) > LONGEST_TRUE_PAUSE_S:
             self.latest_s = time_s
             return 0.0
         self.latest_s = max(latest_s, time_s)

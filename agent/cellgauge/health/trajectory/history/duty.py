@@ -8,7 +8,7 @@ from cellgauge.health.state import State
 
 MEMORY_CYCLES = 50.0
 RATE_TOLERANCE = 2.0  # a factor, either way
-TEMPERATURE_TOLERANCE_C = 10.0
+TEMPERATURE_TOLERANCE_K = 10.0
 
 
 class Duty(State):
@@ -48,7 +48,7 @@ class DutyRange(BaseModel, frozen=True):
                 return False
         if self.temperature_c and duty.temperature_c is not None:
             low, high = self.temperature_c
-            margin = TEMPERATURE_TOLERANCE_C
+            margin = TEMPERATURE_TOLERANCE_K
             return low - margin <= duty.temperature_c <= high + margin
         return True
 

@@ -15,14 +15,14 @@ from cellgauge.units import YEAR_DAYS
 KNEE = "capacity_knee"
 
 LEAST_WEAR = 20.0  # a new cell can settle by several per cent in its first few cycles
-LEAST_BINS = 10
+LEAST_KNEE_BINS = 10
 LEAST_BINS_AFTER = 3
 PASSING_BINS = 10  # a sudden drop may be a cold spell, and is no knee until it has lasted so long
 EARLIEST_SHARE = 0.4  # of the fade seen: a bend before that is the end of the break-in
 LARGEST_HOLE = 0.45  # of the history since the bend
 RATE_RATIO = 2.5
 EXTRA_LOSS_SOH = 0.015  # more than a rest gives back
-SIGMAS = 5.0
+KNEE_SIGMAS = 5.0
 DOUBT = 10.0  # a factor by which the cost of a day, in cycles, may be off
 HOLD = 0.5  # a knee that was found stays until its evidence has halved
 
@@ -39,7 +39,7 @@ def find_knee(trend: Trend, *, found_before: bool = False) -> Knee | None:
     """Fit two joined lines to the history since its peak, trying each bin as the joint."""
     peak = int(np.convolve(trend.soh, np.ones(3), "valid").argmax())
     wear, soh, weights = trend.wear[peak:], trend.soh[peak:], trend.bins.weights[peak:]
-    if len(wear) < LEAST_BINS:
+    if len(wear) < LEAST_KNEE_BINS:
         return None
     if not len(joints := _joints(wear)):
         return None
@@ -65,7 +65,7 @@ def find_knee(trend: Trend, *, found_before: bool = False) -> Knee | None:
     if (
         quickening >= bar * (RATE_RATIO - 1) * before
         and quickening * (wear[-1] - joints[best]) >= bar * EXTRA_LOSS_SOH
-        and quickening**2 * sizes[best] >= (bar * SIGMAS) ** 2 * misfit
+        and quickening**2 * sizes[best] >= (bar * KNEE_SIGMAS) ** 2 * misfit
     ):
         return Knee(float(joints[best]), float(before), float(before + quickening))
     return None

@@ -11,17 +11,17 @@ from cellgauge.health.trajectory.history.bins import LEAST_BINS, MOST_BINS, Bins
 from cellgauge.health.trajectory.history.clock import Age
 from cellgauge.health.trajectory.history.wear import TYPICAL_DAY_CYCLES, fit_clocks
 from cellgauge.samples import Floats
+from cellgauge.units import MAD_TO_SD
 
 # Local lines through the history, as (centre, reach) in shares of its span. The first four end at
 # the present, from narrow to wide.
-_PRESENT = [(1.0, 0.025), (1.0, 0.06), (1.0, 0.15), (1.0, 0.4)]
-_PAST = [(0.9, 0.04), (0.8, 0.05), (0.65, 0.07), (0.5, 0.07), (0.35, 0.07), (0.2, 0.06),
+_PRESENT_LINES = [(1.0, 0.025), (1.0, 0.06), (1.0, 0.15), (1.0, 0.4)]
+_PAST_LINES = [(0.9, 0.04), (0.8, 0.05), (0.65, 0.07), (0.5, 0.07), (0.35, 0.07), (0.2, 0.06),
          (0.1, 0.04), (0.0, 0.04)]  # fmt: skip
-_CENTRES, _REACHES = np.array(_PRESENT + _PAST).T[:, :, np.newaxis]
+_CENTRES, _REACHES = np.array(_PRESENT_LINES + _PAST_LINES).T[:, :, np.newaxis]
 LEVEL_ERROR_SOH = 0.002  # the present level comes from the narrowest line this precise
 FADE_UNIT_SOH = 0.01
 NOISE_FLOOR_SOH = 2e-4
-MAD_TO_SD = 1.4826
 DIP_SOH, DIP_SD = 0.03, 4.0  # deeper than both is more than a rest gives back, or than noise
 LASTING_BINS = 5
 

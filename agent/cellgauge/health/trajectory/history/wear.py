@@ -24,11 +24,11 @@ _STEPS_SD = np.linspace(-2.4, 2.4, 9)
 _DAY_FACTORS = np.exp(DAY_CYCLES_LOG_SD * _STEPS_SD)
 
 # Prior standard deviations. Those of the fade's terms are shares of all the fade that was seen.
-BENDS, BEND_SHARE = np.array([[0.4], [0.6], [0.8], [0.92]]), 0.35
+BEND_POSITIONS, BEND_SHARE = np.array([[0.4], [0.6], [0.8], [0.92]]), 0.35
 SOH_PER_KELVIN, WAVE_SOH = 0.002, 0.012
 WAVE_YEARS = (0.8, 1.3)  # before the first a wave cannot be told from a trend, and fades in
-MISFIT_SHARE, LEAST_MISFIT_SOH = 0.02, 0.001  # no smooth curve fits a real cell better
-FADE_TERMS, SEASON_TERMS = 3 + len(BENDS), 3
+SMOOTH_MISFIT_SHARE, LEAST_MISFIT_SOH = 0.02, 0.001  # no smooth curve fits a real cell better
+FADE_TERMS, SEASON_TERMS = 3 + len(BEND_POSITIONS), 3
 _PRIOR_PRECISION = np.eye(FADE_TERMS + SEASON_TERMS)
 
 
@@ -67,7 +67,7 @@ def fit_clocks(
     terms = np.empty((len(day_cycles), FADE_TERMS + SEASON_TERMS, len(soh)))
     terms[:, :FADE_TERMS] = fade_soh * _fade_terms(wear / wear[:, -1:])
     terms[:, FADE_TERMS:] = seasons
-    sd = np.hypot(noise_soh, max(MISFIT_SHARE * fade_soh, LEAST_MISFIT_SOH))
+    sd = np.hypot(noise_soh, max(SMOOTH_MISFIT_SHARE * fade_soh, LEAST_MISFIT_SOH))
     terms /= sd
 
     precision = terms @ terms.mT + _PRIOR_PRECISION
@@ -84,7 +84,9 @@ def _fade_terms(share: Floats) -> Floats:
     """For each row of `share`, a row for each term: a level, a line, a root and the bends."""
     terms = np.empty((len(share), FADE_TERMS, share.shape[1]))
     terms[:, 0], terms[:, 1], terms[:, 2] = 1.0, share, np.sqrt(share)
-    terms[:, 3:] = BEND_SHARE / (1 - BENDS) * np.maximum(share[:, np.newaxis] - BENDS, 0)
+    terms[:, 3:] = (
+        BEND_SHARE / (1 - BEND_POSITIONS) * np.maximum(share[:, np.newaxis] - BEND_POSITIONS, 0)
+    )
     return terms
 
 

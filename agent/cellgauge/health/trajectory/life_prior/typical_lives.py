@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellgauge.health.trajectory.bands.futures import COUNT, DEVIATIONS, Futures, along
+from cellgauge.health.trajectory.bands.futures import DEVIATIONS, FUTURE_COUNT, Futures, along
 from cellgauge.health.trajectory.bands.level import Level
 from cellgauge.health.trajectory.history.wear import Pace
 from cellgauge.health.trajectory.life_prior.datasheet import (
@@ -36,7 +36,7 @@ KNEE_ODDS, LARGEST_KNEE = (
     0.2,
     0.7,
 )  # a part that goes as the fourth power, as a share of a life's loss
-MISFIT_SOH, MISFIT_SHARE = 0.005, 0.25  # of a loss: no reading and no law is better
+MISFIT_SOH, LOSS_MISFIT_SHARE = 0.005, 0.25  # of a loss: no reading and no law is better
 LEAST_NOISE_SHARE = 0.4
 LEVEL_DEGREES, LOSS_DEGREES = 16.0, 60.0
 
@@ -81,9 +81,9 @@ def futures(
     weights *= _likelihood(surprise_soh, level_variance, LEVEL_DEGREES)
     expected_soh = (lost - lives.lost(0.0)) * _LIFE_SOH
     # Part of the loss's doubt is a share of it, and cannot make a large loss out of none.
-    noise = past.lost_sd_soh**2 - (MISFIT_SHARE * max(past.lost_soh, 0.0)) ** 2
+    noise = past.lost_sd_soh**2 - (LOSS_MISFIT_SHARE * max(past.lost_soh, 0.0)) ** 2
     noise = max(noise, (LEAST_NOISE_SHARE * past.lost_sd_soh) ** 2)
-    loss_variance = noise + MISFIT_SOH**2 + (MISFIT_SHARE * expected_soh) ** 2
+    loss_variance = noise + MISFIT_SOH**2 + (LOSS_MISFIT_SHARE * expected_soh) ** 2
     weights *= _likelihood(past.lost_soh - expected_soh, loss_variance, LOSS_DEGREES)
 
     # What the capacity leaves unexplained is partly the new cell's size, and partly its error.
@@ -136,4 +136,4 @@ def _likelihood(errors: Floats, variance: Floats, degrees: float) -> Floats:
 def _resampled(weights: Floats, order: np.ndarray) -> np.ndarray:
     """COUNT of the indices in that order, each as often as its weight deserves."""
     total = np.cumsum(weights[order] + 1e-300)
-    return order[np.searchsorted(total, (np.arange(COUNT) + 0.5) / COUNT * total[-1])]
+    return order[np.searchsorted(total, (np.arange(FUTURE_COUNT) + 0.5) / FUTURE_COUNT * total[-1])]

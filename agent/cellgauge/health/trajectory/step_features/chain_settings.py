@@ -11,8 +11,8 @@ from cellgauge.health.trajectory.step_features.step_names import by_name
 from cellgauge.samples import Floats
 
 SCATTER_SHARES = (0.2, 0.4, 0.6, 0.8)  # of life
-BEYOND_SOURCES_C = 10.0
-FINGERPRINT_REACH_C = 5.0
+BEYOND_SOURCES_K = 10.0
+FINGERPRINT_REACH_K = 5.0
 
 
 class Layout(BaseModel, frozen=True, allow_inf_nan=False):
@@ -49,7 +49,7 @@ class Sources(BaseModel, frozen=True, allow_inf_nan=False):
         A few degrees away, its voltages tell of the temperature and no longer of the cell.
         """
         nearest = np.abs(apart_c).argmin()
-        share = max(1 - abs(apart_c[nearest]) / FINGERPRINT_REACH_C, 0.0)
+        share = max(1 - abs(apart_c[nearest]) / FINGERPRINT_REACH_K, 0.0)
         return share * np.nan_to_num(cutoffs_v - self.cutoffs_v[nearest])
 
 
@@ -83,7 +83,7 @@ class ChainSettings(StepSettings, frozen=True):
         if measured_c is None or (self.sources and not self.sources.temperatures_known):
             return self.sources_c[0] if len(self.sources_c) == 1 else None
         beyond_c = max(min(self.sources_c) - measured_c, measured_c - max(self.sources_c))
-        return measured_c if beyond_c <= BEYOND_SOURCES_C else None
+        return measured_c if beyond_c <= BEYOND_SOURCES_K else None
 
     def expected_scores(self, temperature_c: float) -> Floats:
         """Each source's AT, by Arrhenius."""

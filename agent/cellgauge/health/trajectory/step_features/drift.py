@@ -13,7 +13,7 @@ from cellgauge.health.trajectory.step_features.signature import (
 from cellgauge.models.bundle import Bundle
 from cellgauge.samples import Floats
 
-MODEL = "trajectory-drift"
+DRIFT_MODEL = "trajectory-drift"
 AGE_SHARE = 0.9  # the model gives log(life - 0.9 age), which stays finite at the end of life
 
 _STEADY = columns(*CUTOFFS, "floor")
@@ -44,8 +44,8 @@ def circumstances(signature: Floats) -> Floats:
 
 
 def opinion(bundle: Bundle, signature: Floats, cycle: float) -> Opinion | None:
-    settings = bundle.settings(MODEL, StepSettings)
+    settings = bundle.settings(DRIFT_MODEL, StepSettings)
     if not settings.covers(circumstances(signature)):
         return None
-    log_left = bundle.network(MODEL)([drift_inputs(signature, cycle)])[0, 0]
+    log_left = bundle.network(DRIFT_MODEL)([drift_inputs(signature, cycle)])[0, 0]
     return settings.opinion("step_drift", float(np.exp(log_left)) + AGE_SHARE * cycle, cycle)

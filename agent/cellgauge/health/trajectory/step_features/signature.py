@@ -8,14 +8,14 @@ import numpy as np
 from pydantic import Field
 
 from cellgauge.features.phases import Charge
-from cellgauge.health.observation import Observation
+from cellgauge.health.observation import NEARLY_WHOLE_SHARE, Observation
 from cellgauge.health.state import State
 from cellgauge.health.trajectory.step_features.step_means import StepMeans
 from cellgauge.samples import Floats
 
-POINTS = np.array([0.2, 0.4, 0.6, 0.8])  # of nominal capacity
+CHARGE_POINTS = np.array([0.2, 0.4, 0.6, 0.8])  # of nominal capacity
 # Two stretches end short of each point, where a charger may already be changing its current.
-_EDGES = (POINTS[:, np.newaxis] + [-0.14, -0.08, -0.02]).ravel()
+_EDGES = (CHARGE_POINTS[:, np.newaxis] + [-0.14, -0.08, -0.02]).ravel()
 
 CUTOFFS = ("u20", "u40", "u60", "u80")
 LUMPED = ("rl20", "rl40", "rl60", "rl80")
@@ -27,10 +27,10 @@ NAMES = (*FEATURES, *RATES, "cycle")
 SETTLING_FROM_CYCLE = 1.5  # the very first charge starts from storage
 NEW_CYCLES = (9.5, 50.5)
 LEAST_NEW_CHARGES = 8
-SAME_RATE = 0.05
+PROTOCOL_RATE_TOLERANCE = 0.05
 LATELY_POWER, NOW_POWER = 2, 10  # weights of age ** power centre on 75% and 92% of the age
-STEPPED, NEARLY_WHOLE = 3, 0.95  # a protocol of so many steps may stop short of full
-STALE_SHARE = 0.05  # of the age, since the last charge that could be compared
+STEPPED = 3  # a protocol of so many steps may stop short of full
+STALE_AGE_SHARE = 0.05  # of the age, since the last charge that could be compared
 
 
 class Mean(State):
@@ -102,7 +102,7 @@ class Signature(State):
 
         None until the cell is no longer new, and once stale.
         """
-        if self.last_cycle <= NEW_CYCLES[1] or cycle > self.last_cycle * (1 + STALE_SHARE):
+        if self.last_cycle <= NEW_CYCLES[1] or cycle > self.last_cycle * (1 + STALE_AGE_SHARE):
             return None
         new, now = self.steps.new.read(self.new.weight), self.steps.now.read(self.now.weight)
         of_steps = [new, np.full_like(new, np.nan), now]
@@ -150,9 +150,11 @@ def step_features(charge: Charge, cycle: float, nominal_ah: float) -> list[float
 def _is_whole(charge: Charge, observation: Observation) -> bool:
     if observation.whole or not observation.fused or len(charge.features.steps) < STEPPED:
         return observation.whole
-    return charge.charge_ah >= NEARLY_WHOLE * observation.fused.capacity_ah
+    return charge.charge_ah >= NEARLY_WHOLE_SHARE * observation.fused.capacity_ah
 
 
 def _same_rates(new: list[float], values: list[float]) -> bool:
     rates = range(len(FEATURES), len(FEATURES) + len(RATES))
-    return all(abs(values[rate] - new[rate]) <= SAME_RATE * new[rate] for rate in rates)
+    return all(
+        abs(values[rate] - new[rate]) <= PROTOCOL_RATE_TOLERANCE * new[rate] for rate in rates
+    )

@@ -26,7 +26,7 @@ AT_END, OVER_STEP = ("u", "ro"), ("q", "vg", "rl")
 OF_STEP = (*AT_END, *OVER_STEP)
 WIDTH = len(OF_CHARGE) + MAX_STEPS * len(OF_STEP)
 
-SAME_CURRENT = 0.025
+STEP_RATE_TOLERANCE = 0.025
 SAME_REST = 1.25  # a factor: a longer rest relaxes further
 REST_FOLLOWS_S = 120.0
 LEAST_WEIGHT_SHARE = 0.5
@@ -112,7 +112,7 @@ def _shared(rates_c: Sequence[float], steps: Iterable[Step], nominal_ah: float) 
     """How many steps in a row have these rates."""
     count = 0
     for rate_c, step in zip(rates_c, steps, strict=False):
-        if abs(step.current_a / nominal_ah - rate_c) > SAME_CURRENT * rate_c:
+        if abs(step.current_a / nominal_ah - rate_c) > STEP_RATE_TOLERANCE * rate_c:
             break
         count += 1
     return count

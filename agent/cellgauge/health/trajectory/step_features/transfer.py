@@ -10,9 +10,9 @@ the battery ages. `matched_scores` has AT scale the source's clock instead.
 import numpy as np
 
 from cellgauge.samples import Floats
+from cellgauge.units import ZERO_CELSIUS_K
 
 BOLTZMANN_EV_PER_K = 8.617333e-5
-ZERO_C_K = 273.15
 SCORE_LIMITS = (1 / 3, 3.0)  # a feature that barely moves gives a ratio of noise
 NEAREST_TO_ONE = 1e-3
 TRIAL_SCORES = np.geomspace(*SCORE_LIMITS, 129)
@@ -29,7 +29,7 @@ def measured_scores(rate: Floats, source_rates: Floats) -> Floats:
 
 def arrhenius_scores(temperature_c: float, sources_c: Floats, activation_ev: float) -> Floats:
     """AT with no early data: one column, for every feature."""
-    coldness = 1 / (sources_c + ZERO_C_K) - 1 / (temperature_c + ZERO_C_K)
+    coldness = 1 / (sources_c + ZERO_CELSIUS_K) - 1 / (temperature_c + ZERO_CELSIUS_K)
     scores = np.exp(activation_ev / BOLTZMANN_EV_PER_K * coldness)
     return np.clip(scores, *SCORE_LIMITS)[:, np.newaxis]
 

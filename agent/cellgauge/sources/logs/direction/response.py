@@ -6,12 +6,12 @@ flows. Voltages here are shares of the usual voltage, so that a pack is judged l
 
 import numpy as np
 
-from cellgauge.direction import IDLE_SHARE, RELAXATION_S, quantile
+from cellgauge.direction import IDLE_SHARE, RECENT_CURRENT_S, quantile
 from cellgauge.gaps import LONGEST_TAPER_S
 from cellgauge.samples import Floats, Samples
 from cellgauge.sources.logs.placeholders import is_measured
 
-STEP_SHARE = 0.1  # of the largest currents
+CURRENT_STEP_SHARE = 0.1  # of the largest currents
 
 
 class Response:
@@ -28,7 +28,9 @@ class Response:
         self.is_joined = intervals_s <= LONGEST_TAPER_S
         self.interval_s = np.where(self.is_joined, intervals_s, 0.0)
         self.rise = np.where(self.is_joined, np.diff(self.samples.voltage_v) / usual_v, 0.0)
-        self.is_step = self.is_joined & (abs(np.diff(self.current_a)) > STEP_SHARE * self.peak_a)
+        self.is_step = self.is_joined & (
+            abs(np.diff(self.current_a)) > CURRENT_STEP_SHARE * self.peak_a
+        )
         calm = self.rise[~self.is_step]
         resolution = quantile(abs(calm[calm != 0]), 0.0)
         self.noise = max(quantile(abs(np.diff(calm)), 0.5), resolution / 2)
@@ -42,7 +44,7 @@ class Response:
     @property
     def drift_weight(self) -> Floats:
         """1 where the voltage drifts with the current, 0 where it relaxes from a larger one."""
-        age = np.cumsum(np.r_[0, self.interval_s]) / RELAXATION_S
+        age = np.cumsum(np.r_[0, self.interval_s]) / RECENT_CURRENT_S
         level = np.log(self.size_a.clip(min=1e-12)) + age
         weight = np.exp(2 * (level - np.maximum.accumulate(level)))
         return np.where(self.size_a > 0, weight, 0.0)[1:]

@@ -8,7 +8,7 @@ from enum import Enum, auto
 from itertools import islice
 
 from cellgauge import direction
-from cellgauge.direction import LIKELY, SURE, Evidence, Verdict
+from cellgauge.direction import LIKELY, SURE_WEIGHT, Evidence, Verdict
 from cellgauge.errors import InputError
 from cellgauge.samples import Samples
 from cellgauge.sources.logs.direction.states import Statement, statement_of
@@ -46,7 +46,7 @@ def find_sign(columns: Columns, read: Reader, notes: Notes) -> Sign:
         return Sign.FROM_STATES
     if flag == "unsigned":
         return _row_by_row(Signing(read()), notes)
-    if statement.weight >= SURE:
+    if statement.weight >= SURE_WEIGHT:
         return Sign.AS_WRITTEN
     if layout.vendor is NATIVE:  # its headings state the sign, so its start need only not object
         start = _hear(islice(read(), 1), statement)
@@ -65,9 +65,9 @@ def _hear(windows: Iterable[Samples], statement: Statement) -> Evidence:
         if direction.verdict(evidence) is Verdict.UNSIGNED and not (window.current_a < 0).any():
             continue
         for _ in direction.hearing(evidence, window[is_measured(window)]):
-            if _has_both_signs(evidence) and direction.lean(evidence) > 2 * SURE:
+            if _has_both_signs(evidence) and direction.lean(evidence) > 2 * SURE_WEIGHT:
                 return evidence
-        if _has_both_signs(evidence) and abs(direction.lean(evidence)) > SURE:
+        if _has_both_signs(evidence) and abs(direction.lean(evidence)) > SURE_WEIGHT:
             break
     return evidence
 
@@ -111,7 +111,7 @@ def _one_way(evidence: Evidence, columns: Columns, statement: Statement, notes: 
         return Sign.AS_WRITTEN
     weights = direction.testimony(evidence)
     is_disputed = min(weights) <= -LIKELY and max(weights) >= LIKELY
-    if is_disputed and abs(lean) < SURE and not vendor.is_cycler:
+    if is_disputed and abs(lean) < SURE_WEIGHT and not vendor.is_cycler:
         raise InputError(
             "the readings contradict each other on which way the current is positive. "
             "Give --current-sign charge-positive, discharge-positive or unsigned"
@@ -136,6 +136,6 @@ def _grounds(evidence: Evidence, statement: Statement, is_reversed: bool) -> str
     stated = side * statement.weight
     weights = {"the voltage": response + trend, "the state of charge": soc, statement.by: stated}
     by = " and ".join(witness for witness, weight in weights.items() if weight > 0)
-    was = "was" if stated > 0 or abs(direction.lean(evidence)) >= SURE else "was probably"
+    was = "was" if stated > 0 or abs(direction.lean(evidence)) >= SURE_WEIGHT else "was probably"
     flow, done = ("discharge", "its sign was reversed") if is_reversed else ("charge", "read so")
     return f"current {was} positive on {flow}, going by {by}, and {done} (see --current-sign)"

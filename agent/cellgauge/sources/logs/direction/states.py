@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellgauge.direction import IDLE_SHARE, SURE
+from cellgauge.direction import IDLE_SHARE, SURE_WEIGHT
 from cellgauge.samples import Floats
 from cellgauge.sources.logs.carry import Carry
 from cellgauge.sources.logs.fields.columns import Columns
@@ -16,7 +16,7 @@ from cellgauge.sources.logs.tables.table import Block
 from cellgauge.sources.vocabulary import words_of
 
 WITNESSES = (Role.STATE, Role.CHARGE_COUNTER, Role.DISCHARGE_COUNTER)
-HABIT = SURE / 3  # the weight of what decides only where the readings do not
+HABIT = SURE_WEIGHT / 3  # the weight of what decides only where the readings do not
 CLEAR_MAJORITY = 0.9
 ENOUGH_ROWS = 20
 PATIENCE_ROWS = 50_000  # after so many rows that say nothing, the columns are no witnesses
@@ -45,7 +45,7 @@ def statement_of(columns: Columns) -> Statement:
         return Statement(signs_each_row=True)
     if said.any():
         side = np.sign(charge_up + discharge_down - charge_down - discharge_up)
-        return Statement(side * (SURE if is_trusted else HABIT), "the file's steps")
+        return Statement(side * (SURE_WEIGHT if is_trusted else HABIT), "the file's steps")
     if habit := {"charge-positive": HABIT, "discharge-positive": -HABIT}.get(vendor.sign or ""):
         return Statement(habit, f"the habit of {vendor.name}")
     words = words_of(columns.layout.columns[Role.CURRENT].heading)

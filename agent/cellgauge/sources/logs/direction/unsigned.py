@@ -15,7 +15,7 @@ from cellgauge.samples import Floats, Samples
 from cellgauge.sources.logs.carry import Carry
 from cellgauge.sources.logs.direction.response import Response
 
-LOOKAHEAD_ROWS = 8192
+NEXT_WINDOW_ROWS = 8192
 DRIFT_TRUST = 0.5  # drift counts for less than a jump of the same size
 LEAST_JUMP = 0.002  # of the voltage, under the largest currents
 ZERO_SHARE = 0.002  # of the largest currents: so small a current may turn round freely
@@ -62,7 +62,7 @@ def _leanings(windows: Iterable[Samples]) -> Iterator[tuple[Samples, Floats]]:
     last, lean_so_far, resistance = Samples.join([]), 0.0, 0.0
     carry = Carry(0.0)
     for window, following in pairwise(chain(windows, [Samples.join([])])):
-        rows = np.r_[last.rows, window.rows, following.rows[:LOOKAHEAD_ROWS]]
+        rows = np.r_[last.rows, window.rows, following.rows[:NEXT_WINDOW_ROWS]]
         response, lean = Response(Samples(rows)), np.full(len(rows), np.nan)
         own = slice(len(last), len(last) + len(window))
         if used := response.is_used[: own.stop].sum():

@@ -15,14 +15,14 @@ import numpy as np
 from cellgauge.config.battery import HIGHEST_CELL_V
 from cellgauge.errors import InputError
 from cellgauge.samples import MAX_CELLS, Floats
-from cellgauge.sources.logs.fields.headings import EXTREME_CELLS, UNITS, Role, key
+from cellgauge.sources.logs.fields.headings import EXTREME_CELLS, UNITS_BY_ROLE, Role, key
 from cellgauge.sources.logs.fields.layout import Column, Layout
 from cellgauge.sources.logs.fields.roles import column_at
 from cellgauge.sources.logs.fields.vendors import LEAFSPY, Vendor
 from cellgauge.sources.logs.options import LogOptions
 
 MILLIVOLTS_ABOVE = 100.0  # for a cell voltage with no unit stated
-ADD_UP_WITHIN = 0.03  # of the pack's voltage
+CELL_SUM_TOLERANCE = 0.03  # of the pack's voltage
 
 _VOLTAGE = "u|vol|volts?|voltages?|spannung|电压"
 _NAMED = re.compile(  # a cycler's channels may come in lettered banks: `Cell Voltage A1`
@@ -43,7 +43,7 @@ def named_cells(header: list[str], vendor: Vendor, options: LogOptions) -> list[
     for at, heading in enumerate(header):
         name = _CELL_PAIR.sub("cellmv", key(heading)) if vendor is LEAFSPY else key(heading)
         if match := _NAMED.fullmatch(name):
-            unit = UNITS[Role.VOLTAGE].get(match["unit"] or match["last_unit"], "")
+            unit = UNITS_BY_ROLE[Role.VOLTAGE].get(match["unit"] or match["last_unit"], "")
             numbered[match["bank"] or "", int(match["number"])] = Column(at, heading, unit)
     return [numbered[number] for number in sorted(numbered)]
 
@@ -114,5 +114,5 @@ def _adding_up(cells: list[Column], layout: Layout) -> list[Column]:
     pack_v = layout.rough_numbers(pack) * (options.voltage_scale or pack.scale)
     ratios = pack_v / cells_v.sum(axis=0)
     ratios = ratios[np.isfinite(ratios)]
-    fits = np.minimum(abs(ratios - 1), abs(ratios / 1000 - 1)) < ADD_UP_WITHIN  # V or mV
+    fits = np.minimum(abs(ratios - 1), abs(ratios / 1000 - 1)) < CELL_SUM_TOLERANCE  # V or mV
     return cells[: in_use[-1] + 1] if fits.sum() > len(fits) / 2 else []

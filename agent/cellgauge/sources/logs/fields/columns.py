@@ -15,7 +15,7 @@ from cellgauge.errors import InputError
 from cellgauge.samples import FULL_BYTE, MAX_CELLS, Floats
 from cellgauge.sources.logs.fields.cells import guessed_volts
 from cellgauge.sources.logs.fields.devices import rows_of_one_battery
-from cellgauge.sources.logs.fields.headings import EXTREME_CELLS, FLOWS, SCALES, UNITS, Role
+from cellgauge.sources.logs.fields.headings import EXTREME_CELLS, FLOWS, SCALES, UNITS_BY_ROLE, Role
 from cellgauge.sources.logs.fields.layout import Column, Layout
 from cellgauge.sources.logs.fields.numbers import MISSING, Numbers, decimal_mark, is_number
 from cellgauge.sources.logs.fields.quantities import quantity_of
@@ -26,7 +26,7 @@ from cellgauge.sources.logs.tables.table import Block, Request, rows_of
 
 TEXT_ROLES = (Role.STATE, Role.BATTERY, Role.CELL_VOLTAGES)
 SPARSE_SHARE = 0.05  # of the rows, with only one of voltage and current
-NO_READING = MISSING | {"--", "---", "unavailable", "unknown", "undefined"}
+NO_READING_TEXTS = MISSING | {"--", "---", "unavailable", "unknown", "undefined"}
 OUR_UNITS = {Role.TIME: "s", Role.VOLTAGE: "V", Role.CURRENT: "A", Role.TEMPERATURE: "C"}
 
 
@@ -44,7 +44,7 @@ class Columns:
         """Whether the column in the place of a current does."""
         column = self.layout.columns[role]
         if column.unit:
-            return column.unit in UNITS[Role.POWER].values()
+            return column.unit in UNITS_BY_ROLE[Role.POWER].values()
         return quantity_of(column.heading) is Role.POWER
 
     @cached_property
@@ -94,7 +94,9 @@ class Columns:
         for cells in (self.cells(block, role) for role in roles):
             if cells is not None and cells.dtype == object:
                 chosen = cells[among].tolist()
-                if texts := {c for c in set(chosen) if str(c).strip().lower() not in NO_READING}:
+                if texts := {
+                    c for c in set(chosen) if str(c).strip().lower() not in NO_READING_TEXTS
+                }:
                     found[among] |= [cell in texts for cell in chosen]
         return found
 
@@ -152,7 +154,7 @@ class Columns:
             quantity = Role.POWER if role in FLOWS and self.is_power else role
             suffixes = {
                 word: SCALES.get(typed, 1.0) / SCALES.get(unit, 1.0)
-                for word, typed in UNITS[quantity].items()
+                for word, typed in UNITS_BY_ROLE[quantity].items()
                 if role is not Role.TEMPERATURE or typed == (unit or "C")
             }
             self._spellings[column] = Numbers(own_mark or self._file_mark, suffixes)

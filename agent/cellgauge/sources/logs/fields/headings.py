@@ -53,7 +53,7 @@ _CURRENT = _spellings(
 )
 _CHARGE = _spellings(Ah="ah ahr amperehour", mAh="mah mahr", uAh="uah")
 
-UNITS: dict[Role, dict[str, str]] = {
+UNITS_BY_ROLE: dict[Role, dict[str, str]] = {
     Role.TIME: _TIME,
     Role.STEP_TIME: _TIME,
     Role.WALL_CLOCK: _TIME,
@@ -96,7 +96,7 @@ def key(heading: str) -> str:
 
 def units_of(role: Role) -> dict[str, str]:
     """Those of a column that is known to hold this role. A current may be given as a power."""
-    return UNITS[role] | UNITS[Role.POWER] if role in FLOWS else UNITS[role]
+    return UNITS_BY_ROLE[role] | UNITS_BY_ROLE[Role.POWER] if role in FLOWS else UNITS_BY_ROLE[role]
 
 
 def unit_at_end(heading: str, role: Role) -> str:

@@ -2,13 +2,13 @@
 
 import re
 
-from cellgauge.sources.logs.fields.headings import UNITS, Role, factor_in, key, unit_at_end
+from cellgauge.sources.logs.fields.headings import UNITS_BY_ROLE, Role, factor_in, key, unit_at_end
 from cellgauge.sources.logs.fields.layout import CLOCKS, Column
 from cellgauge.sources.logs.fields.vendors import BIOLOGIC, NATIVE, Vendor
 from cellgauge.sources.logs.options import LogOptions
 
-NEEDED = (Role.TIME, Role.VOLTAGE, Role.CURRENT)
-FLAGGED = (*NEEDED, Role.DISCHARGE, Role.TEMPERATURE, Role.SOC)
+NEEDED_ROLES = (Role.TIME, Role.VOLTAGE, Role.CURRENT)
+FLAGGED = (*NEEDED_ROLES, Role.DISCHARGE, Role.TEMPERATURE, Role.SOC)
 
 
 def column_flags(options: LogOptions) -> dict[Role, str]:
@@ -28,7 +28,7 @@ def assign(header: list[str], vendor: Vendor, flags: dict[Role, str]) -> dict[Ro
         if role in columns or role in flags:
             continue
         # A heading that states its unit goes before a bare one.
-        for word, unit in [*UNITS[role].items(), ("", "")]:
+        for word, unit in [*UNITS_BY_ROLE[role].items(), ("", "")]:
             if (at := free.pop(name + word, None)) is not None:
                 columns[role] = Column(at, header[at], unit, vendor.scales.get(role, 1.0))
                 break
@@ -65,5 +65,5 @@ def missing(header: list[str], vendor: Vendor, flags: dict[Role, str]) -> list[R
     is_open_circuit = "mode" in keys and not any(k.endswith(("ma", "mah")) for k in keys)
     if Role.CHARGE_MOVED in present or (vendor is BIOLOGIC and is_open_circuit):
         present.add(Role.CURRENT)
-    lacking = [r for r in NEEDED if r not in present] + [r for r in flags if r not in columns]
+    lacking = [r for r in NEEDED_ROLES if r not in present] + [r for r in flags if r not in columns]
     return list(dict.fromkeys(lacking))

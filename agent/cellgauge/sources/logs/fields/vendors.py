@@ -6,7 +6,7 @@ A name may be followed by a unit. `_` stands for a heading that is only a unit, 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from cellgauge.sources.logs.fields.headings import UNITS, Role, key
+from cellgauge.sources.logs.fields.headings import UNITS_BY_ROLE, Role, key
 from cellgauge.sources.logs.options import CurrentSign
 
 # Each says that it is a voltage, since `Min Cell` alone is often the cell's number.
@@ -72,7 +72,7 @@ NATIVE = Vendor(
     },
     is_cycler=False,
 )
-UNKNOWN = Vendor(
+UNKNOWN_VENDOR = Vendor(
     "table",
     "",
     {
@@ -222,9 +222,9 @@ VENDORS = (
 )
 VOLTAGE_KEYS = {
     name + unit
-    for vendor in (*VENDORS, UNKNOWN)
+    for vendor in (*VENDORS, UNKNOWN_VENDOR)
     for role, name in vendor.names()
-    for unit in ("", *UNITS[role])
+    for unit in ("", *UNITS_BY_ROLE[role])
     if role is Role.VOLTAGE
 } - {""}
 
@@ -234,4 +234,4 @@ def authors_of(header: Sequence[str]) -> list[Vendor]:
     if {heading.strip().lower() for heading in header} >= NATIVE_HEADINGS:
         return [NATIVE]
     keys = set(map(key, header))
-    return [*(vendor for vendor in VENDORS if vendor.wrote(keys)), UNKNOWN]
+    return [*(vendor for vendor in VENDORS if vendor.wrote(keys)), UNKNOWN_VENDOR]

@@ -16,7 +16,7 @@ from cellgauge.sources.logs.tables.table import BLOCK_ROWS, Block, Request, Row,
 from cellgauge.units import DAY_S, HOUR_S
 
 SAME_READING_S = 1.0  # a BMS's values reach the recorder one after another
-IDLE_SHARE = 0.005  # of the largest currents
+NO_CURRENT_SHARE = 0.005  # of the largest currents
 STILL_SHARE = 0.005  # of the voltage: a frozen sensor wakes with a larger jump
 LONGEST_HOLD_S = DAY_S
 FEWEST_HOURLY_ROWS = 3
@@ -92,7 +92,7 @@ class Held(Table):
         size_a = np.abs(flows).sum(axis=0)
         silence_s = np.diff(self._times_s)
         is_up = ~np.isnan(voltage_v + size_a)
-        is_idle = size_a[:-1] <= IDLE_SHARE * np.quantile(np.nan_to_num(size_a), 0.99)
+        is_idle = size_a[:-1] <= NO_CURRENT_SHARE * np.quantile(np.nan_to_num(size_a), 0.99)
         # A coarse sensor cannot move by less than its last digit.
         steps_v = abs(np.diff(voltage_v))
         finest_v = np.min(steps_v, where=steps_v > 0, initial=np.inf)

@@ -14,7 +14,7 @@ from cellgauge.sources.logs.fields.devices import choose_device, contradicts_rat
 from cellgauge.sources.logs.fields.headings import Role, key
 from cellgauge.sources.logs.fields.layout import Candidate, Layout
 from cellgauge.sources.logs.fields.roles import assign, column_flags, missing, position
-from cellgauge.sources.logs.fields.vendors import UNKNOWN, VOLTAGE_KEYS, VRM, Vendor
+from cellgauge.sources.logs.fields.vendors import UNKNOWN_VENDOR, VOLTAGE_KEYS, VRM, Vendor
 from cellgauge.sources.logs.notes import Notes
 from cellgauge.sources.logs.timing.zones import is_zone
 
@@ -34,7 +34,7 @@ def recognise(candidate: Candidate, notes: Notes) -> Layout | None:
     zone = _stated_zone(candidate.header[0])
     has_clock = bool(zone) or key(above[0]) == "timestamp"
     is_vrm = has_clock and any(map(_VRM_DEVICE.fullmatch, labels))
-    vendor = VRM if is_vrm else UNKNOWN
+    vendor = VRM if is_vrm else UNKNOWN_VENDOR
     headings = ["timestamp" if is_vrm else candidate.header[0] or above[0], *candidate.header[1:]]
     devices = {label: _only(label, labels, headings) for label in dict.fromkeys(labels) if label}
     measuring = [label for label, own in devices.items() if not missing(own, vendor, {})]

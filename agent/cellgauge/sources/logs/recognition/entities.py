@@ -36,7 +36,7 @@ VALUE_KEYS = ("value", "state", "payload")
 UNIT_KEYS = ("unit", "units", "unitofmeasurement", "attributesunitofmeasurement")
 
 # The roles under which the name and the value are read: one as text, the other as numbers.
-NAME, VALUE = Role.STATE, Role.VOLTAGE
+NAME_ROLE, VALUE_ROLE = Role.STATE, Role.VOLTAGE
 
 
 def recognise(candidate: Candidate, notes: Notes) -> Layout | None:
@@ -50,7 +50,7 @@ def recognise(candidate: Candidate, notes: Notes) -> Layout | None:
     if not clocks or not (vendor is HOME_ASSISTANT or _lists_readings(candidate, name, value)):
         return None
     source = replace(
-        candidate.as_header(vendor, {**clocks, NAME: name, VALUE: value}),
+        candidate.as_header(vendor, {**clocks, NAME_ROLE: name, VALUE_ROLE: value}),
         options=LogOptions(
             time_unit=options.time_unit,
             time_scale=options.time_scale,
@@ -65,7 +65,7 @@ def recognise(candidate: Candidate, notes: Notes) -> Layout | None:
 
 def _as_samples(source: Layout, units: dict[str, str], options: LogOptions, notes: Notes) -> Layout:
     def is_unfit(voltage: Column) -> bool:
-        name, value = source.columns[NAME].position, source.columns[VALUE].position
+        name, value = source.columns[NAME_ROLE].position, source.columns[VALUE_ROLE].position
         own = [row for row in source.sample if row[name : name + 1] == [voltage.heading]]
         unit = units_of(Role.VOLTAGE).get(key(units[voltage.heading]), voltage.unit)
         first = replace(source, sample=own, options=options)
@@ -108,7 +108,7 @@ def _lists_readings(candidate: Candidate, name: Column, value: Column) -> bool:
 
 def _units_by_entity(source: Layout, unit: Column | None) -> dict[str, str]:
     """Every entity, with its unit if there is a column for that."""
-    name = source.columns[NAME].position
+    name = source.columns[NAME_ROLE].position
     positions = [name, unit.position] if unit else [name]
     request = Request(source.header, source.first_row, source.width, positions, frozenset())
     units: dict[str, str] = {}
@@ -120,9 +120,8 @@ def _units_by_entity(source: Layout, unit: Column | None) -> dict[str, str]:
             raise InputError(f"it has over {MAX_ENTITIES} entities: export only the battery's")
     units.pop("", None)
     if not units:
-        raise InputError(
-            f"it has no rows of data that name a {source.columns[NAME].name!r}: export it again"
-        )
+        heading = source.columns[NAME_ROLE].name
+        raise InputError(f"it has no rows of data that name a {heading!r}: export it again")
     return units
 
 
@@ -137,12 +136,12 @@ def _read(source: Layout, names: list[str], notes: Notes) -> list[Changes]:
     parts: dict[str, list[Floats]] = defaultdict(list)
     places, total = {name: number for number, name in enumerate(names)}, 0
     for block in columns.blocks(list(source.columns), notes):
-        cells = block[source.columns[NAME].position].tolist()
+        cells = block[source.columns[NAME_ROLE].position].tolist()
         numbers = {cell: places.get(_spelt(cell), -1) for cell in set(cells)}
         entities = np.array([numbers[cell] for cell in cells])
         for number in set(numbers.values()) - {-1}:
             name, own = names[number], rows_of(block, entities == number)
-            parts[name].append(np.array([timescale.seconds(own), columns.numbers(own, VALUE)]))
+            parts[name].append(np.array([timescale.seconds(own), columns.numbers(own, VALUE_ROLE)]))
             total += parts[name][-1].shape[1]
         if total > MAX_CHANGES:
             raise InputError(

@@ -17,12 +17,18 @@ from cellgauge.sources.logs.fields.devices import LISTED, choose_device, contrad
 from cellgauge.sources.logs.fields.headings import EXTREME_CELLS, Role, key
 from cellgauge.sources.logs.fields.layout import CLOCKS, Candidate, Column, Layout
 from cellgauge.sources.logs.fields.quantities import without_domain
-from cellgauge.sources.logs.fields.roles import NEEDED, assign, column_at, column_flags, position
-from cellgauge.sources.logs.fields.vendors import HOME_ASSISTANT, UNKNOWN, Vendor
+from cellgauge.sources.logs.fields.roles import (
+    NEEDED_ROLES,
+    assign,
+    column_at,
+    column_flags,
+    position,
+)
+from cellgauge.sources.logs.fields.vendors import HOME_ASSISTANT, UNKNOWN_VENDOR, Vendor
 from cellgauge.sources.logs.notes import Notes
 from cellgauge.sources.logs.options import LogOptions
 from cellgauge.sources.logs.recognition.pairing import Device, Places, devices_among
-from cellgauge.sources.vocabulary import BATTERY, spelt_words
+from cellgauge.sources.vocabulary import BATTERY_WORDS, spelt_words
 
 Found = tuple[dict[Role, Column], list[Column]]  # by role, and the numbered cells
 Unfit = Callable[[Column], bool]  # whether a voltage contradicts the ratings
@@ -44,14 +50,14 @@ def recognise(candidate: Candidate, notes: Notes) -> Layout | None:
     """A table with a column for each entity, such as `House Voltage` and `House Current`."""
     header, options = candidate.header, candidate.options
     flags = column_flags(options)
-    known = assign(header, UNKNOWN, flags)
+    known = assign(header, UNKNOWN_VENDOR, flags)
     shared = {role: known[role] for role in (*CLOCKS, Role.BATTERY) if role in known}
     if shared.keys().isdisjoint(CLOCKS) or not flags.keys() <= known.keys():
         return None
     flagged = {role: known[role].position for role in flags}
-    table = candidate.as_header(UNKNOWN, shared)
+    table = candidate.as_header(UNKNOWN_VENDOR, shared)
     is_unfit = partial(contradicts_ratings, table)
-    if not (found := _battery_among(header, flagged, UNKNOWN, options, notes, is_unfit)):
+    if not (found := _battery_among(header, flagged, UNKNOWN_VENDOR, options, notes, is_unfit)):
         return None
     columns, cells = found
     remaining = options if Role.BATTERY in shared else replace(options, device=None)
@@ -64,7 +70,9 @@ def among_devices(layout: Layout, candidate: Candidate, notes: Notes) -> Layout:
     if flags.keys() & {Role.VOLTAGE, Role.CURRENT} or len(devices_among(layout.header, {})) < 2:
         return layout
     chosen = recognise(candidate, notes) or layout
-    is_same = all(chosen.columns[r].position == layout.columns[r].position for r in NEEDED[1:])
+    is_same = all(
+        chosen.columns[r].position == layout.columns[r].position for r in NEEDED_ROLES[1:]
+    )
     return replace(layout, options=chosen.options) if is_same else chosen
 
 
@@ -114,7 +122,7 @@ def _heading(name: str, device: Device, devices: Collection[Device]) -> str:
     words = list(spelt_words(without_domain(name)))
     own = Counter(words)
     # Beside `shed_battery_voltage`, `shed_temperature` is that of the shed.
-    optional = Counter([] if "temp" in key(name) else BATTERY) + Counter(["bus"])
+    optional = Counter([] if "temp" in key(name) else BATTERY_WORDS) + Counter(["bus"])
     if not device.words - optional <= own:
         return ""
     if any(device.words < other.words <= own for other in devices):

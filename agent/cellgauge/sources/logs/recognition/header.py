@@ -7,7 +7,7 @@ from itertools import islice
 
 from cellgauge.errors import InputError
 from cellgauge.sources.logs.fields.cells import named_cells, with_cells_checked
-from cellgauge.sources.logs.fields.headings import UNITS, Role, key, units_of
+from cellgauge.sources.logs.fields.headings import UNITS_BY_ROLE, Role, key, units_of
 from cellgauge.sources.logs.fields.layout import (
     MAX_TITLE_CELLS,
     MAX_TITLE_ROWS,
@@ -18,8 +18,20 @@ from cellgauge.sources.logs.fields.layout import (
     title_rows,
 )
 from cellgauge.sources.logs.fields.numbers import MISSING, is_number
-from cellgauge.sources.logs.fields.roles import NEEDED, assign, column_flags, missing, position
-from cellgauge.sources.logs.fields.vendors import NEWARE, UNKNOWN, VOLTAGE_KEYS, ZKETECH, authors_of
+from cellgauge.sources.logs.fields.roles import (
+    NEEDED_ROLES,
+    assign,
+    column_flags,
+    missing,
+    position,
+)
+from cellgauge.sources.logs.fields.vendors import (
+    NEWARE,
+    UNKNOWN_VENDOR,
+    VOLTAGE_KEYS,
+    ZKETECH,
+    authors_of,
+)
 from cellgauge.sources.logs.notes import Notes
 from cellgauge.sources.logs.options import LogOptions
 from cellgauge.sources.logs.recognition import (
@@ -56,7 +68,7 @@ def find_layout(tables: Sequence[Table], options: LogOptions, notes: Notes) -> L
             "with decimal commas, separate the fields by semicolons"
         )
     _check_twins(layout, notes)
-    if layout.vendor is UNKNOWN:
+    if layout.vendor is UNKNOWN_VENDOR:
         layout = with_rivals_settled(layout, notes)
     return with_cells_checked(layout)
 
@@ -100,14 +112,19 @@ def _by_free_headings(tables: Sequence[Table], options: LogOptions, notes: Notes
 def _without_header(candidate: Candidate) -> Layout | None:
     """With no header to go by, the flags give the columns' numbers."""
     row, flags = candidate.header, column_flags(candidate.options)
-    numbers = [flags.get(role, "") for role in NEEDED]
+    numbers = [flags.get(role, "") for role in NEEDED_ROLES]
     places = [int(flag) - 1 for flag in numbers if flag.isdecimal() and 0 < int(flag) <= len(row)]
-    if len(places) < len(NEEDED) or not all(is_number(row[at]) for at in places[1:]):
+    if len(places) < len(NEEDED_ROLES) or not all(is_number(row[at]) for at in places[1:]):
         return None
     top, options, header = candidate.top, candidate.options, [""] * len(row)
-    columns, cells = assign(header, UNKNOWN, flags), named_cells(header, UNKNOWN, options)
+    columns, cells = (
+        assign(header, UNKNOWN_VENDOR, flags),
+        named_cells(header, UNKNOWN_VENDOR, options),
+    )
     sample = top.sample(candidate.number)
-    return Layout(top.table, UNKNOWN, options, header, candidate.number, sample, columns, cells)
+    return Layout(
+        top.table, UNKNOWN_VENDOR, options, header, candidate.number, sample, columns, cells
+    )
 
 
 def _by_headings(candidate: Candidate, notes: Notes) -> Layout | None:
@@ -119,7 +136,7 @@ def _by_headings(candidate: Candidate, notes: Notes) -> Layout | None:
         if not missing(header, vendor, flags):
             layout = candidate.as_header(vendor, assign(header, vendor, flags))
             layout = replace(layout, cells=named_cells(header, vendor, options))
-            is_free = vendor is UNKNOWN and _fits_its_rows(layout)
+            is_free = vendor is UNKNOWN_VENDOR and _fits_its_rows(layout)
             return entity_names.among_devices(layout, candidate, notes) if is_free else layout
     return None
 
@@ -136,7 +153,11 @@ def _heads_a_voltage(candidate: Candidate) -> bool:
     if at >= len(below):
         return False
     cell = str(below[at])
-    return is_number(cell) or cell.strip().lower() in MISSING or key(cell) in UNITS[Role.VOLTAGE]
+    return (
+        is_number(cell)
+        or cell.strip().lower() in MISSING
+        or key(cell) in UNITS_BY_ROLE[Role.VOLTAGE]
+    )
 
 
 def _with_units_row(layout: Layout) -> Layout:
@@ -200,7 +221,7 @@ def _has_only_titles(table: Table) -> bool:
     top = Top(table)
     searched = list(title_rows(top.rows()))
     lines = [",".join(map(str, row)) for row in searched[-SAMPLE_ROWS:]]
-    with_data = sum(len(re.findall(r"\d[\d.:-]*", line)) >= len(NEEDED) for line in lines)
+    with_data = sum(len(re.findall(r"\d[\d.:-]*", line)) >= len(NEEDED_ROLES) for line in lines)
     return with_data <= len(lines) / 2 and next(top.rows(len(searched)), None) is not None
 
 
@@ -228,7 +249,7 @@ def _what_is_missing(tables: Sequence[Table], options: LogOptions) -> str:
     header = min(sorted(headers, key=likeness, reverse=True)[:20], key=lambda h: len(lacks(h)))
     if not all(" ".join(cell.split()).isprintable() for cell in header):
         return "it is no log in a known format: export it as CSV, or give --encoding"
-    roles = lacks(header) or list(NEEDED)
+    roles = lacks(header) or list(NEEDED_ROLES)
     shown = ", ".join(repr(cell.strip()[:40]) for cell in header[:30])
     flags = ", ".join(f"--{role}-column" for role in roles)
     garbled = "" if shown.isascii() else "; if the headings look garbled, give --encoding"

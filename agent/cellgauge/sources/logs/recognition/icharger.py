@@ -19,7 +19,7 @@ from cellgauge.sources.logs.notes import Notes
 from cellgauge.sources.logs.tables.delimited import Delimited
 from cellgauge.sources.logs.tables.table import Block, Request, Row, Table
 
-COLUMNS = {
+ICHARGER_COLUMNS = {
     Role.BATTERY: Column(0, "channel", ""),
     Role.TIME: Column(2, "field 3", "ms"),
     Role.CURRENT: Column(5, "field 6", "A", 0.01),
@@ -82,9 +82,9 @@ def recognise(candidate: Candidate) -> Layout | None:
     width = max(widths, key=lambda width: (widths[width], width))
     table = Measurements(source, width)
     sample = Top(table).sample(0)
-    layout = Layout(table, ICHARGER, candidate.options, [""] * width, 0, sample, COLUMNS)
+    layout = Layout(table, ICHARGER, candidate.options, [""] * width, 0, sample, ICHARGER_COLUMNS)
     if layout.rough_numbers(PROBE).any():
-        layout = replace(layout, columns={**COLUMNS, Role.TEMPERATURE: PROBE})
+        layout = replace(layout, columns={**ICHARGER_COLUMNS, Role.TEMPERATURE: PROBE})
     cells = [Column(at, f"field {at + 1}", "mV") for at in range(FIRST_CELL, width - 1)]
     while cells and not layout.rough_numbers(cells[-1]).any():
         cells.pop()

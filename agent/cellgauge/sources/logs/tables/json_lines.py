@@ -18,7 +18,7 @@ from cellgauge.sources.logs.tables.text import Text
 
 KEYED_LINES = 1000  # the columns are the keys of the first so many objects
 MAX_KEYS = 2048
-MAX_DEPTH = 32
+MAX_LINE_DEPTH = 32
 OPENING_LINES = 50  # a logger may print a banner first
 
 Record = dict[str, str | float]
@@ -58,13 +58,16 @@ class JsonLines(Table):
 def is_json_lines(text: Text) -> bool:
     """Whether most of the first lines are objects. A line of JSON above a CSV is only a title."""
     lines = list(islice(_lines(text, Notes()), OPENING_LINES))
-    objects = sum(_records_in(line) is not None and _depth(line) <= MAX_DEPTH for line in lines)
+    objects = sum(
+        _records_in(line) is not None and _depth(line) <= MAX_LINE_DEPTH for line in lines
+    )
     if objects and objects >= len(lines) / 3:
         return True
     opening = "".join(lines)
-    if opening.startswith(("[", "{")) and _depth(opening) > MAX_DEPTH:
+    if opening.startswith(("[", "{")) and _depth(opening) > MAX_LINE_DEPTH:
         raise InputError(
-            f"its JSON is nested deeper than the limit of {MAX_DEPTH}: write a flat object a line"
+            f"its JSON is nested deeper than the limit of {MAX_LINE_DEPTH}: "
+            "write a flat object a line"
         )
     if "".join("".join(lines[:3]).split()).startswith(('[{"', "[{}")):
         raise InputError("it is one JSON list: write an object a line, as `jq -c '.[]'` does")

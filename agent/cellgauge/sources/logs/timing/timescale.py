@@ -32,7 +32,7 @@ SERIAL_DAYS = (25569.0, 73051.0)  # 1970 to 2100, as a spreadsheet counts
 LONGEST_SERIAL_STEP_DAYS = 0.01
 UNIT_TOLERANCE = 1.25
 FEWEST_CLOCK_TICKS = 3
-COMPARED_ROWS = 2000
+SAMPLED_ROWS = 2000
 LONGEST_BREAK_AT_MIDNIGHT_S = DAY_S / 2
 LATEST_TIME_S = 1e12
 
@@ -83,7 +83,7 @@ def find_timescale(columns: Columns, notes: Notes, *, is_in_order: bool = True) 
     first = next(columns.blocks(roles, Notes()), None)
     if first is None:
         raise InputError("it has a header but no rows of data: export it again")
-    first = {position: cells[:COMPARED_ROWS] for position, cells in first.items()}
+    first = {position: cells[:SAMPLED_ROWS] for position, cells in first.items()}
     heading = layout.columns[layout.clock].heading.strip()
     scale = _as_stated(columns, layout.clock, first)
     has_wall = layout.clock is not Role.WALL_CLOCK and Role.WALL_CLOCK in layout.columns

@@ -17,7 +17,7 @@ from cellgauge.units import HOUR_S, MINUTE_S, UNIX_TIMES_S
 QUARTER_S = HOUR_S / 4  # every zone changes on a quarter of an hour
 JITTER_S = MINUTE_S  # a smaller step back is a late row, and no change of the clocks
 USUAL_STEPS = 32  # that tell a log's usual interval
-SLACK = 3.0  # usual intervals, by which a change of the clocks may differ from an hour
+SLACK_INTERVALS = 3.0  # usual intervals, by which a change of the clocks may differ from an hour
 
 # One zone for each widespread rule of daylight saving.
 COMMON_RULES = (
@@ -77,7 +77,7 @@ class LocalTime:
             before_s = abs(steps_s[at - USUAL_STEPS : at])
             usual_s = np.nanmedian(before_s) if np.isfinite(before_s).any() else 0.0
             change_s = np.copysign(HOUR_S, steps_s[at])
-            is_one_tick = 0 <= steps_s[at] - change_s <= max(SLACK * usual_s, JITTER_S)
+            is_one_tick = 0 <= steps_s[at] - change_s <= max(SLACK_INTERVALS * usual_s, JITTER_S)
             if usual_s <= HOUR_S / 2 and is_one_tick and _clocks_change(*readings_s[at : at + 2]):
                 changes_s[at] = change_s
                 self._notes.say(
