@@ -38,4 +38,4 @@ def draw(path: Path) -> None:
 
 
 if __name__ == "__main__":
-    draw(Path(__file__).parents[1] / "docs" / "model.svg")
+    draw(Path(__file__).parents[1] / "docs" / "images" / "model.svg")

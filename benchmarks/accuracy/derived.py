@@ -19,6 +19,11 @@ CUTS = {
     "fragment rule, with no earlier charge": "A first stretch",
     "tail rule": "The end",
 }
+STEP_METHODS = {
+    "Always the mean life": "Always the mean life",
+    "The chain": "`step_chain`",
+    r"Drift of [^|]* \(kept\)": "`step_drift`",
+}
 
 
 def profiles() -> Iterator[Row]:
@@ -46,9 +51,28 @@ def profiles() -> Iterator[Row]:
 
 def trained_profiles() -> Iterator[Row]:
     """Training writes its cross-validation into the model card."""
-    for bundle in map(load_bundle, shipped_profiles()):
-        if "fragment" in bundle.manifest.models and not bundle.manifest.simulated:
-            yield from _cross_validation(bundle)
+    for bundle in _trained_on_measured_cells():
+        yield from _cross_validation(bundle)
+
+
+def single_charges() -> Iterator[Row]:
+    """Each network by itself, with no history to smooth it."""
+    for bundle in _trained_on_measured_cells():
+        row = {"Profile": f"`{bundle.manifest.profile}`"}
+        for model in ("`segments`", "`fragment`", "`tail`"):
+            score = re.search(
+                rf"^{model}, int8, .* it scores ([\d.]+)%", _card(bundle), re.MULTILINE
+            )
+            row[model] = f"{float(score[1]):.2f}%" if score else "-"
+        yield row
+
+
+def step_features() -> Iterator[Row]:
+    card = _card(load_bundle("lfp-1100mah"))
+    section = card.split("## Trajectory from step features")[1]
+    for pattern, method in STEP_METHODS.items():
+        [errors] = re.findall(rf"^\| {pattern} \| (.*) \|$", section, re.MULTILINE)
+        yield {"Method": method, "At 25 / 50 / 75% of life": errors.replace("|", "/")}
 
 
 def headline() -> Iterator[Row]:
@@ -76,9 +100,18 @@ def _typical(what: str, given: str, errors: list[float], form: str) -> Row:
     return {"What": what, "Given": given, "Typical error": middle, "Range": spread}
 
 
+def _trained_on_measured_cells() -> Iterator[Bundle]:
+    for bundle in map(load_bundle, shipped_profiles()):
+        if "fragment" in bundle.manifest.models and not bundle.manifest.simulated:
+            yield bundle
+
+
+def _card(bundle: Bundle) -> str:
+    return (bundle.folder / "MODEL_CARD.md").read_text(encoding="utf-8")
+
+
 def _cross_validation(bundle: Bundle) -> Iterator[Row]:
-    card = (bundle.folder / "MODEL_CARD.md").read_text(encoding="utf-8")
-    section = card.split("## Capacity: cross-validation")[1].split("\n## ")[0]
+    section = _card(bundle).split("## Capacity: cross-validation")[1].split("\n## ")[0]
     [(cells, name)] = re.findall(r"(\d+)\s+cells\s+of\s+(`\w+`)", section)
     for cut, label in CUTS.items():
         if line := re.search(rf"^\| {cut} \| (.*) \|$", section, re.MULTILINE):
@@ -88,4 +121,10 @@ def _cross_validation(bundle: Bundle) -> Iterator[Row]:
             yield row | {"Answered": answered, "Band holds": holds}
 
 
-DERIVED = {"profiles": profiles, "trained-profiles": trained_profiles, "headline": headline}
+DERIVED = {
+    "profiles": profiles,
+    "trained-profiles": trained_profiles,
+    "single-charges": single_charges,
+    "step-features": step_features,
+    "headline": headline,
+}

@@ -1,4 +1,4 @@
-"""From a site's logs to its own model on a gateway, by the commands in docs/training.md.
+"""From a site's logs to its own model on a gateway, by docs/operate/profiles.md.
 
 The cells are simulated and the training is brief: this shows that the steps fit, not accuracy.
 """

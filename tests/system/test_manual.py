@@ -1,8 +1,10 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's examples run, and its links and paths lead somewhere."""
 
 import os
 import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -20,7 +22,7 @@ from tests.support.paths import ROOT
 from tests.support.site import life, write_log
 from tests.support.telemetry import send, service_toml
 
-PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 PROGRAMS = {"cellgauge": cli, "cellgauge-train": cellgauge_trainer.cli}
 # The others train, install or never end. They are parsed here, and run by their own tests.
 RUN_HERE = {
@@ -34,6 +36,7 @@ RUN_HERE = {
     "status",
     "watch",
 }
+PACKAGES = (ROOT, ROOT / "agent/cellgauge", ROOT / "trainer/cellgauge_trainer")
 BRIEFLY = {"doctor": " --listen 0.2", "watch": " --seconds 0.2"}
 
 
@@ -99,6 +102,19 @@ def test_a_command_runs(line, site, monkeypatch, request, tmp_path):
     assert outcome.status in ((0, 1) if words[0] == "doctor" else (0,)), outcome.err
 
 
+def test_the_readme_shows_what_its_example_prints(tmp_path):
+    readme, log = (ROOT / "README.md").read_text("utf-8"), tmp_path / "house.csv"
+    example = [sys.executable, ROOT / "examples/never_empty.py", log]
+    said = subprocess.run(example, check=True, capture_output=True, text=True).stdout
+    [truth_ah] = re.findall(r"\d+", said)
+    assert f"really holds {truth_ah} Ah" in readme
+    ratings = re.search("cellgauge analyze house.csv (.*)", readme)[1].split()
+    shown = re.findall(r"```text\n(.*?)```", readme, re.DOTALL)
+    for flags, lines in zip(([], ["--measured-ah", truth_ah]), shown, strict=True):
+        printed = run("analyze", log, *ratings, *flags).out
+        assert set(lines.splitlines()) <= set(printed.splitlines()), printed
+
+
 @pytest.mark.parametrize("example", blocks("toml"), ids=lambda text: text.split("\n")[0])
 def test_a_config_loads(example, tmp_path):
     run("keygen", tmp_path / "fleet", main=cellgauge_trainer.cli.main)
@@ -114,7 +130,7 @@ def test_a_map_loads(example, tmp_path):
 
 @pytest.mark.parametrize("name", shipped_maps())
 def test_every_shipped_map_is_in_the_manual(name):
-    assert f"| `{name}` |" in (ROOT / "docs/buses.md").read_text("utf-8")
+    assert f"| `{name}` |" in (ROOT / "docs/operate/buses.md").read_text("utf-8")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -125,3 +141,16 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_every_path_into_the_source_exists():
+    """Such a path stands in backticks, and names a Python file or starts in one of our folders."""
+    folders = {path.name for root in PACKAGES for path in root.iterdir() if path.is_dir()}
+    text = "".join(page.read_text("utf-8") for page in PAGES)
+    paths = {
+        path
+        for path in re.findall(r"`([\w.-]+/[\w./-]*|\w+\.py)`", text)
+        if path.endswith((".py", "/")) or path.split("/")[0] in folders
+    }
+    assert "monitor.py" in paths
+    assert not {path for path in paths if not any((root / path).exists() for root in PACKAGES)}

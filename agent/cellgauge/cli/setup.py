@@ -143,7 +143,7 @@ def command(
         unheard = (
             f"No battery was heard on {access.broker.address} in {listen:g} s. Check that it "
             "publishes there and that the ACL lets us read it, or give a longer --listen. "
-            "Equipment that no preset knows needs a mapping: see docs/equipment.md."
+            "Equipment that no preset knows needs a mapping: see docs/operate/equipment.md."
         )
     if found and not as_json:
         show(listing.lines(found))

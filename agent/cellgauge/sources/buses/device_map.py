@@ -152,7 +152,7 @@ def load_map(name: str) -> CanMap | ModbusMap:
     if path.suffix.lower() == ".dbc":
         raise InputError(
             f"{path} does not say which signals are the battery's: give a map, which is a .toml "
-            f'file with dbc = "{path.name}" and a table [signals]. See docs/buses.md'
+            f'file with dbc = "{path.name}" and a table [signals]. See docs/operate/buses.md'
         )
     table = read_toml(path)
     if "dbc" not in table and "function" not in table:
