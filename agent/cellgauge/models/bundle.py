@@ -45,10 +45,12 @@ class Bundle:
         return model in self._graphs
 
     def load(self, model: str) -> Network:
-        """The model for one use. It takes milliseconds to load, and a few hundred kB to keep."""
-        from cellgauge.models.network import Network  # ONNX Runtime is slow to import
+        """The model for one use, self-tested. It takes milliseconds, and a few hundred kB."""
+        from cellgauge.models.network import Network  # ONNX Runtime takes over 30 MB
 
-        return Network(self._graphs[model], f"{self.label} {model}")
+        network = Network(self._graphs[model], f"{self.label} {model}")
+        network.check(self.manifest.models[model].self_test)
+        return network
 
     def network(self, model: str) -> Network:
         """The model, kept loaded from now on."""
@@ -67,8 +69,8 @@ class Bundle:
 
     def self_test(self) -> None:
         """Check that every model still gives the output it gave at export."""
-        for name, entry in self.manifest.models.items():
-            self.load(name).check(entry.self_test)
+        for name in self.manifest.models:
+            self.load(name)
 
     def complete(self, ratings: Ratings) -> Ratings:
         """The ratings, with what the user left blank taken from this bundle's cell."""

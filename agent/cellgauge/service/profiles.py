@@ -11,7 +11,7 @@ from cellgauge.store.writer import Settings
 
 class Profiles:
     def __init__(self, config: Config) -> None:
-        """Loads and self-tests every bundle, so that a bad one stops the start, not the stream."""
+        """Self-tests every profile, so that a bad one stops the start, not the stream."""
         self._config = config
         self._as_json: dict[BatteryConfig, str] = {}
         self.bundles: dict[str, Bundle] = {}
@@ -22,7 +22,7 @@ class Profiles:
                     self.use(entry.profile, load_profile(entry.profile, config.state_dir))
                 except BundleError as error:
                     raise BundleError(f"battery[{number}].profile: {error}") from error
-        shipped_bundle(ANY_CELL).self_test()  # any forecast may fall back on it
+        shipped_bundle(ANY_CELL)  # only its checksums: many batteries never run its models
 
     def use(self, profile: str, bundle: Bundle) -> None:
         """Raises BundleError, and changes nothing, if the bundle is unfit."""
