@@ -8,7 +8,9 @@ INSTALL := $(PIP) --constraint constraints.txt
 demo: .venv/.base
 	$(BIN)/cellgauge demo
 
+# On the compiled kernels. tests/system/test_compile.py runs the main job with and without them.
 test: lint
+	$(BIN)/cellgauge compile || true
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4
 
 lint: .venv/.dev
@@ -18,6 +20,7 @@ lint: .venv/.dev
 	$(BIN)/mypy
 
 benchmarks: .venv/.dev
+	$(BIN)/cellgauge compile
 	$(BIN)/python -m benchmarks
 
 $(BIN)/python:

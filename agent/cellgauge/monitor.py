@@ -12,9 +12,9 @@ from pydantic import ValidationError
 from cellgauge import snapshot as snapshots
 from cellgauge.config.battery import Ratings
 from cellgauge.errors import InputError, StateError, explain
-from cellgauge.features import cell_fit, curve, filters, track
 from cellgauge.features.cells import PACK_CELL
 from cellgauge.features.extractor import Extractor
+from cellgauge.features.jit import KERNELS
 from cellgauge.features.phases import Phase
 from cellgauge.features.stream import STATE
 from cellgauge.health.assessor import Assessor, Memory
@@ -235,6 +235,5 @@ class Monitor:
 
 def warm_up() -> None:
     """Compile or load the kernels now, so that no sample has to wait for that."""
-    Extractor(Ratings()).finish()
-    for kernels in (cell_fit, curve, filters, track):
-        kernels.warm_up()
+    for kernel in KERNELS:
+        kernel.load()

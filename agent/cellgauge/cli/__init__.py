@@ -4,7 +4,7 @@ from cellgauge.common import program
 
 COMMANDS = (
     "demo", "setup", "run", "bridge", "replay", "analyze", "inspect", "grade", "report", "learn",
-    "status", "watch", "battery", "doctor", "export", "models", "schema",
+    "status", "watch", "battery", "doctor", "export", "models", "schema", "compile",
 )  # fmt: skip
 
 

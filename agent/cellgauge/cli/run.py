@@ -21,8 +21,6 @@ def command(config: ConfigFlag = None, quiet: QuietFlag = False) -> None:
     for number in STOP_SIGNALS:  # nothing needs saving yet
         signal.signal(number, lambda *_: sys.exit(0))
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads would only cost memory
-    for unused in ("scipy", "cffi"):  # numba loads them if it finds them, and no kernel needs them
-        sys.modules.setdefault(unused, None)  # type: ignore[arg-type]
 
     from cellgauge.config import load_config
 

@@ -7,14 +7,13 @@ so only the change of that error counts. Givens rotations eliminate the position
 a square-root information smoother, which leaves a row for each point in the cell's unknowns alone.
 """
 
+from typing import Annotated
+
 import numpy as np
-from numpy.typing import NDArray
 
 from cellgauge.features.cell_equation import CELL, ELECTRODES, LOAD, voltage
-from cellgauge.features.jit import Record, kernel, part, record
+from cellgauge.features.jit import Array, Matrix, Record, Records, Vector, kernel, part, record
 from cellgauge.samples import Floats
-
-Records = NDArray[np.void]
 
 SENSOR_FAULTS = 4
 UNKNOWNS = CELL.itemsize // 8 + SENSOR_FAULTS
@@ -35,19 +34,23 @@ POINT = record(
     charged_sd="f8",
 )
 
+Cells = Annotated[Records, Array(CELL)]
+Electrodes = Annotated[Records, Array(ELECTRODES)]
+Points = Annotated[Records, Array(POINT)]
+
 
 @kernel
 def eliminate(
-    cells: Records,
-    faults: Floats,
-    electrodes: Records,
-    points: Records,
-    positions: Floats,
+    cells: Cells,
+    faults: Vector,
+    electrodes: Electrodes,
+    points: Points,
+    positions: Vector,
     noise_factor: float,
-    gradients: Records,
-    work: Floats,
-    rows: Floats,
-    pivots: Floats,
+    gradients: Cells,
+    work: Matrix,
+    rows: Matrix,
+    pivots: Matrix,
 ) -> tuple[float, float]:
     """Fills `rows`, and `pivots` for `move`. `gradients` is the first row of `work` as a cell.
 
@@ -90,7 +93,7 @@ def eliminate(
 
 
 @kernel
-def move(pivots: Floats, step: Floats, shifts: Floats) -> None:
+def move(pivots: Matrix, step: Vector, shifts: Vector) -> None:
     """Fills in how far each position moves with that step of the unknowns."""
     later = 0.0
     for index in range(len(shifts), 0, -1):
@@ -103,7 +106,7 @@ def move(pivots: Floats, step: Floats, shifts: Floats) -> None:
 
 @kernel
 def locate(
-    cells: Records, electrodes: Records, points: Records, positions: Floats, gradients: Records
+    cells: Cells, electrodes: Electrodes, points: Points, positions: Vector, gradients: Cells
 ) -> None:
     """Fills in where each point lies, by its voltage alone. `gradients` is only scratch."""
     cell, scratch = cells[0], gradients[0]
@@ -123,7 +126,7 @@ def locate(
 
 @kernel
 def evaluate(
-    cells: Records, electrodes: Records, points: Records, positions: Floats, gradients: Records
+    cells: Cells, electrodes: Electrodes, points: Points, positions: Vector, gradients: Cells
 ) -> None:
     """Fills in each point's voltage, its slope and its gradient."""
     for index in range(len(points)):
@@ -169,12 +172,3 @@ def _robust(error: float) -> float:
 @part
 def _unlikely(error: float) -> float:
     return (DEGREES_OF_FREEDOM + 1) / 2 * np.log1p(error**2 / DEGREES_OF_FREEDOM)
-
-
-def warm_up() -> None:
-    cells, electrodes, points = np.zeros(1, CELL), np.zeros(1, ELECTRODES), np.zeros(1, POINT)
-    one, rows, unknowns = np.zeros(1), np.zeros((4, COLUMNS)), np.zeros(UNKNOWNS)
-    eliminate(cells, unknowns, electrodes, points, one, 1.0, cells, rows, rows, rows)
-    move(rows, unknowns, one)
-    locate(cells, electrodes, points, one, cells)
-    evaluate(cells, electrodes, points, one, cells)

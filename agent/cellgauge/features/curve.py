@@ -4,11 +4,12 @@ Running totals, not point readings, so that noise averages out and the sampling 
 show. When the points run out, every other one goes and the spacing doubles.
 """
 
+from typing import Annotated
+
 import numpy as np
 
-from cellgauge.features.jit import Record, kernel, part, record
+from cellgauge.features.jit import Array, Matrix, Record, kernel, part, record
 from cellgauge.features.phases import Curve
-from cellgauge.samples import Floats
 
 POINTS = 256
 SPACING_SHARE = 0.005  # of the capacity
@@ -66,7 +67,9 @@ def read(curve: Record, charge_ah: float) -> Curve:
 
 
 @kernel
-def tabulate(curve: Record, charge_ah: float, points: Floats) -> int:
+def tabulate(
+    curve: Annotated[Record, Array(CURVE, dimensions=0)], charge_ah: float, points: Matrix
+) -> int:
     """Fills a column for each point and one for the end, and counts them."""
     count = curve.count
     for at in range(count):
@@ -74,7 +77,3 @@ def tabulate(curve: Record, charge_ah: float, points: Floats) -> int:
         points[1, at], points[2, at] = curve.energy_wh[at], curve.time_s[at]
     points[0, count], points[1, count], points[2, count] = charge_ah, curve.total_wh, curve.total_s
     return count + 1
-
-
-def warm_up() -> None:
-    read(np.zeros(1, CURVE)[0], 0.0)

@@ -125,5 +125,5 @@ def _fill(levels_v: Floats, values_v: Floats) -> None:
 
 
 def _plain(array: NDArray) -> NDArray:
-    """Any other layout, or a read-only array, would make numba compile again in mid-stream."""
+    """A kernel takes no other layout, and no read-only array."""
     return array if array.flags.carray else array.copy()

@@ -5,10 +5,11 @@ last four stay as they are. The others are errors that wander about zero.
 `health/capacity/fusion.py` says what they stand for.
 """
 
-import numpy as np
-from numpy.typing import NDArray
+from typing import Annotated
 
-from cellgauge.features.jit import Record, kernel, part, record
+import numpy as np
+
+from cellgauge.features.jit import Array, Matrix, Record, Records, Vector, kernel, part, record
 from cellgauge.samples import Floats
 
 FILTERS, SIZE = 3, 16
@@ -23,11 +24,11 @@ BANK = record(
     size_sums=("f8", (2, SIZE)),  # their ratio is each error's usual size
 )
 
-Bank = NDArray[np.void]  # of one record
+Bank = Annotated[Records, Array(BANK)]  # of one record
 
 
 @kernel
-def expect(banks: Bank, view: Floats) -> tuple[float, float]:
+def expect(banks: Bank, view: Vector) -> tuple[float, float]:
     """The mean and variance of the sum of the states, each weighted as in `view`."""
     bank, mean, variance = banks[0], 0.0, 0.0
     for one in range(FILTERS):
@@ -40,7 +41,7 @@ def expect(banks: Bank, view: Floats) -> tuple[float, float]:
 
 @kernel
 def predict(
-    banks: Bank, steps: float, switch_odds: float, growth: float, kept: Floats, wander: Floats
+    banks: Bank, steps: float, switch_odds: float, growth: float, kept: Vector, wander: Matrix
 ) -> None:
     """Let `steps` pass.
 
@@ -66,7 +67,7 @@ def predict(
 
 
 @kernel
-def update(banks: Bank, view: Floats, value: float, noise: float, scratch: Floats) -> None:
+def update(banks: Bank, view: Vector, value: float, noise: float, scratch: Matrix) -> None:
     """Take a measurement of `view`, with the variance `noise`. `scratch` is two rows of SIZE."""
     bank, shared, misfits, least = banks[0], scratch[0], scratch[1], np.inf
     for one in range(FILTERS):
@@ -145,10 +146,3 @@ def _dot(ones: Floats, others: Floats) -> float:
     for index in range(len(ones)):
         total += ones[index] * others[index]
     return total
-
-
-def warm_up() -> None:
-    banks, view = np.zeros(1, BANK), np.zeros(SIZE)
-    expect(banks, view)
-    predict(banks, 0.0, 0.0, 0.0, view, np.zeros((FILTERS, 2)))
-    update(banks, view, 0.0, 0.0, np.empty((2, SIZE)))

@@ -3,8 +3,6 @@
 import math
 from dataclasses import fields
 
-from numba.extending import register_jitable
-
 from cellgauge import direction
 from cellgauge.direction import MEAN_ROWS, MEAN_S, Verdict
 from cellgauge.features.jit import Record, part, record
@@ -14,7 +12,7 @@ VOTES_KEPT = 20.0  # of each witness
 FLOW_KEPT_S = 7 * DAY_S
 
 for _function in direction.COMPILABLE:
-    register_jitable(error_model="numpy")(_function)
+    part(_function)
 
 POLARITY = record(
     evidence=record(**{field.name: "f8" for field in fields(direction.Evidence)}),

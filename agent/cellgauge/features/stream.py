@@ -6,9 +6,9 @@ call begins or ends, which is why chunking and restarts change no result.
 """
 
 from enum import IntEnum
+from typing import Annotated
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cellgauge.features import (
     cells,
@@ -33,9 +33,9 @@ from cellgauge.features import (
     track,
     window,
 )
-from cellgauge.features.jit import Record, kernel, part, record
+from cellgauge.features.jit import Array, Matrix, Record, Records, kernel, part, record
 from cellgauge.features.landmarks import LANDMARKS
-from cellgauge.samples import Floats
+from cellgauge.samples import ROW
 from cellgauge.units import DAY_S
 
 MAX_WINDOW_EDGES = 33
@@ -99,10 +99,10 @@ class Event(IntEnum):
 
 @kernel
 def advance(
-    battery: NDArray[np.void],
-    pack: NDArray[np.void],
-    rows: NDArray[np.void],
-    cell_rows_v: Floats,
+    battery: Annotated[Records, Array(BATTERY)],
+    pack: Annotated[Records, Array(cells.PACK_CELL)],
+    rows: Annotated[Records, Array(ROW)],
+    cell_rows_v: Matrix,
     start: int,
     end_of_stream: bool,
 ) -> tuple[int, int]:

@@ -4,11 +4,12 @@ Each slot holds means over time, rests and braking included. In a linear cell th
 with the whole steady resistance, however the load was pulsed. The slots are a ring on the odometer.
 """
 
+from typing import Annotated
+
 import numpy as np
 
-from cellgauge.features.jit import Record, kernel, part, record
+from cellgauge.features.jit import Array, Matrix, Record, kernel, part, record
 from cellgauge.features.phases import Track
-from cellgauge.samples import Floats
 
 SLOTS = 96
 SPACING_SHARE = 1 / 64  # of the capacity
@@ -81,7 +82,9 @@ def read(track: Record, since_s: float) -> Track:
 
 
 @kernel
-def tabulate(track: Record, since_s: float, table: Floats) -> int:
+def tabulate(
+    track: Annotated[Record, Array(TRACK, dimensions=0)], since_s: float, table: Matrix
+) -> int:
     """Fills a column for each such slot, and counts them."""
     count, since_s = 0, float(np.float32(since_s))  # as the slots hold their times
     for slot in range(SLOTS):
@@ -101,7 +104,3 @@ def tabulate(track: Record, since_s: float, table: Floats) -> int:
 @part
 def _is_newer(track: Record, slot: int, since_s: float) -> bool:
     return (track.voltage_v[slot] > 0) & (track.observed_s[slot] > since_s)
-
-
-def warm_up() -> None:
-    read(np.zeros(1, TRACK)[0], 0.0)

@@ -3,18 +3,18 @@
 A cell's voltage is its resting voltage at the particles' surface, plus hysteresis, an ohmic drop,
 charge transfer (fast, Butler-Volmer) and the electrolyte's polarisation (slow). Diffusion lets the
 surface run ahead of the bulk, which strands charge under cold or hard load. Currents are C-rates
-of the nominal capacity. Each row describes the interval before it. It compiles on first use.
+of the nominal capacity. Each row describes the interval before it.
 """
 
 import math
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cellgauge.features.jit import Record, kernel, part, record
+from cellgauge.features.jit import Array, Matrix, Record, Records, Vector, kernel, part, record
 from cellgauge.samples import Floats
 from cellgauge.simulator.chemistry import HIGHEST_SOC, LOWEST_SOC, OCV_POINTS
+from cellgauge.simulator.steps import Limits
 
 ROOM_C, ZERO_C_K = 25.0, 273.15
 OHMIC_ACTIVATION_K, FAST_ACTIVATION_K, SLOW_ACTIVATION_K = 1500.0, 6000.0, 3000.0
@@ -78,23 +78,23 @@ TRACE = record(
     temperature_c=np.float64,
     cut_off=np.bool_,  # an extra row, at the moment of a cut-off
 )
-Records = NDArray[np.void]
+LIMITS = record(**dict.fromkeys(Limits._fields, np.float64))
 
 
 @kernel
 def run_step(
-    circuits: Records,
-    cells: Records,
-    limits: Any,
-    times_s: Floats,
-    supply_c: Floats,
-    load_c: Floats,
-    ambient_c: Floats,
-    trace: Records,
-    cell_voltages_v: Floats,
+    circuits: Annotated[Records, Array(CIRCUIT)],
+    cells: Annotated[Records, Array(CELL)],
+    step_limits: Annotated[Records, Array(LIMITS)],
+    times_s: Vector,
+    supply_c: Vector,
+    load_c: Vector,
+    ambient_c: Vector,
+    trace: Annotated[Records, Array(TRACE)],
+    cell_voltages_v: Matrix,
 ) -> int:
-    """Runs through `times_s`, or until `limits` end the step. Returns the rows written."""
-    circuit, rows, index, held_s = circuits[0], 0, 0, 0.0
+    """Runs through `times_s`, or until its limits end the step. Returns the rows written."""
+    circuit, limits, rows, index, held_s = circuits[0], step_limits[0], 0, 0, 0.0
     while index < len(times_s):
         interval_s = times_s[index] - circuit.time_s
         offered_c = 0.0 if circuit.charger_waits_for > 0 else supply_c[index]
@@ -196,12 +196,14 @@ def _try_current(circuit: Record, cells: Records, current_c: float) -> None:
 
 
 @part
-def _is_above_hold(circuit: Record, limits: Any) -> bool:
+def _is_above_hold(circuit: Record, limits: Record) -> bool:
     return circuit.mean_v > limits.hold_v or circuit.highest_v > circuit.hold_cell_v
 
 
 @part
-def _regulate(circuit: Record, cells: Records, limits: Any, least_c: float, most_c: float) -> float:
+def _regulate(
+    circuit: Record, cells: Records, limits: Record, least_c: float, most_c: float
+) -> float:
     """The charger gives less to hold its voltage, but never draws current itself."""
     _try_current(circuit, cells, most_c)
     if most_c <= least_c or not _is_above_hold(circuit, limits):
@@ -218,14 +220,14 @@ def _regulate(circuit: Record, cells: Records, limits: Any, least_c: float, most
 
 
 @part
-def _trips(circuit: Record, limits: Any, current_c: float) -> bool:
+def _trips(circuit: Record, limits: Record, current_c: float) -> bool:
     if current_c < 0:
         return circuit.lowest_v <= circuit.cut_low_v or circuit.mean_v <= limits.stop_v
     return current_c > 0 and circuit.highest_v >= circuit.cut_high_v
 
 
 @part
-def _shorten_to_trip(circuit: Record, cells: Records, limits: Any, current_c: float) -> None:
+def _shorten_to_trip(circuit: Record, cells: Records, limits: Record, current_c: float) -> None:
     whole_s = circuit.interval_s
     early_s, late_s = min(TRIP_DELAY_S, whole_s), whole_s
     for _ in range(BISECTIONS):
@@ -278,7 +280,7 @@ def _write(
 
 
 @part
-def _has_reached(cells: Records, limits: Any) -> bool:
+def _has_reached(cells: Records, limits: Record) -> bool:
     for cell in cells:  # noqa: SIM110  (numba compiles no generators)
         if (cell.soc - limits.until_soc) * limits.way >= 0:
             return True

@@ -15,12 +15,13 @@ from cellgauge.simulator.circuit import (
     CELL,
     CIRCUIT,
     HEATING_K_PER_V,
+    LIMITS,
     ROOM_C,
     TRACE,
     Records,
     run_step,
 )
-from cellgauge.simulator.steps import Limits, Step
+from cellgauge.simulator.steps import Step
 from cellgauge.units import HOUR_S
 
 RESISTANCE_PER_FADE = 2.5  # a cell at 80% has half as much again
@@ -140,7 +141,7 @@ class RunningPack:
             self.circuit["load_waits_for"] = 0.0
         room = 2 * len(supply_c)  # a cut-off adds a row
         rows, volts = np.empty(room, TRACE), np.empty((room, len(self.cells)))
-        limits = Limits(*map(float, step.limits))
+        limits = np.array([step.limits], LIMITS)
         inputs = times_s[due], supply_c, load_c, ambient_c[due]
         count = run_step(self.circuit, self.cells, limits, *inputs, rows, volts)
         return Trace(rows[:count], volts[:count])

@@ -4,7 +4,6 @@ import pytest
 from cellgauge.config.battery import Ratings
 from cellgauge.features.extractor import Extractor
 from cellgauge.features.phases import Charge, Discharge
-from cellgauge.features.stream import advance
 from cellgauge.results import RestResult
 from cellgauge.samples import Samples
 from cellgauge.simulator import NOMINAL_AH, SimulatedCell
@@ -107,10 +106,12 @@ def test_a_battery_with_no_ratings_still_has_charges():
     assert unrated.features.steps == rated.features.steps
 
 
-def test_no_kind_of_array_compiles_a_second_kernel():
+def test_any_kind_of_array_reads_like_a_plain_one():
     log = full_cycle()
     read_only = Samples(np.frombuffer(log.rows.tobytes(), log.rows.dtype))
     cells = Samples(log.rows, np.ones((3, len(log)), np.float32).T)
     for samples in (log, log[::2], read_only, cells, log[:0]):
-        Extractor(RATINGS).feed(samples)
-    assert len(advance.signatures) == 1
+        ours, plain = Extractor(RATINGS), Extractor(RATINGS)
+        ours.feed(samples)
+        plain.feed(Samples(samples.rows.copy()))
+        assert ours.state["totals"].tobytes() == plain.state["totals"].tobytes()

@@ -3,11 +3,8 @@
 import numpy as np
 import pytest
 
-from cellgauge.features import cell_fit, curve, filters, marks, track
+from cellgauge.features import filters, marks, track
 from cellgauge.features.filters import BANK, ERRORS_END, FILTERS, SIZE
-from cellgauge.monitor import Monitor, warm_up
-from cellgauge.simulator import NMC, Drive, Lab, Pack, Scenario
-from cellgauge.units import DAY_S
 
 
 @pytest.fixture
@@ -88,19 +85,5 @@ def test_a_track_is_read_from_the_emptiest_up_without_empty_or_old_slots(random)
 def test_a_copy_of_a_mark_has_every_field():
     both = np.zeros(2, marks.MARK)
     both[1] = tuple(range(1, len(marks.MARK) + 1))
-    marks.copy.py_func(*both.view(np.recarray))
+    marks.copy(*both.view(np.recarray))
     assert both[0] == both[1]
-
-
-def test_no_kernel_compiles_after_the_warm_up():
-    warm_up()
-    pack = Pack(NMC, series=1)
-    monitor, methods = Monitor("cell", pack.ratings), set()
-    for scenario in (Scenario(pack, Lab()), Scenario(pack, Drive(), start_s=2 * DAY_S)):
-        results = monitor.feed(scenario.run(2).samples)
-        methods |= {result.method for result in results if result.kind == "capacity"}
-        monitor = Monitor("cell", pack.ratings, snapshot=monitor.snapshot())
-    assert "own_curve" in methods
-    kernels = [filters.expect, filters.predict, filters.update, curve.tabulate, track.tabulate]
-    kernels += [cell_fit.eliminate, cell_fit.move, cell_fit.locate, cell_fit.evaluate]
-    assert [len(kernel.signatures) for kernel in kernels] == [1] * len(kernels)

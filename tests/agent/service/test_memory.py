@@ -62,7 +62,7 @@ SMALL_KERNEL = """
 from cellgauge.features.jit import kernel
 
 @kernel
-def double(value):
+def double(value: int) -> int:
     return 2 * value
 """
 FIRST_START = """
@@ -71,7 +71,7 @@ from cellgauge.service import kernel_loading
 
 kernel_loading.warm_up, kernel_loading.COMPILE = lambda: small.double(1), sys.argv[1]
 kernel_loading.load_kernels(threading.Event())
-print(len(small.double.stats.cache_hits), len(small.double.signatures))
+print(len(small.double.load().stats.cache_hits), small.double(21))
 """
 
 
@@ -85,4 +85,4 @@ def test_a_first_start_compiles_in_another_process_unless_that_fails(
     paths = os.pathsep.join([str(tmp_path), *sys.path])
     settings = os.environ | {"CELLGAUGE_CACHE": str(tmp_path), "PYTHONPATH": paths}
     command = [sys.executable, "-c", FIRST_START, compiler]
-    assert subprocess.check_output(command, env=settings, text=True) == f"{cache_hits} 1\n"
+    assert subprocess.check_output(command, env=settings, text=True) == f"{cache_hits} 42\n"

@@ -11,6 +11,7 @@ from cellgauge.tools.doctor import machine
 from cellgauge.tools.doctor.brokers import check_broker
 from cellgauge.tools.doctor.buses import check_buses
 from cellgauge.tools.doctor.finding import Finding
+from cellgauge.tools.doctor.kernels import check_kernels
 from cellgauge.tools.doctor.listening import listen
 from cellgauge.views.words import count
 
@@ -29,6 +30,7 @@ def examine(
     yield from machine.check_clock(config)
     yield from machine.check_disk(config)
     yield from machine.check_store(config)
+    yield from check_kernels()
     bundles = yield from machine.check_bundles(config)
     reached = yield from check_broker(config, "broker")
     if config.results_broker:
