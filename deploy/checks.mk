@@ -17,11 +17,13 @@ compare = $(PYTHON) deploy/checks/compare.py $(CHECKS)/reference/results $(CHECK
 
 .PHONY: arm lowest reference-results
 
-# On an emulated Cortex-A53, with Debian's arm64 Python and the aarch64 wheels.
+# On an emulated Cortex-A53, with Debian's arm64 Python and the aarch64 wheels. The kernels are
+# compiled ahead of time there, while numba runs them for the reference.
 arm: reference-results $(CHECKS)/arm/python
 	$(UV) pip install --python $(PYTHON) --target $(CHECKS)/arm/wheels --constraint constraints.txt \
 		--python-platform aarch64-manylinux_2_36 \
 		--python-version $$($(CHECKS)/arm/python -V | cut -d' ' -f2) $(PROJECT)
+	$(call in_check,arm) $(CHECKS)/arm/python -m cellgauge compile
 	$(call main_job,arm,python)
 	$(call compare,arm)
 

@@ -18,14 +18,16 @@ BRIDGE_UNIT=$ROOT/etc/systemd/system/cellgauge-bridge.service
 
 usage() {
     cat <<'TEXT'
-Usage: sudo deploy/install.sh [--extras LIST] [--python PATH] [SOURCE]
+Usage: sudo deploy/install.sh [--extras LIST] [--python PATH] [--kernels FILE] [SOURCE]
 
 Installs cellgauge as a systemd service. Run it again to upgrade: state and config are kept.
 
-  SOURCE         A checkout, a wheel or a git URL. By default, the checkout of this script.
-  --extras LIST  Optional parts, such as buses,sparkplug,formats. By default, those installed now.
-                 With buses, the bridge from CAN and Modbus becomes a second service.
-  --python PATH  Python 3.11 or later. By default, /usr/bin/python3.
+  SOURCE          A checkout, a wheel or a git URL. By default, the checkout of this script.
+  --extras LIST   Optional parts, such as buses,sparkplug,formats. By default, those installed now.
+                  With buses, the bridge from CAN and Modbus becomes a second service.
+  --python PATH   Python 3.11 or later. By default, /usr/bin/python3.
+  --kernels FILE  What `cellgauge compile` built on another machine. Without it they are built
+                  here, which takes 400 MB of memory, and installs g++ and python3-dev.
 TEXT
 }
 
@@ -37,14 +39,16 @@ refuse() {
 }
 
 read_arguments() {
-    python=/usr/bin/python3 extras=$(installed_extras) source=
+    python=/usr/bin/python3 extras=$(installed_extras) kernels='' source=
     while (($#)); do
         case $1 in
         -h | --help) usage && exit ;;
-        --extras=* | --python=*) set -- "${1%%=*}" "${1#*=}" "${@:2}" && continue ;;
-        --extras | --python) (($# > 1)) || refuse "$1 needs a value" ;;&
+        --extras=* | --python=* | --kernels=*) set -- "${1%%=*}" "${1#*=}" "${@:2}" && continue ;;
+        --extras | --python | --kernels) (($# > 1)) || refuse "$1 needs a value" ;;&
         --extras) extras=${2// /} && shift ;;
         --python) python=$2 && shift ;;
+        --kernels) [[ -f $2 ]] || refuse "there is no file $2: give the one that compile printed" ;;&
+        --kernels) kernels=$2 && shift ;;
         -*) refuse "there is no option $1: see --help" ;;
         *) [[ -z $source ]] || refuse "give one source, not both $source and $1" ;;&
         *) source=$1 ;;
@@ -105,9 +109,9 @@ check_python() {
 }
 
 install_package() {
-    say "Installing Debian's $1"
+    say "Installing Debian's $*"
     apt-get update -qq || true # an archive that is down may not be the one we need
-    DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends "$1" >/dev/null
+    DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends "$@" >/dev/null
 }
 
 # put FILE: standard input becomes the file, whole or not at all.
@@ -185,8 +189,21 @@ build_environment() {
     cp "$DEPLOY"/systemd/*.service "$new/"
 }
 
+# Into the environment, where every user's commands find them. The service runs without them too.
+compile_kernels() {
+    local folder=$new/share/cellgauge
+    local headers='import sysconfig; print(sysconfig.get_path("include"))'
+    if [[ -n $kernels ]]; then
+        install -D -m 644 -t "$folder" "$kernels"
+    elif ! command -v g++ >/dev/null || [[ ! -f $("$python" -c "$headers")/Python.h ]]; then
+        install_package g++ python3-dev || true
+    fi
+    CELLGAUGE_CACHE=$folder "$new/bin/cellgauge" compile >/dev/null ||
+        say "Going on without compiled kernels, so the service takes about twice the memory."
+}
+
 try_environment() {
-    say "Checking the config and compiling the kernels, which can take minutes"
+    say "Checking the config and loading the kernels"
     as_service "$new/bin/python" -I - "$extras" <"$DEPLOY/trial.py"
     version=$(as_service "$new/bin/cellgauge" --version)
 }
@@ -308,6 +325,7 @@ main() {
     trap remove_if_unused EXIT
     chmod 755 "$new"
     build_environment
+    compile_kernels
     try_environment
     add_units
     switch_over

@@ -28,7 +28,7 @@ def main() -> None:
         Profiles(load_config(Path(os.environ["CELLGAUGE_CONFIG"])))  # runs the self-tests
     except InputError as error:
         sys.exit(f"error: {error}")
-    warm_up()
+    warm_up()  # fills numba's cache, if there is no compiled module
 
 
 if __name__ == "__main__":

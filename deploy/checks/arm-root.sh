@@ -2,7 +2,8 @@
 # Usage: arm-root.sh FOLDER
 #
 # Unpacks Debian's arm64 Python and QEMU into FOLDER, and writes FOLDER/python, which runs that
-# Python on an emulated Cortex-A53. It needs a Debian host, whose release it takes, but no root.
+# Python on an emulated Cortex-A53. Its C compiler is the host's cross compiler, unpacked likewise.
+# It needs a Debian host, whose release it takes, but no root.
 # apt keeps its lists in FOLDER and installs nothing, so the host stays as it is.
 set -euo pipefail
 
@@ -21,7 +22,7 @@ copy_sources() {
 
 # unpack ARCHITECTURE TARGET PACKAGE...: the packages with all that they depend on.
 unpack() {
-    local state=$folder/apt/$1 target=$2 package
+    local state=$folder/apt/${2##*/} target=$2 package
     local apt=(
         apt-get --quiet=2 --no-install-recommends
         -o "APT::Architecture=$1" -o "APT::Architectures=$1" -o "APT::Sandbox::User=$(id -un)"
@@ -47,23 +48,40 @@ write_cpuinfo() {
     done >"$root/proc/cpuinfo"
 }
 
+# Under the names that this Python calls its compilers by.
+write_compilers() {
+    mkdir -p "$folder/bin"
+    cat >"$folder/bin/aarch64-linux-gnu-gcc" <<'SCRIPT'
+#!/bin/sh
+here=$(dirname "$0")/..
+export LD_LIBRARY_PATH="$here/cross/usr/lib/$(uname -m)-linux-gnu"
+exec "$here/cross/usr/bin/$(basename "$0")" --sysroot="$here/cross" \
+    -idirafter "$here/root/usr/include" "$@"
+SCRIPT
+    chmod +x "$folder/bin/aarch64-linux-gnu-gcc"
+    ln -sf aarch64-linux-gnu-gcc "$folder/bin/aarch64-linux-gnu-g++"
+}
+
 # With -0, this script is Python's sys.executable, so that its child processes are emulated too.
 write_python() {
     cat >"$folder/python" <<'SCRIPT'
 #!/bin/sh
 here=$(dirname "$(realpath "$0")")
 export PYTHONHOME="$here/root/usr" PYTHONPATH="$here/wheels" PYTHONNOUSERSITE=1
+export PATH="$here/bin:$PATH"
 exec "$here/qemu/usr/bin/qemu-aarch64-static" -cpu cortex-a53 -L "$here/root" -0 "$here/python" \
     "$here/root/usr/bin/python3" "$@"
 SCRIPT
     chmod +x "$folder/python"
 }
 
-rm -rf "$root" "$folder/qemu" "$folder/apt"
+rm -rf "$root" "$folder/qemu" "$folder/cross" "$folder/apt"
 copy_sources
 unpack "$(dpkg --print-architecture)" "$folder/qemu" qemu-user-static
-unpack arm64 "$root" python3 libstdc++6
+unpack "$(dpkg --print-architecture)" "$folder/cross" g++-aarch64-linux-gnu
+unpack arm64 "$root" python3 libpython3-dev libstdc++6
 if [[ ! -e $root/lib ]]; then ln -s usr/lib "$root/lib"; fi # from Debian 13, all is under /usr
 rm -rf "$folder/apt"
 write_cpuinfo
+write_compilers
 write_python

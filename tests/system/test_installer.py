@@ -41,6 +41,14 @@ MODULES = {
     "service/profiles": "def Profiles(config): pass",
 }
 
+CLI = """
+import os, pathlib, sys
+def main():
+    if sys.argv[1:] == ["compile"]:
+        pathlib.Path(os.environ["CELLGAUGE_CACHE"], "compiled").mkdir(parents=True)
+    print("cellgauge {version}")
+"""
+
 
 class Gateway:
     def __init__(self, folder):
@@ -65,7 +73,7 @@ class Gateway:
 
     def wheel(self, version, **modules):
         path, info = self.folder / f"cellgauge-{version}-py3-none-any.whl", f"cellgauge-{version}"
-        modules = MODULES | {"cli": f"def main(): print('cellgauge {version}')"} | modules
+        modules = MODULES | {"cli": CLI.format(version=version)} | modules
         with zipfile.ZipFile(path, "w") as wheel:
             for name, code in modules.items():
                 wheel.writestr(f"cellgauge/{name}.py", code)
@@ -126,6 +134,19 @@ def test_it_installs_and_then_upgrades_keeping_config_state_and_extras(gateway):
     assert gateway.read(CONFIG) == 'gateway = "mine"'
     assert gateway.read("var/lib/cellgauge/state.db") == "history"
     assert gateway.read("opt/cellgauge/extras") == "sparkplug\n"
+
+
+def test_it_compiles_the_kernels_into_the_environment_or_takes_them_from_a_file(gateway):
+    (file := gateway.folder / "kernels-1.so").write_text("built elsewhere")
+    assert gateway.install("--kernels", file, gateway.wheel(1)).returncode == 0
+    assert gateway.read("opt/cellgauge/share/cellgauge/kernels-1.so") == "built elsewhere"
+    assert (gateway.root / "opt/cellgauge/share/cellgauge/compiled").exists()
+
+
+def test_kernels_that_cannot_be_compiled_stop_no_installation(gateway):
+    cli = "import sys\ndef main(): print('cellgauge 1'); sys.exit('compile' in sys.argv)"
+    assert "twice the memory" in gateway.install(gateway.wheel(1, cli=cli)).stderr
+    assert gateway.version() == "1"
 
 
 def test_the_extra_buses_brings_the_bridge_which_an_upgrade_restarts(gateway):
@@ -213,6 +234,7 @@ def test_a_run_killed_before_the_switch_leaves_the_old_version_and_the_next_clea
         ({}, ["missing.whl"], "not a checkout, a wheel or a git URL"),
         ({}, ["one", "two"], "give one source"),
         ({}, ["--extras"], "--extras needs a value"),
+        ({}, ["--kernels", "missing.so"], "there is no file missing.so"),
         ({}, ["--force"], "see --help"),
     ],
 )
