@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from contextlib import closing
 from importlib import import_module
 from pathlib import Path
 
@@ -36,6 +37,16 @@ print(reader.StateReader.__module__, cellgauge.summary.verdict.Verdict.__module_
 """
     printed = subprocess.check_output([sys.executable, "-W", "error", "-c", program], text=True)
     assert printed.split() == ["cellgauge.store.reader", "cellgauge.views.summary.verdict"]
+
+
+def test_the_modules_of_the_first_release_that_have_no_row_still_work():
+    from cellgauge.service.alarm import Alarm
+    from cellgauge.service.memory import release_compiler
+
+    assert release_compiler() is None
+    with closing(Alarm()) as alarm:
+        alarm.ring()
+        alarm.wait([], timeout_s=3600)  # it returns only because it was rung
 
 
 def test_a_module_that_never_was_is_not_found():
