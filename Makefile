@@ -3,7 +3,7 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 INSTALL := $(PIP) --constraint constraints.txt
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test lint benchmarks reference
 
 demo: .venv/.base
 	$(BIN)/cellgauge demo
@@ -22,6 +22,9 @@ lint: .venv/.dev
 benchmarks: .venv/.dev
 	$(BIN)/cellgauge compile
 	$(BIN)/python -m benchmarks
+
+reference: .venv/.dev
+	$(BIN)/python -m docs.generate
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

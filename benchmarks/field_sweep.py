@@ -2,6 +2,9 @@
 
 python -m benchmarks.field_sweep [--cases N] [--first SEED]     the figures, and who offends
 python -m benchmarks.field_sweep --seed SEED                    one case, result by result
+
+Each seed draws two weeks of one battery. Two cases in five are clean, and must raise no alert. The
+verdict is judged after every capacity result, against the capacity at C/3.
 """
 
 import argparse

@@ -226,7 +226,7 @@ def forget(
     *,
     route: Any,
 ) -> None:
-    """Delete a battery. Its state, history, retained topics and Home Assistant's entities go."""
+    """Delete a battery: its state, history, retained topics and Home Assistant's entities."""
     told, is_local = route.command("forget"), route.broker is None
     if export and not is_local:
         raise InputError("the history is on the gateway: run --export there, without --broker")

@@ -25,7 +25,9 @@ FLAGS = {
     ],
     "unit": Annotated[int | None, _option(metavar="N", help="Modbus unit id; else the map's.")],
     "baud": Annotated[int | None, _option(metavar="N", help="Bits a second; else the map's.")],
-    "parity": Annotated[Literal["none", "even", "odd"] | None, _option(help="Else the map's.")],
+    "parity": Annotated[
+        Literal["none", "even", "odd"] | None, _option(help="Of a serial line, else the map's.")
+    ],
     "listen_only": Annotated[
         bool | None,
         _option("--listen-only", help="Do not poll: read another RS485 master's replies."),

@@ -10,8 +10,8 @@ from cellgauge.sources.logs.options import LogOptions
 HELP = {
     "The log": {
         "device": "The battery to read, of several.",
-        "sheet": "The one sheet of a workbook to read.",
-        "map": "Read a CAN log by this map, such as pylontech, or a file.",
+        "sheet": "The one sheet to read.",
+        "map": "A CAN log's map, by name or file.",
         "encoding": "Such as cp1251 or gbk.",
         "decimal": "The decimal mark in 1,234.",
         "allow_partial": "Go on even if most rows cannot be read.",

@@ -134,7 +134,9 @@ def push(
     retain: Annotated[bool, typer.Option(help="Keep it for gateways that come later.")] = True,
     max_kb: Annotated[
         int | None,
-        typer.Option(min=1, metavar="N", help="Send parts of N kB, for a broker behind a bridge."),
+        typer.Option(
+            min=1, metavar="N", help="Send parts of this size, for a broker behind a bridge."
+        ),
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:

@@ -27,14 +27,14 @@ def command(
     config: ConfigFlag = None,
     speed: Annotated[
         float | None,
-        typer.Option(metavar="X", help="Keep to X times the log's pace, instead of full speed."),
+        typer.Option(metavar="X", help="A multiple of the log's pace; else full speed."),
     ] = None,
     batch: Annotated[
         int, typer.Option(min=1, metavar="N", help="The most samples in a message.")
     ] = 5000,
     msgpack: Annotated[bool, typer.Option(help="Send MessagePack, or else JSON.")] = True,
     end: Annotated[
-        bool, typer.Option(help="Mark the end, so that the last results wait for no silence.")
+        bool, typer.Option(help="Mark the end, so the last results come at once.")
     ] = True,
     *,
     log_options: LogOptions,

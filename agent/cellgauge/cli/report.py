@@ -38,7 +38,7 @@ def command(
         str | None,
         typer.Option(
             metavar="ID",
-            help="A battery in the store; with a log, its name; with --fleet, a pattern of ids.",
+            help="A stored battery, a log's name, or with --fleet a pattern.",
         ),
     ] = None,
     config: ConfigFlag = None,

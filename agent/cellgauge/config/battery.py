@@ -72,12 +72,15 @@ Chemistry = Annotated[
 
 
 class Ratings(Section):
-    """Voltages are per cell. `nominal_ah` is the whole battery's. A profile fills in the blanks."""
+    """Voltages are per cell. A profile fills in the blanks.
+
+    `battery_keys` describes each key. `nominal_kwh` and `nominal_v` are only read: they become
+    `nominal_ah`.
+    """
 
     nominal_ah: float | None = Field(None, ge=1e-9, le=1e6)
     nominal_kwh: float | None = Field(None, ge=1e-6, le=1e4, exclude=True)
     nominal_v: float | None = Field(None, ge=1, le=2000, exclude=True)
-    """The whole battery's. These two are only read: they become `nominal_ah`."""
     v_min: float | None = Field(None, ge=0)
     v_max: float | None = Field(None, gt=0, le=2000)
     series: int = Field(1, ge=1, le=MAX_CELLS)
@@ -96,7 +99,6 @@ class Ratings(Section):
     measured_on: Date | None = None
     manufactured: Date | None = None
     type: TopicLevel | None = None
-    """Batteries of one type are sisters."""
 
     @model_validator(mode="after")
     def _chemistry_fits_the_limits(self) -> Self:

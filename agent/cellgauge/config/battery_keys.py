@@ -4,6 +4,7 @@ It stands apart from the model so that `--help` need not import pydantic.
 """
 
 MEANINGS = {
+    "match": "A pattern with `*`, `?` and `[...]`. Case matters.",
     "profile": "A shipped profile or a bundle's folder: models, and ratings for those not given.",
     "nominal_ah": "Rated capacity of the whole battery.",
     "nominal_kwh": "Its rated energy, in place of `nominal_ah`.",
@@ -12,7 +13,7 @@ MEANINGS = {
     "v_max": "Voltage of a full cell.",
     "series": "Cells in series.",
     "parallel": "Cells in parallel: scales the profile to the pack.",
-    "chemistry": "If not given, the voltage tells.",
+    "chemistry": "Told from the voltage, unless given.",
     "type": "A name for its model. Batteries of one type teach each other.",
     "measured_ah": "A capacity that someone measured, which fixes the level.",
     "measured_on": "The date of that; else when first seen.",
@@ -24,4 +25,6 @@ MEANINGS = {
     "eol_soh": "Share of nominal capacity at end of life.",
     "warranty_until": "The date its warranty ends. Needs Unix time.",
     "warranty_soh": "The health that the warranty promises; else `eol_soh`.",
+    "temperature_min_c": "Time below it is totalled.",
+    "temperature_max_c": "Time above it too. Far above, an alert is raised.",
 }

@@ -17,17 +17,31 @@ PLAIN_PORT, TLS_PORT = 1883, 8883
 class BrokerConfig(Section):
     host: str = LOOPBACK
     port: int = Field(PLAIN_PORT, ge=1, le=65535)
+    """With TLS, the default port is 8883."""
+
     embedded: bool = False
+    """Run a broker in the agent, as with no `[broker]`: loopback, MQTT 3.1.1, open to all, stores
+    nothing."""
     protocol: Literal["auto", "5", "3.1.1"] = "auto"
+    """MQTT's version, by default 5 if the broker has it."""
     client_id: str | None = Field(None, pattern=r"^[!-~]{1,128}$")
+    """Names the session; else `cellgauge-<gateway>`. The results broker's gets `-results`."""
     keepalive_s: int = Field(30, ge=2, le=65535)
+    """MQTT's keep-alive."""
+
     username: str | None = Field(None, max_length=8192)
     password_file: ConfigPath | None = None
     password_env: str | None = None
+    """The password is in a file, read at each connect, or a variable. Never in the config."""
+
     tls: bool = False
+    """On with any certificate. The broker's is always verified."""
     ca_file: ConfigPath | None = None
+    """PEM; else the system's authorities."""
+
     cert_file: ConfigPath | None = None
     key_file: ConfigPath | None = None
+    """A client certificate and its unencrypted key, in PEM."""
 
     @classmethod
     def at(cls, address: str) -> Self:

@@ -17,15 +17,23 @@ class BusConfig(Section):
     """A key that is None is the map's to say."""
 
     battery: str
+    """Its id."""
     map: str = Field(min_length=1)
-    """The name of a shipped map, or a file."""
+    """A shipped map's name, or a file."""
     port: str = Field(min_length=1)
+    """`can0`, `slcan:/dev/ttyACM0`, `tcp://HOST:502`, `/dev/ttyUSB0` or `rtu+tcp://HOST:PORT`."""
     every_s: float = Field(5, ge=0.01, le=60)  # the service may take a longer interval for a gap
+    """Between samples, up to 60."""
     current_sign: Literal["charge-positive", "discharge-positive"] = "charge-positive"
+    """Of the map's current."""
+
     unit: int | None = Field(None, ge=0, le=255)
     baud: int | None = Field(None, ge=300, le=10_000_000)
     parity: Literal["none", "even", "odd"] | None = None
+    """Modbus unit id, bit rate, and `none`, `even` or `odd`; else the map's."""
+
     listen_only: bool | None = None
+    """Send nothing. Off for RS485 and on for `slcan`, unless set."""
 
     @property
     def scheme(self) -> str:

@@ -5,3 +5,4 @@ from cellgauge.config.base import Section
 
 class CommandsConfig(Section):
     enabled: bool = False
+    """Whoever may publish a command may delete a history."""

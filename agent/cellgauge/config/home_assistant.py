@@ -7,3 +7,4 @@ from cellgauge.config.base import Section
 
 class HomeAssistantConfig(Section):
     prefix: str = Field("homeassistant", pattern=r"^[\w-]+(/[\w-]+)*$", max_length=128)
+    """Of its discovery topics."""

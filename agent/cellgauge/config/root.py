@@ -25,19 +25,37 @@ from cellgauge.errors import InputError, explain
 
 class Config(Section):
     gateway: TopicLevel = "local"
+    """Its level in the topics. Give each gateway its own."""
     state_dir: ConfigPath = Field(Path(DEFAULT_STATE_DIR), validate_default=True)
+    """One agent's database, on a local file system."""
+
     broker: BrokerConfig = Field(default_factory=lambda: BrokerConfig(embedded=True))
     results_broker: BrokerConfig | None = None
+    """Telemetry comes from the first. Results go to the second, if given, and the status to
+    both."""
+
     battery: list[BatteryConfig] = Field(default_factory=list)
+    """The first table that matches a battery's id applies. With none, it has no ratings and no
+    capacity."""
     source: list[SourceConfig] = Field(default_factory=list)
+    """Equipment that does not send the native payload. Of two sources for one id, the first
+    applies."""
     bus: list[BusConfig] = Field(default_factory=list)
+    """A battery that `cellgauge bridge` reads."""
     vehicles: VehiclesConfig = Field(default_factory=VehiclesConfig)
+    """How chargers' tokens become battery ids."""
     commands: CommandsConfig = Field(default_factory=CommandsConfig)
+    """The logbook over MQTT."""
     service: ServiceConfig = Field(default_factory=ServiceConfig)
+    """The running agent."""
     storage: StorageConfig = Field(default_factory=StorageConfig)
+    """The database."""
     metrics: MetricsConfig | None = None
+    """With this table, even empty, Prometheus metrics are served at `/metrics`."""
     updates: UpdatesConfig = Field(default_factory=UpdatesConfig)
+    """Model updates over MQTT."""
     home_assistant: HomeAssistantConfig | None = None
+    """With this table, even empty, results appear in Home Assistant."""
 
     def battery_config(self, battery: str, former_ids: Sequence[str] = ()) -> BatteryConfig:
         """The first `[[battery]]` that matches the id, or else one that knows nothing.

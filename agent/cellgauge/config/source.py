@@ -52,24 +52,28 @@ class SourceConfig(Section):
     """A preset with overrides, or a whole mapping."""
 
     preset: str | None = None
+    """A ready-made source. Other keys override it, and `false` removes one of its tables."""
     format: Literal["mapped", "native", "home-assistant", "sparkplug"] = "mapped"
+    """Set by a preset."""
     topic: TopicText
+    """`{name}` is a blank; `+` and `#` work as in MQTT. A preset has one."""
     where: dict[str, str | int] = Field(default_factory=dict)
-    """Fixed values for blanks in the topics."""
+    """Fixed values for blanks."""
     battery: Annotated[tuple[str, ...], BeforeValidator(listed)] = Field(
         ("{battery}",), min_length=1
     )
-    """The id. A blank is one of the topic's, or a path. Of several, the first that is complete."""
+    """The id. A blank is the topic's, or a path. Of a list, the first that can be filled."""
     match: str = "*"
-    """The source applies only to ids that fit."""
+    """Only ids that fit are read."""
     current_sign: Annotated[
         Literal["charge-positive", "discharge-positive"], BeforeValidator(_sign_in_words)
     ] = "charge-positive"
-    """Which way the equipment's current is positive."""
-
+    """Of the equipment, also written `1` or `-1`."""
     records: Paths = ()
-    """A list with one sample in each item. Other paths then start at the item."""
+    """Path of a list of samples. Other paths then start at each."""
     time: Time | None = None
+    """A path or a table; else the time of arrival."""
+
     voltage_v: Quantity | None = None
     current_a: Quantity | None = None
     temperature_c: Quantity | None = None
@@ -77,22 +81,24 @@ class SourceConfig(Section):
     cell_voltages_v: CellQuantity | None = None
     cell_min_v: Quantity | None = None
     cell_max_v: Quantity | None = None
-    """The lowest and highest cell serve until the equipment sends `cell_voltages_v`."""
+    """A path or a table. A mapping needs the first two."""
 
     max_age_s: float = Field(30, gt=0)
+    """How long a value may be joined with others."""
     on_change: bool = False
-    """Values are sent only when they change, so they hold while the equipment is alive."""
+    """Values come only when they change, and hold while the equipment is alive."""
     heartbeat: TopicText | None = None
+    """A topic, below `topic`, that shows it alive."""
     status: Status | None = None
+    """Its last will."""
     keepalive: Keepalive | None = None
-
+    """A request without which it stops publishing."""
     transactions: Literal["ocpp-1.6", "ocpp-2.0.1", "everest"] | None = None
-    """The protocol in which a charger tells when a vehicle comes and goes."""
+    """How a charger tells of vehicles."""
     identify: Literal["connector", "vehicle"] = "connector"
-    """What a charger's batteries are. `battery` and `match` are about the connector either way."""
-
+    """What a charger's batteries are, though `battery` and `match` name the connector."""
     device: str | None = Field(None, min_length=1)
-    """Of the devices that announce themselves, only those whose name fits. They are batteries."""
+    """Only announced devices whose name fits."""
     rebirth: bool = False
     """A Sparkplug node may be asked to announce itself again."""
 

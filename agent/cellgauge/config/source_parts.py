@@ -38,7 +38,7 @@ class _Located(Section):
     """A table that may be written as its path alone."""
 
     path: Paths = Field(("",), min_length=1)
-    """Of several, the first that leads to a value."""
+    """Else the whole payload. Of a list, the first found."""
 
     @model_validator(mode="before")
     @classmethod
@@ -50,18 +50,23 @@ class Quantity(_Located):
     """Where one quantity stands, and how it becomes V, A, degC or %."""
 
     name: str | None = None
-    """Of a sensor or a metric that the equipment announces, in place of topic and path."""
+    """Of an announced sensor or metric, in place of topic and path."""
     topic: Topics = ()
-    """Below the source's topic. Without it, the source's topic itself."""
+    """Below the source's; may be a list."""
+
     scale: float = 1.0
     offset: float = 0.0
+    """Multiplied, then added."""
+
     minus: str | None = None
-    """A second value to subtract, where the two directions of current are reported apart."""
+    """Path of a value to subtract."""
+
     unit: PathText | None = None
-    """A key beside the value that names its unit."""
     exponent: PathText | None = None
-    """A key beside the value that holds a power of ten."""
+    """Keys beside the value, with its unit and a power of ten."""
+
     max_age_s: float | None = Field(None, gt=0)
+    """In place of the source's."""
 
     @model_validator(mode="after")
     def _minus_is_like_the_value(self) -> Self:
@@ -74,12 +79,15 @@ class CellQuantity(Quantity):
     """A list of all cells, or one cell per topic with `{cell}` for its number."""
 
     first_cell: int = Field(1, ge=0, le=1)
+    """Where `{cell}` in a topic starts counting."""
 
 
 class Time(_Located):
     format: str = "auto"
+    """`s`, `ms`, `us`, `ns`, `iso` or a `strptime` layout. Name the unit of a clock that counts
+    from boot."""
     timezone: str | None = None
-    """For text that carries no offset. Without it, UTC."""
+    """For text with no offset; else UTC."""
 
     @model_validator(mode="after")
     def _is_known(self) -> Self:
@@ -98,16 +106,19 @@ class Status(_Located):
 
     topic: TopicText
     offline: str = "offline"
+    """Below the source's, and the value that means offline."""
 
 
 class Keepalive(Section):
     """A request without which the equipment stops publishing."""
 
     topic: TopicText
-    """A whole topic. Its blanks are filled from `where`, or from the topics that arrive."""
+    """In full; blanks come from `where` or from arriving topics."""
+
     first_payload: str = ""
-    """Sent at the start and after a silence, when every value is needed afresh."""
     payload: str = ""
     every_s: float = Field(30, ge=1)
+    """The first is sent at the start and after a silence, the second in between."""
+
     announced_on: TopicText | None = None
-    """Below the source's topic: a message that reveals the blanks before any reading does."""
+    """A topic, below the source's, that reveals the blanks."""

@@ -19,7 +19,7 @@ CEILING_MB = 256.0  # of an MQTT message
 
 class UpdatesConfig(Section):
     trusted_keys: tuple[str, ...] = ()
-    """Public keys, or files that hold one. With none, remote updates are off."""
+    """Public keys, or their files. With none, remote updates are off."""
     max_bundle_mb: float = Field(MAX_BUNDLE_MB, gt=0, le=CEILING_MB)
     """Both packed and unpacked."""
 

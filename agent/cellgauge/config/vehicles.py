@@ -30,12 +30,15 @@ def plain_token(token: str) -> str:
 
 class VehiclesConfig(Section):
     names: dict[str, Tokens] = Field(default_factory=dict, repr=False)
-    """The tokens of each vehicle that has an id of your choice."""
+    """For each id of your choice, its token or tokens."""
     shared_tokens: Tokens = Field((), repr=False)
-    """Those that many vehicles use, such as that of free charging. They count as none."""
+    """Those that many vehicles use. They count as none."""
     forget_after_days: float = Field(90, gt=0, le=36_500)
+    """For a vehicle with no name, from its last charge."""
+
     key_file: ConfigPath | None = None
     key_env: str | None = None
+    """A fleet's key for hashing tokens; else the gateway's own."""
 
     def shared_key(self) -> bytes | None:
         """None if the gateway is to use a key of its own."""

@@ -6,13 +6,17 @@ from cellgauge.results.base import Result
 
 
 class AlertResult(Result):
-    """Something that a person should look at. Sent when it begins, worsens much, or clears."""
+    """Sent when a condition begins, gets much worse, is acknowledged or clears."""
 
     kind: Literal["alert"] = "alert"
+
     code: str
     message: str
+    """Which condition it is; and in words, what was seen and what to do."""
+
     active: bool = True
+    """False once it has cleared."""
     acknowledged: bool = False
-    """True once a person has seen it, until it gets worse. The verdict then passes it over."""
+    """True once a person has seen it, until it gets worse."""
     cells: list[int] = Field(default_factory=list)
-    """The cells that it is about, from 1."""
+    """Those that it is about, the worst first."""

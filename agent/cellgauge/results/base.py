@@ -15,30 +15,35 @@ class Part(BaseModel):
         defer_build=True,
         json_schema_serialization_defaults_required=True,
         serialize_by_alias=True,
-        use_attribute_docstrings=True,
         validate_by_name=True,
     )
 
 
 class Result(Part):
-    """One message to the backend. The monitor fills in `gateway`, `battery` and `seq`."""
+    """Every result has these."""
 
     schema_version: int = Field(default=SCHEMA, alias="schema")
+    """It is 1."""
+
     kind: str
     gateway: str = ""
     battery: str = ""
+    """As in the topic."""
+
     seq: int = 0
-    """Rises by one per battery, so that a backend can drop repeats and see gaps."""
+    """Rises by one per battery, from any start. Drop a result whose `seq` you have seen."""
     time_s: float
-    """Time of the last sample that the result rests on."""
+    """Of the last sample that it rests on."""
 
 
 class Estimate(Result):
-    """A result that can be `unknown`. Its values are then null and `reason` says what to do."""
+    """`capacity`, `grade` and `trajectory` can be `unknown`. Their values are then null."""
 
     status: Literal["ok", "unknown"]
+    """Whether there is an estimate."""
     reason: str | None = None
+    """Why it is unknown and what to do, or a caveat."""
     method: str | None = None
-    """The methods that contributed, joined by `+`."""
+    """Those that contributed, joined by `+`."""
     model: str | None = None
-    """Profile and version of the bundle, where one contributed."""
+    """`<profile>@<version>`, where a bundle contributed."""

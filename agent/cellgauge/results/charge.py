@@ -12,77 +12,91 @@ class Step(Part):
     duration_s: float
     cutoff_v: float
     charge_ah: float
+    """Its current, length, last voltage and charge."""
+
     gradient_v_per_s: float
     lumped_ohm: float
-    """Voltage rise over the step, divided by its current."""
+    """Its rise in voltage, over its duration and over its current."""
+
     ohmic_ohm: float | None
-    """Voltage jump over current jump at the change to the next step."""
+    """Voltage jump, less drift, over current jump to the next step."""
     ohmic_interval_s: float | None
-    """Time between the two samples behind `ohmic_ohm`. A longer one reads higher."""
+    """Between those two samples. A longer one reads higher."""
 
 
 class Cells(Part):
     """The cells of a pack during one charge. Cells are numbered from 1."""
 
     spread_v: float
-    """Highest minus lowest cell at the end of the charge."""
+    """Highest minus lowest at the end."""
+
     end_v: list[float | None]
     resistance_ohm: list[float | None]
+    """Of each cell."""
+
     limiting_cell: int
-    """The cell that stood highest at the end, and so stops the charge."""
     emptiest_cell: int | None
-    """The cell that stood lowest at the end of the discharge before."""
+    """The highest at the end, and the lowest after the discharge before."""
 
 
 class ChargeResult(Result):
-    """Sent when a charge ends."""
+    """Sent when a charge ends: at a pause, a discharge, a gap or the end of the stream."""
 
     kind: Literal["charge"] = "charge"
+
     start_s: float
     end_s: float
     charge_ah: float
     energy_wh: float
-    """At the terminals."""
+    """When it ran, and what went in."""
+
     start_v: float
     end_v: float
     end_current_a: float
     temperature_c: float | None
+    """First and last voltage, last current, mean temperature."""
+
     cc_s: float
-    """Duration of the last constant-current step."""
     cv_s: float
-    """Time at constant voltage after that step."""
+    """The last step's duration, and the time at constant voltage after it."""
+
     r_t: float | None
-    """cc_s / (cc_s + cv_s). Null when the charge did not end at constant voltage."""
+    """`cc_s / (cc_s + cv_s)`, which falls with age. Null with no constant voltage."""
+
     windows_v: list[float]
-    """Edges of the voltage windows."""
     segments_ah: list[float | None]
-    """Charge across each window. Null where the window was not wholly crossed."""
+    """Edges of voltage windows, and the charge across each; null unless wholly crossed."""
+
     steps: list[Step]
+    """Its stretches of constant current."""
     steps_omitted: int
-    """Steps left out before the last one, in a charge with more than a result can list."""
+    """How many were left out before the last."""
     gradient_ratio: float | None
     """RVg: the second step's gradient over the first's."""
+
     vc_v: float | None
-    """VC: voltage jump into the last step."""
     vd_v: float | None
-    """VD: how far the voltage then sagged."""
     t_vd_s: float | None
-    """tVD: how long the sag took."""
+    """VC, VD, tVD: the jump into the last step, the sag after it, and the sag's duration."""
+
     cells: Cells | None = None
+    """If their voltages come."""
 
 
 class RestResult(Result):
     """Sent when the rest after a charge ends."""
 
     kind: Literal["rest"] = "rest"
+
     start_s: float
     end_s: float
     end_v: float
+    """When it ran, and its last voltage."""
+
     re_vc_v: float
-    """ReVC: voltage drop from the charge's last sample to the rest's first."""
     re_vd_v: float
-    """ReVD: further drop to the lowest voltage of the rest."""
     t_re_vd_s: float
-    """tReVD: time to 80% of that drop."""
+    """ReVC, ReVD, tReVD: the drop into the rest, the further drop, and the time to 80% of that."""
+
     interval_s: float
-    """Time between the two samples behind `re_vc_v`."""
+    """Between the two samples behind `re_vc_v`."""

@@ -10,17 +10,21 @@ class GradeResult(Estimate):
     """Sent early in life, and again as evidence grows."""
 
     kind: Literal["grade"] = "grade"
+
     grade: Grade | None = None
-    """The grade whose probability stands highest above its share of the population."""
+    """The life whose probability stands highest above its share of the population."""
     probabilities: dict[Grade, float] | None = None
+    """By grade."""
     recheck: bool | None = None
-    """Whether a risky grade is likely enough that inspection costs less than the risk."""
+    """Whether inspection costs less than the risk."""
     cycle: int | None = None
-    """The last cycle that the grade rests on."""
+    """The last that it rests on."""
     population: str | None = None
-    """The cells that the grade is relative to."""
+    """The cells that it is relative to."""
+
     low_below_cycles: float | None = None
-    """The life under which a cell of that population is `low`. Null for grades by batch."""
     high_above_cycles: float | None = None
+    """The lives that part the grades. Null for grades by batch."""
+
     informative: bool | None = None
-    """False if the grader did no better than the class shares. The status is then `unknown`."""
+    """False, and `unknown`, if the grader does no better than guessing."""

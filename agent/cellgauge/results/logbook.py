@@ -9,32 +9,39 @@ Origin = Literal["gateway", "mqtt", "config"]
 
 class RatingChange(Part):
     configured: float | str | None
-    """What the config said until then."""
     now: float | str | None
+    """Before and after."""
 
 
 class LogbookResult(Result):
-    """Something that a person told the agent. The results that follow from it come next."""
+    """Sent for each entry in the logbook, before the results that follow from it."""
 
     kind: Literal["logbook"] = "logbook"
+
     action: Action
+    """What was done, with `rating` for a changed config."""
     origin: Origin
+    """Where it came from."""
     entered_s: float
     """Unix time, by the gateway's clock."""
     message: str = ""
     """What was done, in words."""
+
     by: str | None = None
     note: str | None = None
     date: Day | None = None
-    """Of the measurement or the replacement, if that was given."""
     measured_ah: float | None = None
     accuracy_pct: float | None = None
+    """As entered."""
+
     contradicts: bool | None = None
-    """True if the measurement contradicts good counts, and so was not used."""
+    """The measurement contradicts good counts, and was not used."""
     shift_ah: float | None = None
-    """Add this to the earlier capacities, back to the last replacement."""
+    """Add this to earlier capacities, back to the last replacement."""
+
     code: str | None = None
-    """Of the alert that was acknowledged."""
     former_id: str | None = None
+    """Of the alert acknowledged; of the battery renamed."""
+
     ratings: dict[str, RatingChange] | None = None
-    """Those that changed, by their key in the config."""
+    """Those that changed, by key."""

@@ -8,14 +8,18 @@ from cellgauge.results.base import SCHEMA, Part
 
 
 class Problem(Part):
-    """Something wrong with the gateway right now."""
+    """Something wrong with the gateway right now.
+
+    The codes are `no_data`, `broker_unreachable`, `results_broker_unreachable`,
+    `subscription_refused`, `results_refused`, `result_too_large`, `publish_refused`,
+    `status_shortened`, `no_retain`, `no_qos_1`, `short_session`, `storage_failing`,
+    `state_set_aside`, `too_many_batteries`, `vehicle_key_set_aside`, and a source's own, such as
+    `sensor_ambiguous` or `no_birth`.
+    """
 
     code: str
-    """`no_data`, `broker_unreachable`, `results_broker_unreachable`, `subscription_refused`,
-    `results_refused`, `result_too_large`, `publish_refused`, `status_shortened`, `no_retain`,
-    `no_qos_1`, `short_session`, `storage_failing`, `state_set_aside`, `too_many_batteries`,
-    `vehicle_key_set_aside`, or a source's own, such as `sensor_ambiguous` or `no_birth`."""
     message: str
+    """Its name, such as `no_data`; and in words, what is wrong."""
 
 
 class Gap(Part):
@@ -24,6 +28,7 @@ class Gap(Part):
     battery: str
     from_s: float
     to_s: float
+    """Whose, and when."""
 
 
 class BrokerTerms(Part):
@@ -31,43 +36,52 @@ class BrokerTerms(Part):
 
     protocol: Literal["5", "3.1.1"]
     qos: int = 1
-    """The highest that the agent may use: 1 or 0."""
     retain: bool = True
     keepalive_s: int
+    """As granted."""
+
     max_packet_bytes: int | None = None
-    """Null if the broker names no limit."""
     session_expiry_s: int | None = None
-    """How long it keeps messages while the agent is away. Null in MQTT 3.1.1, which cannot say."""
+    """Null where the broker does not say."""
 
 
 class Status(Part):
-    """The last will holds only `schema`, `state`, `gateway` and `version`."""
+    """Retained, and always JSON. The last will has only the first four fields."""
 
     schema_version: int = Field(default=SCHEMA, alias="schema")
+    """It is 1."""
     state: Literal["online", "offline"]
+    """Whether the agent is subscribed and ready."""
+
     gateway: str
     version: str
+    """Its name, and cellgauge's release."""
+
     time_s: float | None = None
-    """Unix time of this message, by the gateway's clock."""
     started_s: float | None = None
     last_sample_s: float | None = None
-    """When the latest sample arrived."""
+    """Unix times, by the gateway's clock."""
+
     batteries: int | None = None
     outbox: int | None = None
-    """Results that the broker has yet to confirm."""
+    """Batteries known, and results not yet confirmed."""
+
     counters: dict[str, int] = Field(default_factory=dict)
     """Messages, samples, results and losses, since the state folder was made."""
+
     rejected: dict[str, int] = Field(default_factory=dict)
-    """Messages that could not be used, by cause."""
     ignored: dict[str, int] = Field(default_factory=dict)
-    """Messages and values that were passed over, by cause."""
+    """Messages that were unusable, and what was passed over, by cause."""
+
     readings: dict[str, int] = Field(default_factory=dict)
-    """Samples that were dropped or repaired, by cause, over all batteries."""
+    """Samples dropped or repaired, by cause."""
     last_gap: Gap | None = None
+    """Samples lost while the agent was away."""
     problems: list[Problem] = Field(default_factory=list)
+    """What is wrong with the gateway now."""
     brokers: dict[str, BrokerTerms] = Field(default_factory=dict)
     """By their table in the config."""
+
     models: dict[str, str] = Field(default_factory=dict)
-    """The bundle in use for each configured profile."""
     addons: dict[str, JsonValue] = Field(default_factory=dict)
-    """What optional parts, such as model updates, have to report."""
+    """The bundle in use for each profile, and the state of model updates."""

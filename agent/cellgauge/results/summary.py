@@ -4,12 +4,16 @@ from cellgauge.results.base import Result
 
 
 class SummaryResult(Result):
-    """The verdict. Sent on change, so its words hold no figure that goes out of date."""
+    """Sent with the first capacity or alert, and whenever its words change."""
 
     kind: Literal["summary"] = "summary"
+
     verdict: Literal["good", "check", "worn out", "unknown"]
+    """The same in every command."""
+
     headline: str
     action: str
-    """What to do next."""
+    """What was found, and what to do next. Show them, but do not parse them."""
+
     cause: str | None = None
     """The code of the alert that the headline names."""

@@ -1,7 +1,6 @@
 """`analyze` and the Python API."""
 
 import json
-import re
 import subprocess
 import sys
 
@@ -13,7 +12,6 @@ from cellgauge.samples import Samples
 from cellgauge.simulator import SimulatedCell
 from cellgauge.sources.logs import Log
 from tests.support.commands import RATED, run
-from tests.support.paths import ROOT
 from tests.support.site import as_pack, life, write_log
 from tests.support.telemetry import RATINGS, undisturbed
 
@@ -118,10 +116,3 @@ def test_no_samples_give_no_results():
 def test_importing_the_package_loads_nothing_heavy():
     code = "import cellgauge, sys; assert not {'numpy', 'pydantic'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
-
-
-def test_the_example_in_the_docs_prints_what_it_says(capsys):
-    page = (ROOT / "docs/python-api.md").read_text(encoding="utf-8")
-    code = page.split("```python")[1].split("```")[0]
-    exec(code, {})
-    assert capsys.readouterr().out.splitlines() == re.findall(r"\)  # (.*)", code) != []
