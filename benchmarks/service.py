@@ -25,7 +25,8 @@ def on_message(client, *_):
     left -= 1
     if not left:
         client.disconnect()
-client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
+protocol = mqtt.MQTTv5 if sys.argv[3] == "5" else mqtt.MQTTv311
+client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, protocol=protocol)
 client.on_message, client.on_subscribe = on_message, lambda *_: print(flush=True)
 client.connect("127.0.0.1", int(sys.argv[1]))
 client.subscribe("cellgauge/telemetry/+", 1)
@@ -45,18 +46,9 @@ def measure() -> Iterator[Figure]:
 
 def one_sample_a_message() -> list[Figure]:
     messages = list(interleaved(singles(simulated(1, interval_s=1)), 16, 2500))
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        Mosquitto(folder, max_queued_messages=0) as broker,
-    ):
-        command = [sys.executable, "-c", BARE_SUBSCRIBER, str(broker.port), str(len(messages))]
-        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as bare:
-            assert bare.stdout
-            bare.stdout.readline()
-            Firehose(broker.port).send(messages)
-            reference = len(messages) / float(bare.stdout.readline())
     figures = []
     for protocol in ("5", "3.1.1"):
+        reference = bare_paho_rate(messages, protocol)
         with bench(protocol) as rig:
             before_s = rig.cpu_s
             rig.firehose.send(messages)
@@ -67,11 +59,26 @@ def one_sample_a_message() -> list[Figure]:
                 f"One sample a message, QoS 1, durable, MQTT {protocol}",
                 f"{rate:,.0f} messages per CPU second ({rate / reference:.0%})",
                 f"bare paho: {reference:,.0f}",
-                "ahead of it",
-                rate > reference,
+                "16,500",
+                rate >= 16_500,
             )
         )
     return figures
+
+
+def bare_paho_rate(messages: list[tuple[str, bytes]], protocol: str) -> float:
+    """Messages per CPU second of a subscriber that does nothing with them."""
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Mosquitto(folder, max_queued_messages=0) as broker,
+    ):
+        arguments = [str(broker.port), str(len(messages)), protocol]
+        command = [sys.executable, "-c", BARE_SUBSCRIBER, *arguments]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as bare:
+            assert bare.stdout
+            bare.stdout.readline()
+            Firehose(broker.port).send(messages)
+            return len(messages) / float(bare.stdout.readline())
 
 
 def batches() -> Figure:

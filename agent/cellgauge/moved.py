@@ -35,7 +35,7 @@ MOVED = {
     "cellgauge.service.database": "cellgauge.store.database",
     "cellgauge.service.discovery": "cellgauge.service.addons.home_assistant",
     "cellgauge.service.embedded": "cellgauge.mqtt.embedded",
-    "cellgauge.service.fast_client": "cellgauge.mqtt.paho_internals",
+    "cellgauge.service.fast_client": "cellgauge.mqtt.connection",
     "cellgauge.service.folder": "cellgauge.store.folder",
     "cellgauge.service.journal": "cellgauge.store.journal",
     "cellgauge.service.link": "cellgauge.mqtt.link",

@@ -9,9 +9,11 @@ import threading
 import time
 from collections import defaultdict, deque
 from contextlib import closing
+from functools import partial
 
 from cellgauge.config.broker import BrokerConfig
 from cellgauge.errors import InputError
+from cellgauge.mqtt.backoff import Backoff
 from cellgauge.mqtt.client import SessionInUse, check_credentials
 from cellgauge.mqtt.sender import Sender
 from cellgauge.mqtt.telemetry import send_telemetry
@@ -37,8 +39,8 @@ class Uplink:
         self._waiting: deque[tuple[str, Samples]] = deque()
         self._unconfirmed: list[tuple[str, Samples]] = []
         self._dropped = 0
-        self._failure: str | None = None
-        self._retry_s = FIRST_RETRY_S
+        warn = partial(log.warning, "%s (samples wait, and it will keep trying)")
+        self._backoff = Backoff(FIRST_RETRY_S, LAST_RETRY_S, warn)
 
     @property
     def unsent(self) -> int:
@@ -75,7 +77,7 @@ class Uplink:
         self._stop.set()
 
     def _send(self, sender: Sender) -> None:
-        if not self._failure or not self.unsent:  # else only a confirmation shows that it works
+        if not (self._backoff.failure and self.unsent):  # else only a confirmation shows it works
             self._recovered()
         if self._broker.embedded:
             sender.wait_until(time.monotonic() + SUBSCRIBE_S)
@@ -84,8 +86,9 @@ class Uplink:
                 for battery, samples in batches.items():
                     send_telemetry(sender, battery, Samples.join(samples), binary=False)
                 sender.flush()
-                self._unconfirmed, self._retry_s = [], FIRST_RETRY_S
-                if self._failure:
+                self._unconfirmed = []
+                self._backoff.reset()
+                if self._backoff.failure:
                     self._recovered()
             else:
                 sender.wait_until(time.monotonic() + IDLE_S)
@@ -105,16 +108,12 @@ class Uplink:
         return battery, sample
 
     def _back_off(self, failure: str) -> None:
-        if failure != self._failure:
-            log.warning("%s (samples wait, and it will keep trying)", failure)
-        self._failure = failure
-        self._stop.wait(self._retry_s)
-        self._retry_s = min(2 * self._retry_s, LAST_RETRY_S)
+        self._stop.wait(self._backoff.after(failure))
 
     def _recovered(self) -> None:
         lost = f", having lost {self._dropped:,} samples" if self._dropped else ""
         log.info("connected to %s%s", self._broker.address, lost)
-        self._failure, self._dropped = None, 0
+        self._backoff.failure, self._dropped = None, 0
 
 
 def _cost_bytes(sample: Samples) -> int:

@@ -1,4 +1,4 @@
-"""A connected paho client from a broker's config, for the service and for commands alike.
+"""Connecting on the best terms that a broker grants, for the service and for commands alike.
 
 A broker may replace the client id with the username, and then a clean start would wipe the stored
 session of whoever else has that login. So a command first asks to resume a session under an id
@@ -16,12 +16,12 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from cellgauge.config.broker import BrokerConfig
+from cellgauge.mqtt.connection import Connection
 from cellgauge.mqtt.handshake import (
     CONNECT_TIMEOUT_S,
     V5,
     V311,
     BrokerError,
-    Connection,
     HungUp,
     OtherProtocol,
     Request,
@@ -54,7 +54,7 @@ class SessionInUse(BrokerError):
 
 @dataclass(frozen=True)
 class Session:
-    """A session that the broker keeps while we are away. Its client is a `FastClient`."""
+    """A session that the broker keeps while we are away."""
 
     client_id: str
     will_topic: str
@@ -74,7 +74,7 @@ def open_connection(broker: BrokerConfig, session: Session | None = None) -> Con
     return _in_best_protocol(broker, handshake if is_anonymous else _probe_and_start_clean)
 
 
-def rehearse(broker: BrokerConfig) -> Connection:
+def open_trial_connection(broker: BrokerConfig) -> Connection:
     """A command's connection whose terms hold the session expiry that the service would get."""
     return _in_best_protocol(broker, _probe_and_start_clean)
 
@@ -103,29 +103,32 @@ def _probe_and_start_clean(broker: BrokerConfig, request: Request) -> Connection
     if terms.session_expiry_s:
         terms.session_expiry_s = min(terms.session_expiry_s, SESSION_EXPIRY_S)
     if probe.session_present:
-        probe.client.disconnect()
+        probe.disconnect()
         raise SessionInUse(broker, terms)
     if request.protocol == V5:
         ending = Properties(PacketTypes.DISCONNECT)
         ending.SessionExpiryInterval = 0
-        probe.client.disconnect(properties=ending)
+        probe.disconnect(ending)
         request = replace(request, client_id=_unused_id())  # AWS allows an id one connect a second
     else:
-        probe.client.disconnect()  # the clean start under the same id ends the probe's session
-    return replace(handshake(broker, request), terms=terms)
+        probe.disconnect()  # the clean start under the same id ends the probe's session
+    connection = handshake(broker, request)
+    connection.terms = terms
+    return connection
 
 
 def _resume(session: Session, broker: BrokerConfig, request: Request) -> Connection:
     request = replace(request, client_id=session.client_id, expiry_s=SESSION_EXPIRY_S)
     first = _with_best_will(broker, request, session)
-    if request.protocol == V5 or _lacks_nothing(first.terms):
+    if request.protocol == V5 or _has_qos_1_and_retain(first.terms):
         return first
     # In 3.1.1 a refused will looks like a bad link, so the refusal has to repeat itself.
-    first.client.disconnect()
+    first.disconnect()
     second = _with_best_will(broker, request, session)
-    if second.terms == first.terms or _lacks_nothing(second.terms):
-        return replace(second, session_present=first.session_present)
-    second.client.disconnect()
+    if second.terms == first.terms or _has_qos_1_and_retain(second.terms):
+        second.session_present = first.session_present
+        return second
+    second.disconnect()
     raise BrokerError(f"the connection to {broker.address} keeps breaking: check the network")
 
 
@@ -138,7 +141,7 @@ def _with_best_will(broker: BrokerConfig, request: Request, session: Session) ->
     return handshake(broker, replace(request, will=plain))
 
 
-def _lacks_nothing(terms: BrokerTerms) -> bool:
+def _has_qos_1_and_retain(terms: BrokerTerms) -> bool:
     return (terms.qos, terms.retain) == WILLS[0]
 
 

@@ -6,15 +6,56 @@ import socket
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
 from amqtt.broker import Broker
 from amqtt.errors import BrokerError
+from amqtt.session import Session
+from paho.mqtt.client import topic_matches_sub
 
 from cellgauge.config.broker import LOOPBACK, BrokerConfig
 from cellgauge.errors import InputError
-from cellgauge.mqtt.amqtt_internals import FixedBroker
 
 SHUTDOWN_S = 3.0
+SUBSCRIPTION_REFUSED = 0x80
+
+
+class _Broker(Broker):
+    """Keeps the retained messages itself.
+
+    amqtt would hand each new client those that match anyone's subscriptions.
+    """
+
+    def __init__(self, config: dict[str, Any]) -> None:
+        super().__init__(config)
+        self.retained: dict[str, tuple[bytes, int]] = {}
+        self.deliveries: set[asyncio.Task[Any]] = set()
+        """asyncio holds a task only weakly."""
+
+    async def retain_message(
+        self,
+        source_session: Session | None,
+        topic_name: str | None,
+        data: bytes | bytearray | None,
+        qos: int | None = None,
+    ) -> None:
+        if topic_name and data:
+            self.retained[topic_name] = bytes(data), qos or 0
+        elif topic_name:
+            self.retained.pop(topic_name, None)
+
+    async def add_subscription(self, subscription: tuple[str, int], session: Session) -> int:
+        granted = await super().add_subscription(subscription, session)
+        if granted == SUBSCRIPTION_REFUSED:
+            return granted
+        _, handler = self.sessions[session.client_id or ""]
+        for topic, (payload, qos) in self.retained.items():
+            if topic_matches_sub(subscription[0], topic):
+                # Not awaited: the answer to the subscription must not wait for acknowledgements.
+                sending = handler.mqtt_publish(topic, payload, min(qos, granted), retain=True)
+                self.deliveries.add(task := asyncio.create_task(sending))
+                task.add_done_callback(self.deliveries.discard)
+        return granted
 
 
 def free_port() -> int:
@@ -46,7 +87,7 @@ def embedded_broker(port: int | None = None, host: str = LOOPBACK) -> Iterator[B
 
 
 async def _start(config: BrokerConfig) -> Broker:
-    broker = FixedBroker(
+    broker = _Broker(
         {
             "listeners": {"default": {"type": "tcp", "bind": config.address}},
             "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {}},

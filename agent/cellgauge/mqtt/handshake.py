@@ -14,14 +14,13 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from cellgauge.config.broker import BrokerConfig
 from cellgauge.errors import InputError
-from cellgauge.mqtt.paho_internals import FastClient
+from cellgauge.mqtt.connection import Connection
 from cellgauge.results.status import BrokerTerms
 
 V5, V311 = MQTTProtocolVersion.MQTTv5, MQTTProtocolVersion.MQTTv311
 CONNECT_TIMEOUT_S = 10.0
 RECEIVE_MAXIMUM = 10_000  # MQTT 5: messages that the broker may send ahead of our acknowledgement
 SEND_WINDOW = 20  # messages that we send ahead of the broker's: Mosquitto's default
-UNUSED_FILTER = "cellgauge/unused"
 
 
 class BrokerError(InputError):
@@ -59,26 +58,7 @@ class Request:
     expiry_s: int = 0
     """How long the broker shall keep the session. With 0 it starts clean."""
     will: Will | None = None
-    """Only the service has one, and it gets a `FastClient`."""
-
-
-@dataclass(frozen=True)
-class Connection:
-    client: Client
-    session_present: bool
-    send_window: int
-    round_trip_s: float
-    terms: BrokerTerms
-
-    def publish(self, topic: str, payload: bytes, *, retain: bool, qos: int = 1) -> int | None:
-        """Within the terms. Returns the id that `on_publish` or `on_unsubscribe` will confirm.
-
-        Nothing confirms a message at QoS 0. But a broker reads in order, so its answer to a
-        request sent right behind shows that the message arrived.
-        """
-        qos = min(qos, self.terms.qos)
-        sent = self.client.publish(topic, payload, qos, retain and self.terms.retain)
-        return sent.mid if qos else self.client.unsubscribe(UNUSED_FILTER)[1]
+    """Only the service has one, and only the service acknowledges messages itself."""
 
 
 def handshake(broker: BrokerConfig, request: Request) -> Connection:
@@ -88,8 +68,8 @@ def handshake(broker: BrokerConfig, request: Request) -> Connection:
     client.on_connect = lambda _client, _data, *answer: answers.append(answer)
     try:
         client.connect(broker.host, broker.port, broker.keepalive_s, **_options(request))
-        if isinstance(link := client.socket(), socket.socket):
-            link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if isinstance(stream := client.socket(), socket.socket):
+            stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     except ssl.SSLCertVerificationError as error:
         raise BrokerError(
             f"the certificate of {broker.address} is not trusted ({error.verify_message}): "
@@ -154,13 +134,14 @@ def _refusal(broker: BrokerConfig, reason: str) -> BrokerError:
 
 
 def _new_client(broker: BrokerConfig, request: Request) -> Client:
-    client = (FastClient if request.will else Client)(
+    client = Client(
         CallbackAPIVersion.VERSION2,
         client_id=request.client_id,
         clean_session=None if request.protocol == V5 else not request.expiry_s,
         protocol=request.protocol,
         # A command's client must not come back by itself: see `client.py`.
         reconnect_on_failure=request.will is not None,
+        manual_ack=request.will is not None,
     )
     client.connect_timeout = CONNECT_TIMEOUT_S
     if broker.username is not None:

@@ -15,8 +15,8 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
-STRIKES = 2
-FIRST_BAR_S, LAST_BAR_S = 10.0, 600.0
+HANG_UPS_TO_BLAME = 2
+FIRST_BLOCK_S, LAST_BLOCK_S = 10.0, 600.0
 STATUS_MARGIN = 0.9  # the next status differs by a few bytes, and would only fail again
 
 
@@ -25,7 +25,7 @@ class Refusal(NamedTuple):
     too_large: bool = False
 
 
-class _Bar(NamedTuple):
+class _Block(NamedTuple):
     from_bytes: float = 0
     until: float = -math.inf
 
@@ -36,62 +36,63 @@ class _Bar(NamedTuple):
 class HangUps:
     """One for each broker. It outlives the connections."""
 
-    def __init__(self, status_topic: str) -> None:
+    def __init__(self, status_topic: str | None) -> None:
         self._status_topic = status_topic
-        self._strikes: Counter[str] = Counter()
+        self._hang_ups_by_topic: Counter[str] = Counter()
         """Has a key for each suspect."""
-        self._largest_taken_bytes = self._doubtful_bytes = 0
-        self._takes_status = False
-        self._size_bar = self._status_bar = _Bar()
-        self._family_bars: dict[str, _Bar] = {}
+        self._largest_taken_bytes = self._suspect_size_bytes = 0
+        self._status_was_taken = False
+        self._size_block = self._status_block = _Block()
+        self._family_blocks: dict[str, _Block] = {}
 
     def refusal(self, topic: str, size_bytes: int, now: float) -> Refusal | None:
         is_status = topic == self._status_topic
-        if self._size_bar.stops(size_bytes, now):
-            limit = f"{self._size_bar.from_bytes:,} bytes"
+        if self._size_block.stops(size_bytes, now):
+            limit = f"{self._size_block.from_bytes:,} bytes"
             return Refusal(f"it hangs up on a message of {limit}", too_large=True)
-        if is_status and self._status_bar.stops(size_bytes, now):
+        if is_status and self._status_block.stops(size_bytes, now):
             return Refusal("it hangs up on it", too_large=True)
-        if not is_status and self._family_bars.get(family(topic), _Bar()).stops(size_bytes, now):
+        family_block = self._family_blocks.get(family(topic), _Block())
+        if not is_status and family_block.stops(size_bytes, now):
             return Refusal("it hangs up on it")
         return None
 
-    def suspects(self, topic: str) -> bool:
-        return topic in self._strikes or self.padding_bytes(topic) > 0
+    def is_suspect(self, topic: str) -> bool:
+        return topic in self._hang_ups_by_topic or self.padding_bytes(topic) > 0
 
     def padding_bytes(self, topic: str) -> int:
         """The size to pad a message to. Only the status, which is JSON, can take trailing space."""
-        return self._doubtful_bytes if topic == self._status_topic else 0
+        return self._suspect_size_bytes if topic == self._status_topic else 0
 
     def answered(self, topic: str, size_bytes: int) -> None:
         self._largest_taken_bytes = max(self._largest_taken_bytes, size_bytes)
-        self._takes_status |= topic == self._status_topic
-        if size_bytes >= self._doubtful_bytes:
-            self._doubtful_bytes = 0
+        self._status_was_taken |= topic == self._status_topic
+        if size_bytes >= self._suspect_size_bytes:
+            self._suspect_size_bytes = 0
 
-    def survived(self, topic: str) -> None:
-        del self._strikes[topic]
+    def clear_suspect(self, topic: str) -> None:
+        del self._hang_ups_by_topic[topic]
 
     def hung_up_after(self, topics: Iterable[str]) -> None:
-        self._strikes.update(dict.fromkeys(topics, 0))
+        self._hang_ups_by_topic.update(dict.fromkeys(topics, 0))
 
     def hung_up_on(self, topic: str, size_bytes: int, now: float) -> bool:
         """For a message that went alone. True if that settles what the broker will not take."""
         if self.padding_bytes(topic):
-            self._size_bar, self._doubtful_bytes = _Bar(size_bytes, now + LAST_BAR_S), 0
-            self._strikes.clear()
+            self._size_block, self._suspect_size_bytes = _Block(size_bytes, now + LAST_BLOCK_S), 0
+            self._hang_ups_by_topic.clear()
             return True
-        self._strikes[topic] += 1
-        if (repeats := self._strikes[topic] - STRIKES) < 0:
+        self._hang_ups_by_topic[topic] += 1
+        if (repeats := self._hang_ups_by_topic[topic] - HANG_UPS_TO_BLAME) < 0:
             return False
         if topic == self._status_topic:
-            self._status_bar = _Bar(STATUS_MARGIN * size_bytes, now + LAST_BAR_S)
-        elif size_bytes > self._largest_taken_bytes and self._takes_status:
-            self._doubtful_bytes = size_bytes
+            self._status_block = _Block(STATUS_MARGIN * size_bytes, now + LAST_BLOCK_S)
+        elif size_bytes > self._largest_taken_bytes and self._status_was_taken:
+            self._suspect_size_bytes = size_bytes
             return False
         else:
-            bar_s = min(FIRST_BAR_S * 2 ** min(repeats, 10), LAST_BAR_S)
-            self._family_bars[family(topic)] = _Bar(until=now + bar_s)
+            block_s = min(FIRST_BLOCK_S * 2 ** min(repeats, 10), LAST_BLOCK_S)
+            self._family_blocks[family(topic)] = _Block(until=now + block_s)
         return True
 
 

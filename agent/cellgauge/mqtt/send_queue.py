@@ -4,11 +4,11 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
-from paho.mqtt.reasoncodes import ReasonCode
-
-from cellgauge.mqtt.handshake import SEND_WINDOW, Connection
+from cellgauge.mqtt.connection import Connection
+from cellgauge.mqtt.handshake import SEND_WINDOW
 from cellgauge.mqtt.hang_ups import HangUps, Refusal
 from cellgauge.mqtt.terms import allows, packet_bytes
 
@@ -35,23 +35,23 @@ class SendQueue:
     def __init__(self, connection: Connection, hang_ups: HangUps, wake: Callable[[], None]) -> None:
         self._connection, self._hang_ups, self._wake = connection, hang_ups, wake
         self._waiting: deque[Publication] = deque()
-        self._in_flight: dict[int | None, Publication] = {}
-        self._alone: Publication | None = None
+        self.in_flight: list[Publication] = []
+        self._sent_alone: Publication | None = None
         self._recent: deque[tuple[str, float]] = deque(maxlen=SEND_WINDOW)
         """Topics that are no longer in flight, and since when."""
 
     @property
     def room(self) -> int:
-        return self._connection.send_window - len(self._in_flight) - len(self._waiting)
+        return self._connection.send_window - len(self.in_flight) - len(self._waiting)
 
     @property
     def is_empty(self) -> bool:
-        return not (self._in_flight or self._waiting)
+        return not (self.in_flight or self._waiting)
 
     @property
     def is_pausing(self) -> bool:
         """Only the passing of time will move it on."""
-        return bool(self._waiting or self._alone) and not self._in_flight
+        return bool(self._waiting or self._sent_alone) and not self.in_flight
 
     def refusal(self, topic: str, size_bytes: int) -> Refusal | None:
         """Why such a message would not even be sent."""
@@ -63,49 +63,49 @@ class SendQueue:
         self._waiting.append(message)
 
     def send(self) -> None:
-        if self._alone and self._is_quiet():
-            self._hang_ups.survived(self._alone.topic)
-            self._alone = None
+        if self._sent_alone and self._is_quiet():
+            self._hang_ups.clear_suspect(self._sent_alone.topic)
+            self._sent_alone = None
         window = self._connection.send_window
-        while self._waiting and not self._alone and len(self._in_flight) < window:
+        while self._waiting and not self._sent_alone and len(self.in_flight) < window:
             message = self._waiting[0]
             if refusal := self.refusal(message.topic, message.size_bytes):
                 self._refuse(self._waiting.popleft(), refusal)
-            elif not self._hang_ups.suspects(message.topic):
+            elif not self._hang_ups.is_suspect(message.topic):
                 self._publish(self._waiting.popleft())
             elif self._is_quiet():
-                self._alone = self._padded(self._waiting.popleft())
-                self._publish(self._alone)
+                self._sent_alone = self._padded(self._waiting.popleft())
+                self._publish(self._sent_alone)
             else:
                 return
 
-    def answered(self, packet_id: int, code: ReasonCode | None = None) -> None:
-        if (message := self._in_flight.pop(packet_id, None)) is None:
-            return
-        self._recent.append((message.topic, time.monotonic()))
-        self._hang_ups.answered(message.topic, message.size_bytes)
-        if message.confirm:
-            message.confirm(Refusal(str(code)) if code and code.is_failure else None)
-
     def hung_up(self, now: float) -> bool:
         """True if it is now clear why."""
-        if self._alone:
-            return self._hang_ups.hung_up_on(self._alone.topic, self._alone.size_bytes, now)
-        self._hang_ups.hung_up_after(message.topic for message in self._in_flight.values())
+        if alone := self._sent_alone:
+            return self._hang_ups.hung_up_on(alone.topic, alone.size_bytes, now)
+        self._hang_ups.hung_up_after(message.topic for message in self.in_flight)
         self._hang_ups.hung_up_after(topic for topic, at in self._recent if now - at < RECENT_S)
         return False
 
     def _publish(self, message: Publication) -> None:
         topic, payload, qos, retain, _ = message
         try:
-            if qos or message is self._alone:
-                packet_id = self._connection.publish(topic, payload, retain=retain, qos=qos)
-                self._in_flight[packet_id] = message
+            if qos or message is self._sent_alone:
+                then = partial(self._confirm, message)
+                self._connection.publish(topic, payload, qos=qos, retain=retain, then=then)
+                self.in_flight.append(message)
             else:
-                self._connection.client.publish(topic, payload)
+                self._connection.publish(topic, payload, qos=0)
                 self._recent.append((topic, time.monotonic()))
         except ValueError as error:  # an add-on's topic that MQTT does not allow
             self._refuse(message, Refusal(str(error)))
+
+    def _confirm(self, message: Publication, refusal: str | None) -> None:
+        self.in_flight.remove(message)
+        self._recent.append((message.topic, time.monotonic()))
+        self._hang_ups.answered(message.topic, message.size_bytes)
+        if message.confirm:
+            message.confirm(Refusal(refusal) if refusal else None)
 
     def _refuse(self, message: Publication, refusal: Refusal) -> None:
         if message.confirm:
@@ -123,4 +123,4 @@ class SendQueue:
 
     def _is_quiet(self) -> bool:
         last_at = self._recent[-1][1] if self._recent else -math.inf
-        return not self._in_flight and time.monotonic() >= last_at + QUIET_S
+        return not self.in_flight and time.monotonic() >= last_at + QUIET_S

@@ -2,9 +2,7 @@
 
 import math
 import time
-from typing import Any
-
-from paho.mqtt.reasoncodes import ReasonCode
+from functools import partial
 
 from cellgauge.config.broker import BrokerConfig
 from cellgauge.mqtt.client import open_connection
@@ -42,7 +40,8 @@ class Sender:
             )
         is_largest = size_bytes > self._largest_taken_bytes
         self._wait_for(0 if is_largest else self._connection.send_window - 1)
-        self._in_flight[self._connection.publish(topic, payload, retain=retain)] = topic
+        self._connection.publish(topic, payload, retain=retain, then=partial(self._confirm, topic))
+        self._in_flight += 1
         if not is_largest:
             return
         try:
@@ -59,44 +58,36 @@ class Sender:
 
     def wait_until(self, moment: float) -> None:
         while (left_s := moment - time.monotonic()) > 0:
-            self._loop(left_s)
+            self._pump(left_s)
 
     def flush(self) -> None:
         self._wait_for(0)
 
     def close(self) -> None:
-        self._connection.client.disconnect()
+        self._connection.disconnect()
 
     def _connect(self) -> None:
-        self._connection = connection = open_connection(self._broker)
-        self.terms = connection.terms
-        self._in_flight: dict[int | None, str] = {}
-        connection.client.on_publish = self._on_publish
-        connection.client.on_unsubscribe = self._on_unsubscribe
+        self._connection, self._in_flight = open_connection(self._broker), 0
+        self.terms = self._connection.terms
 
     def _wait_for(self, in_flight: int) -> None:
         deadline = time.monotonic() + CONFIRM_TIMEOUT_S
-        while len(self._in_flight) > in_flight:
+        while self._in_flight > in_flight:
             if time.monotonic() > deadline:
-                raise BrokerError(self._after("stopped answering"))
-            self._loop(POLL_S)
+                raise BrokerError(self._describe("stopped answering"))
+            self._pump(POLL_S)
 
-    def _loop(self, timeout_s: float) -> None:
-        if self._connection.client.loop(min(timeout_s, POLL_S)):
-            raise _Lost(self._after("closed the connection"))
+    def _pump(self, timeout_s: float) -> None:
+        if not self._connection.is_open:
+            raise _Lost(self._describe("closed the connection"))
+        self._connection.pump(min(timeout_s, POLL_S))
 
-    def _on_publish(self, _c: Any, _d: Any, mid: int, code: ReasonCode, _p: Any) -> None:
-        if code.is_failure:
-            refused = self._after(f"refused {self._in_flight[mid]} ({code})")
+    def _confirm(self, topic: str, refusal: str | None) -> None:
+        if refusal:
+            refused = self._describe(f"refused {topic} ({refusal})")
             raise BrokerError(f"{refused}: check its ACL and its limits")
-        self._confirm(mid)
+        self._in_flight -= 1
+        self.confirmed += 1
 
-    def _on_unsubscribe(self, _c: Any, _d: Any, mid: int, *_: Any) -> None:
-        self._confirm(mid)
-
-    def _confirm(self, mid: int) -> None:
-        if self._in_flight.pop(mid, None):
-            self.confirmed += 1
-
-    def _after(self, what: str) -> str:
+    def _describe(self, what: str) -> str:
         return f"the broker at {self._broker.address} {what} after {self.confirmed} messages"

@@ -1,33 +1,29 @@
 """A session's topic filters, kept in step with the broker over one connection after another."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
-from paho.mqtt.client import Client
-from paho.mqtt.enums import MQTTProtocolVersion
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
+from cellgauge.mqtt.connection import Connection
 from cellgauge.mqtt.topics import COMMANDS
 
 FILTERS_PER_REQUEST = 8  # the most that AWS IoT Core takes
 
 
 class Subscriptions:
-    """Its owner passes on the client's `on_subscribe` and `on_unsubscribe`."""
+    """`on_answered` is called whenever the broker has answered every subscription."""
 
-    def __init__(self) -> None:
+    def __init__(self, on_answered: Callable[[], None]) -> None:
         self.wanted: list[str] = []
         self.stale: set[str] = set()
         """No longer wanted, but the session may still hold them."""
-        self._client: Client | None = None
+        self._on_answered = on_answered
+        self._connection: Connection | None = None
         self._answers: dict[str, ReasonCode] = {}
-        self._subscribing: dict[int | None, list[str]] = {}
-        self._unsubscribing: dict[int | None, list[str]] = {}
-
-    @property
-    def are_answered(self) -> bool:
-        return not self._subscribing
+        self._open_requests = 0
 
     @property
     def refused(self) -> list[str]:
@@ -37,13 +33,14 @@ class Subscriptions:
     def granted_at_qos_0(self) -> list[str]:
         return [each for each, answer in self._answered() if answer.value == 0]
 
-    def connected(self, client: Client, *, session_present: bool) -> None:
-        self._client = client
-        self._answers, self._subscribing, self._unsubscribing = {}, {}, {}
-        if not session_present:
+    def connected(self, connection: Connection) -> None:
+        self._connection, self._answers, self._open_requests = connection, {}, 0
+        if not connection.session_present:
             self.stale.clear()
         self._unsubscribe(sorted(self.stale))
         self._subscribe(self.wanted)
+        if not self._open_requests:
+            self._on_answered()
 
     def change_to(self, filters: Iterable[str]) -> None:
         """The new ones go first, so that a filter which replaces another misses nothing."""
@@ -58,33 +55,36 @@ class Subscriptions:
         self.stale |= unwanted
         self._unsubscribe(sorted(unwanted))
 
-    def on_subscribe(self, packet_id: int, answers: Sequence[ReasonCode]) -> None:
-        self._answers.update(zip(self._subscribing.pop(packet_id, ()), answers, strict=False))
-
-    def on_unsubscribe(self, packet_id: int) -> None:
-        for each in self._unsubscribing.pop(packet_id, ()):
-            self.stale.discard(each)
-            self._answers.pop(each, None)
-
     def _answered(self) -> list[tuple[str, ReasonCode]]:
         return [(each, self._answers[each]) for each in self.wanted if each in self._answers]
 
     def _subscribe(self, filters: list[str]) -> None:
-        if self._client:
+        if connection := self._connection:
             for batch in _batches(filters):
-                _, packet_id = self._client.subscribe(_with_options(batch, self._client))
-                self._subscribing[packet_id] = batch
+                requests = _with_options(batch, connection.terms.protocol)
+                connection.subscribe(requests, partial(self._subscribed, batch))
+                self._open_requests += 1
+
+    def _subscribed(self, filters: list[str], answers: Sequence[ReasonCode]) -> None:
+        self._answers.update(zip(filters, answers, strict=False))
+        self._open_requests -= 1
+        if not self._open_requests:
+            self._on_answered()
 
     def _unsubscribe(self, filters: list[str]) -> None:
-        if self._client:
+        if self._connection:
             for batch in _batches(filters):
-                _, packet_id = self._client.unsubscribe(batch)
-                self._unsubscribing[packet_id] = batch
+                self._connection.unsubscribe(batch, partial(self._unsubscribed, batch))
+
+    def _unsubscribed(self, filters: list[str], _answers: Sequence[ReasonCode]) -> None:
+        for each in filters:
+            self.stale.discard(each)
+            self._answers.pop(each, None)
 
 
-def _with_options(filters: list[str], client: Client) -> list[Any]:
+def _with_options(filters: list[str], protocol: str) -> list[Any]:
     """A broker clears the retain flag of a live message, unless MQTT 5 is asked to keep it."""
-    if client.protocol != MQTTProtocolVersion.MQTTv5:
+    if protocol != "5":
         return [(each, 1) for each in filters]
     return [
         (each, SubscribeOptions(qos=1, retainAsPublished=each.startswith(COMMANDS)))

@@ -4,6 +4,7 @@ import select
 import socket
 from collections.abc import Iterable
 from contextlib import suppress
+from typing import Any
 
 from cellgauge.mqtt.link import Link
 
@@ -19,11 +20,12 @@ class Waker:
 
     def wait(self, links: Iterable[Link], timeout_s: float) -> None:
         """Until a link has something to read or room to write, or `wake` is called."""
-        connected = [link for link in links if link.socket is not None]
-        if any(link.has_buffered_input for link in connected):
+        connections = [link.connection for link in links if link.connection]
+        if any(each.has_input for each in connections):
             return
-        readers = [self._receiver, *(link.socket for link in connected)]
-        writers = [link.socket for link in connected if link.wants_write]
+        clients = [each.client for each in connections if each.is_open]
+        readers: list[Any] = [self._receiver, *(client.socket() for client in clients)]
+        writers: list[Any] = [client.socket() for client in clients if client.want_write()]
         if self._receiver in select.select(readers, writers, [], max(timeout_s, 0))[0]:
             self._receiver.recv(4096)
 

@@ -11,7 +11,7 @@ from pydantic import JsonValue
 
 from cellgauge.config import Config
 from cellgauge.models.bundle import Bundle
-from cellgauge.mqtt.paho_internals import Message
+from cellgauge.mqtt.connection import Message
 from cellgauge.results import Result
 from cellgauge.results.status import Status
 

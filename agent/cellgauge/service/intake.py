@@ -5,9 +5,8 @@ import time
 
 from cellgauge.config import Config
 from cellgauge.gaps import USUAL_FACTOR
-from cellgauge.mqtt.client import Connection
+from cellgauge.mqtt.connection import Connection, Message
 from cellgauge.mqtt.link import Link
-from cellgauge.mqtt.paho_internals import Message
 from cellgauge.results.status import Gap
 from cellgauge.samples import ROW
 from cellgauge.service.battery import first_time_s

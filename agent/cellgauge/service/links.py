@@ -47,7 +47,7 @@ class Links:
 
     def wait(self, at_most_s: float) -> None:
         """Until a link has something to do, or the waker is woken."""
-        self._waker.wait(self._all, min(at_most_s, *(link.patience_s for link in self._all)))
+        self._waker.wait(self._all, min(at_most_s, *(link.longest_wait_s for link in self._all)))
 
     def say_goodbye(self) -> None:
         """A link that has not sent everything is left to its last will."""

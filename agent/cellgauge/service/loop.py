@@ -12,9 +12,8 @@ from typing import Literal
 
 from cellgauge.config import Config
 from cellgauge.models.bundle import Bundle
-from cellgauge.mqtt.client import Connection
+from cellgauge.mqtt.connection import Connection, Message
 from cellgauge.mqtt.link import POLL_S, Link
-from cellgauge.mqtt.paho_internals import Message
 from cellgauge.mqtt.waker import Waker
 from cellgauge.service import systemd
 from cellgauge.service.best_effort import BestEffort
@@ -272,7 +271,7 @@ class Service:
         self._fleet.save_everything()
         self._lesson_publisher.send(self._broker)
         self._commit()
-        self._flush(lambda: self._outbox.is_empty or self._outbox.refusal or not self._sink.socket)
+        self._flush(lambda: self._outbox.is_empty or self._outbox.refusal or not self._sink.is_open)
         self._flush(lambda: self._sink.is_flushed)
         self._report(time.monotonic(), "offline")
         self._meta |= self._subscription_keeper.tick(time.monotonic())

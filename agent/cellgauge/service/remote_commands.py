@@ -9,7 +9,7 @@ from functools import partial
 
 from cellgauge.config import Config
 from cellgauge.mqtt.commands import BadCommand, Reply, read_command
-from cellgauge.mqtt.paho_internals import Message
+from cellgauge.mqtt.connection import Message
 from cellgauge.mqtt.topics import command_topic, reply_topic
 from cellgauge.service.logbook import Logbook
 from cellgauge.service.results_broker import ResultsBroker

@@ -3,8 +3,12 @@
 import datetime
 import ipaddress
 import shutil
+import socket
+import ssl
 import subprocess
 import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
 
 import numpy as np
 import pytest
@@ -56,6 +60,35 @@ def certificate(folder, name, issuer=None):
     private = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, plain)
     (folder / f"{name}.key").write_bytes(private)
     return subject, key
+
+
+def publish_packet(topic, packet_id):
+    """In MQTT 3.1.1, at QoS 1, with no payload."""
+    return bytes([0x32, len(topic) + 4, 0, len(topic), *topic, 0, packet_id])
+
+
+@contextmanager
+def scripted_link(packets, secure=None, **table):
+    """The service's link to a broker that sends these right behind its CONNACK, in one write.
+
+    Mosquitto would neither pass on a bad topic nor put two packets into one TLS record.
+    """
+
+    def accept():
+        stream, _ = listener.accept()
+        stream = secure.wrap_socket(stream, server_side=True) if secure else stream
+        stream.recv(4096)
+        stream.sendall(b"\x20\x02\x00\x00" + packets)
+        return stream
+
+    with socket.create_server((LOOPBACK, 0)) as listener, ThreadPoolExecutor() as pool:
+        accepted, heard = pool.submit(accept), []
+        broker = BrokerConfig(port=listener.getsockname()[1], protocol="3.1.1", **table)
+        link = Link(broker, SESSION, lambda: None)
+        link.on_message = heard.append
+        link.adopt(open_connection(broker, SESSION), 0)
+        with accepted.result() as broker_end, closing(link):
+            yield link, broker_end, heard
 
 
 @pytest.fixture
@@ -153,6 +186,59 @@ def test_the_properties_of_an_mqtt_5_message_are_passed_over(tmp_path, mosquitto
         (payload,) = payloads(samples, len(samples))
         publisher.publish(telemetry_topic("b"), payload, qos=1, properties=properties)
         assert peer.wait_for_results(len(expected)) == expected
+
+
+@pytest.mark.parametrize(("qos", "retain"), [(1, False), (1, True), (0, True)])
+def test_a_property_that_paho_cannot_read_holds_up_no_other_message(
+    tmp_path, mosquitto, qos, retain
+):
+    broker, expected = mosquitto(), undisturbed(samples := simulated(1))
+    properties = Properties(PacketTypes.PUBLISH)
+    properties.ContentType = "\ufefftext/plain"
+    with running(service_config(tmp_path, broker.port)), Peer(broker.port) as peer:
+        publisher = connect(broker.config)
+        publisher.publish(telemetry_topic("other"), b"?", qos, retain, properties)
+        (payload,) = payloads(samples, len(samples))
+        publisher.publish(telemetry_topic("b"), payload, qos=1)
+        peer.wait_for(lambda: expected[-1] in peer.results())
+        assert list({result["seq"]: result for result in peer.results()}.values()) == expected
+
+
+def test_messages_that_share_a_tls_record_are_all_read(tmp_path):
+    certificate(tmp_path, "broker", certificate(tmp_path, "ca"))
+    secure = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    secure.load_cert_chain(tmp_path / "broker.pem", tmp_path / "broker.key")
+    burst = b"".join(publish_packet(b"news", packet_id) for packet_id in range(1, 51))
+    with scripted_link(burst, secure, ca_file=tmp_path / "ca.pem") as (link, _, heard):
+        eventually(link.read)
+    assert [message.packet_id for message in heard] == list(range(1, 51))
+
+
+def test_only_the_owner_acknowledges_a_message_even_if_its_topic_is_no_text():
+    packets = publish_packet(b"a/\xff", 7) + publish_packet(b"b", 8)
+    with scripted_link(packets) as (link, broker_end, heard):
+        eventually(lambda: link.read() and len(heard) == 2)
+        link.write()
+        link.acknowledge([7])
+        link.say_goodbye()
+        with broker_end.makefile("rb") as stream:
+            assert stream.read() == b"\x40\x02\x00\x07" + b"\xe0\x00"  # PUBACK, DISCONNECT
+    assert [message.topic for message in heard] == ["a/\ufffd", "b"]
+
+
+def test_the_embedded_broker_hands_retained_messages_to_their_subscribers_alone():
+    with embedded_broker() as broker, Peer(broker.port, "kept/#") as first:
+        for topic, payload in (("kept/a", b"1"), ("kept/b", b"2"), ("kept/b", b""), ("own", b"3")):
+            first.publish(topic, payload, retain=True)
+        first.publish("kept/last", b"")
+        first.wait_for(lambda: len(first.messages) == 4)
+        with Peer(broker.port, "own") as stranger, Peer(broker.port, "kept/#") as later:
+            first.publish("own", b"4")
+            first.publish("kept/live", b"5")
+            for peer, expected in ((stranger, [b"3", b"4"]), (later, [b"1", b"5"])):
+                peer.wait_for(lambda peer=peer: len(peer.messages) >= 2)
+                heard = [(message.payload, message.retain) for message in peer.messages]
+                assert heard == list(zip(expected, (True, False), strict=True))
 
 
 def test_attempts_to_connect_back_off_up_to_a_limit():

@@ -92,7 +92,7 @@ def test_a_hang_up_on_a_denied_topic_is_not_taken_for_a_limit_on_size(
     tmp_path, mosquitto, monkeypatch
 ):
     monkeypatch.setattr(outbox, "RETRY_REFUSED_S", 0.1)
-    monkeypatch.setattr(hang_ups, "FIRST_BAR_S", 0.3)
+    monkeypatch.setattr(hang_ups, "FIRST_BLOCK_S", 0.3)
     port = mosquitto().port
     store_results(tmp_path, [3000, 10, 4000])
     with (

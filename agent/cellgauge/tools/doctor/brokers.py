@@ -13,7 +13,7 @@ from cryptography import x509
 from cellgauge.config import Config
 from cellgauge.config.broker import BrokerConfig
 from cellgauge.errors import InputError
-from cellgauge.mqtt.client import SessionInUse, check_credentials, rehearse
+from cellgauge.mqtt.client import SessionInUse, check_credentials, open_trial_connection
 from cellgauge.mqtt.handshake import LoginRefused
 from cellgauge.mqtt.terms import shortcomings
 from cellgauge.results.status import BrokerTerms
@@ -51,7 +51,7 @@ def _layers(broker: BrokerConfig) -> Iterator[Finding]:
     who = "with no username" if broker.username is None else "with the configured username"
     accepted = Finding("credentials", "ok", f"accepted {who}")
     try:
-        connection = rehearse(broker)
+        connection = open_trial_connection(broker)
     except SessionInUse as error:
         yield accepted
         yield Finding("session", "warn", f"{error}, if it is to listen")
@@ -61,7 +61,7 @@ def _layers(broker: BrokerConfig) -> Iterator[Finding]:
         yield Finding(_layer_of(error, broker), "fail", str(error))
     else:
         link = _describe_link(broker, connection.client.socket())
-        connection.client.disconnect()
+        connection.disconnect()
         yield from (link, accepted)
         yield from _judge_terms(connection.terms, broker)
 
