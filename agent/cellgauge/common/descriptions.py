@@ -7,7 +7,6 @@ share it. Reading means parsing, so only the schema and the manual's generator d
 import ast
 import inspect
 from collections.abc import Iterator
-from itertools import pairwise
 from typing import NamedTuple
 
 from pydantic import BaseModel
@@ -29,10 +28,11 @@ def _own(model: type[BaseModel]) -> Iterator[Description]:
     [definition] = ast.parse(inspect.getsource(model)).body
     assert isinstance(definition, ast.ClassDef)
     fields: list[str] = []
-    is_paragraph = False
-    for before, node in pairwise([None, *definition.body]):
-        if before is None or node.lineno > (before.end_lineno or 0) + 1:
+    is_paragraph, last_line = True, definition.lineno
+    for node in definition.body:
+        if node.lineno > last_line + 1:
             fields, is_paragraph = [], True
+        last_line = node.end_lineno or node.lineno
         match node:
             case ast.AnnAssign(target=ast.Name(id=name)):
                 fields = [*fields, name] if is_paragraph else [name]
