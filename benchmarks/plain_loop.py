@@ -100,7 +100,7 @@ def all_features(rows, ratings, grid_v, windows_v):
 
         paused = present and present.rest and last_s - present.end_s > sweep.LONGEST_SWEEP_PAUSE_S
         if present and (gap or way == -present.way or (way and paused)):
-            if present.charge_ah >= sweep.SWEEP_SETTLED_SHARE * ratings.nominal_ah:
+            if present.charge_ah >= sweep.SETTLED_SHARE * ratings.nominal_ah:
                 found.append(present.features())
             present = None
         if way:

@@ -31,7 +31,7 @@ FEWEST_MEANS = 16  # of samples that are too few for that
 MEANS_AT_A_TIME = 256
 IDLE_SHARE = 0.02  # of the largest currents
 
-STEADY_CURRENT_SHARE = 0.1  # of the current
+STEADY_SHARE = 0.1  # of the current
 GROWTH_STEP_SHARE = 0.4
 JUMP_SHARE = 0.0006  # of the voltage, so that a pack is judged like a cell
 DRIFT_SHARE = 0.005
@@ -99,7 +99,7 @@ def hear(
         evidence.mark_recent_a = evidence.recent_a
     if not span_s or hear_soc(evidence, soc_pct, current_a * span_s):
         evidence.mark_soc_pct, evidence.soc_net_as, evidence.soc_gross_as = soc_pct, 0.0, 0.0
-    if span_s and abs(current_a - evidence.last_a) <= STEADY_CURRENT_SHARE * abs(current_a):
+    if span_s and abs(current_a - evidence.last_a) <= STEADY_SHARE * abs(current_a):
         move_v = min(abs(voltage_v - evidence.last_v), DRIFT_SHARE * abs(voltage_v))
         evidence.noise_v += (move_v - evidence.noise_v) / DOUBT_VOTES
     evidence.last_v, evidence.last_a = voltage_v, current_a
@@ -139,10 +139,7 @@ def hear_voltage(evidence: Evidence, voltage_v: float, current_a: float) -> bool
     """Returns whether the mark is spent."""
     way, size_a = math.copysign(1.0, current_a), abs(current_a)
     growth_a = way * (current_a - evidence.mark_a)
-    if (
-        min(growth_a, way * (evidence.recent_a - evidence.mark_recent_a))
-        < -STEADY_CURRENT_SHARE * size_a
-    ):
+    if min(growth_a, way * (evidence.recent_a - evidence.mark_recent_a)) < -STEADY_SHARE * size_a:
         return True
     move_v = way * (voltage_v - evidence.mark_v)
     if growth_a > GROWTH_STEP_SHARE * size_a:

@@ -13,11 +13,11 @@ from cellgauge.config.battery import Ratings
 from cellgauge.features.extractor import Extractor
 from cellgauge.features.phases import Charge, Discharge
 from cellgauge.health.capacity.model import reading
+from cellgauge.health.capacity.model.cell_curve import stated_rate
 from cellgauge.health.capacity.model.constants import Constants
 from cellgauge.health.capacity.model.electrodes import Limits
-from cellgauge.health.capacity.model.fitter import Battery, Fitter, Known, as_lesson
+from cellgauge.health.capacity.model.fitter import Battery, Fitter, SohEstimate, as_lesson
 from cellgauge.health.capacity.model.hypotheses import Hypothesis, packed
-from cellgauge.health.capacity.model.places import stated_rate
 from cellgauge.health.capacity.model.points import Points
 from cellgauge.samples import Floats, Samples
 from cellgauge.simulator import LFP, NCA, NMC, Drive, Lab, Pack, Partial, Scenario, Sensors, Solar
@@ -82,7 +82,7 @@ class Trial:
             if not hypotheses:
                 soh, sd = reading.level(fitter.search(), fitter.points.cold)
             elif self.way == "sister":
-                soh, sd = reading.level([fitter.follow_a_sister(hypotheses[0])], fitter.points.cold)
+                soh, sd = reading.level([fitter.fit_from_sister(hypotheses[0])], fitter.points.cold)
             else:
                 candidates = fitter.follow(hypotheses)
                 change = reading.change(candidates, hypotheses, fitter.points.cold)
@@ -97,7 +97,7 @@ class Trial:
         for window, soh in self.lessons:
             fitter = self._fitter(constants, window, rate)
             candidates = fitter.follow(hypotheses) if hypotheses else fitter.search()
-            known = Known(soh, MEASURED_SD if self.way == "told" else COUNT_SD)
+            known = SohEstimate(soh, MEASURED_SD if self.way == "told" else COUNT_SD)
             hypotheses = as_lesson(fitter.refit(candidates, known), fitter.points)
             rate = fitter.discharge_c
         return hypotheses, rate

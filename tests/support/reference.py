@@ -144,7 +144,7 @@ def all_features(samples, ratings, grid_v, windows_v):
         for rows in sweeps(time_s, direction, gap, way):
             t, v, last = time_s[rows], voltage_v[rows], rows[-1]
             q = way * (odometer_ah[rows] - odometer_ah[rows[0]] + interval_ah[rows[0]])
-            if q[-1] < sweep.SWEEP_SETTLED_SHARE * nominal_ah:
+            if q[-1] < sweep.SETTLED_SHARE * nominal_ah:
                 continue
             features = {"start_s": t[0] - seconds[rows[0]], "end_s": t[-1], "charge_ah": q[-1]}
             features["q_ah"] = crossings(way * v, q, way * grid_v[::way])[::way]

@@ -14,7 +14,7 @@ from cellgauge.units import DAY_S
 WIDEST_BAND_SHARE = 0.04  # a vaguer count, such as one that began short of full, is no label
 LONGEST_WAIT_S = 7 * DAY_S  # from a charge to the discharge that labels it
 PLAUSIBLE_SOH = (0.01, 1.5)
-DISQUALIFYING_ALERTS = (*MISREAD, OVERSIZED_SWEEP)
+SETUP_ALERTS = (*MISREAD, OVERSIZED_SWEEP)
 
 
 class Label(NamedTuple):
@@ -43,11 +43,7 @@ class Labeller:
                 self.charges, self._charge = self.charges + 1, result
             elif isinstance(result, CapacityResult) and self._charge:
                 self._count(result, self._charge)
-            elif (
-                isinstance(result, AlertResult)
-                and result.active
-                and result.code in DISQUALIFYING_ALERTS
-            ):
+            elif isinstance(result, AlertResult) and result.active and result.code in SETUP_ALERTS:
                 self.fault = result.message
 
     def _count(self, result: CapacityResult, charge: ChargeResult) -> None:

@@ -16,7 +16,7 @@ LEAST_JUMP_C_RATE = 0.04
 LONGEST_JUMP_S = 200.0
 SKEW_S = 5.0  # at this pace, the voltage may be read a sample later than the current
 HELD_SHARE = 0.25
-POLARISATION_REST_S = 300.0
+RELAXED_S = 300.0
 JUMP_WEIGHT_KEPT = 0.9
 ASSUMED_OHMIC_V_PER_C_RATE = 0.05  # until a jump was seen
 ASSUMED_POLARISATION = 0.5  # of the resistance, until a rest was seen
@@ -47,10 +47,7 @@ def add(table: Record, now: Record, point: Record, landmarks: Record, scale_ah: 
     now.peak_a = max(-current_a, now.peak_a * (1 - interval_s * (1 / PEAK_S)), 0.0)
     entry = _entry(point.temperature_c, point.voltage_v - now.ohm * current_a, landmarks)
     learnt = _learn_jump(table, entry, now, point, landmarks, LEAST_JUMP_C_RATE * scale_ah)
-    if (
-        now.rested_s >= POLARISATION_REST_S
-        and abs(table.rest_from_a) > LEAST_JUMP_C_RATE * scale_ah
-    ):
+    if now.rested_s >= RELAXED_S and abs(table.rest_from_a) > LEAST_JUMP_C_RATE * scale_ah:
         learnt = _learn_rest(table, entry, now)
     if learnt or entry != table.entry or not now.ohm:
         _look_up(table, entry, now, scale_ah)

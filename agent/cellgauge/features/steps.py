@@ -16,10 +16,9 @@ LEVEL_FLOOR_C_RATE = 0.005
 LASTS_S = 30.0
 LASTS_SAMPLES = 3
 CV_TOLERANCE_V = 0.015
-HELD_LASTS_S = 90.0  # a candidate that holds the voltage is a step if it came at once, lasts this
-HELD_LOWEST_C_RATE = (
-    0.2  # long and carries this much: no taper stays level so long at such a current
-)
+# A candidate that holds the voltage is a step if it came at once, lasts so long and has so much
+# current. No taper stays level for that long at such a current.
+HELD_LASTS_S, HELD_LOWEST_C_RATE = 90.0, 0.2
 TAPERED_SHARE = 0.9  # the current must fall below this share of its level for a CV stage
 SLOPE_SPAN_S = 10.0
 TRANSITION_SAMPLES = 2  # with more samples and time between them, two steps do not adjoin

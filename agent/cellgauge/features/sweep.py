@@ -16,7 +16,7 @@ GRID_POINTS = 128
 LONGEST_SWEEP_PAUSE_S = 300.0
 PULSE_SHARE, PULSES_PAUSE_S = 0.002, 3600.0  # pulses too short to settle in wait for the next
 LARGEST_SETBACK_SHARE = 0.01  # of the capacity, flowing the other way
-SWEEP_SETTLED_SHARE = 0.05  # a sweep has settled in after this much of the capacity,
+SETTLED_SHARE = 0.05  # a sweep has settled in after this much of the capacity,
 SWEEP_SETTLED_S = 240.0  # or after this long at a current with no sudden change
 SETTLED_SAMPLES = 3
 
@@ -83,9 +83,7 @@ def add(sweep: Record, way: int, point: Record, reached_ah: float, scale_ah: flo
     if not sweep.settled:
         steady = point.tapering or not is_edge(point.previous_a, point.current_a)
         sweep.steady_s = sweep.steady_s + point.interval_s if steady else 0.0
-        far_enough = (
-            reached_ah >= SWEEP_SETTLED_SHARE * scale_ah or sweep.steady_s >= SWEEP_SETTLED_S
-        )
+        far_enough = reached_ah >= SETTLED_SHARE * scale_ah or sweep.steady_s >= SWEEP_SETTLED_S
         sweep.settled = far_enough and sweep.count >= SETTLED_SAMPLES and reached_ah > 0
     sweep.next_v = 2 * voltage_v - sweep.end_v
     sweep.end_v, sweep.end_current_a = voltage_v, way * point.current_a

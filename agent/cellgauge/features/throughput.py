@@ -5,9 +5,8 @@ import numpy as np
 from cellgauge.features.jit import Record, part, record
 
 DEEP_V = 0.1  # below v_min
-NO_JUMPS_BELOW_SHARE = (
-    0.5  # of the voltage range: below it, a voltage jump is mostly not resistance
-)
+# Of the voltage range: below it, a voltage jump is mostly not resistance.
+NO_JUMPS_BELOW_SHARE = 0.5
 
 TOTALS = record(
     since_s="f8",

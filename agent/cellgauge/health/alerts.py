@@ -1,8 +1,9 @@
 """Alerts go out on change: when a condition begins, when it gets much worse, and when it clears.
-Much worse is twice the severity, or one more cell.
 
-One that is acknowledged goes out again with that mark. It loses the mark when it gets worse: when
-its severity has grown by half, or when it comes back after it had cleared.
+Much worse means twice the severity, or one more cell.
+
+An alert that is acknowledged goes out again with that mark. It loses the mark when its severity has
+grown by half, or when it comes back after it had cleared.
 """
 
 from collections.abc import Iterable
@@ -34,16 +35,16 @@ class Sent(NamedTuple):
     severity: float
     cells: list[int]
     ever: list[int]
-    """All cells that it has named, so that two which take turns do not send it every day."""
+    """All cells that the alert has named. Two cells that take turns then do not send it daily."""
 
 
 class AlertState(State):
     active: dict[str, str] = Field(default_factory=dict)
     sweeps_left: dict[str, int] = Field(default_factory=dict)
     severities: dict[str, float] = Field(default_factory=dict)
-    """The latest of each active alert that has one."""
+    """The latest severity of each active alert that has one."""
     acknowledged: dict[str, float | None] = Field(default_factory=dict)
-    """With the severity at that time."""
+    """The acknowledged alerts, each with its severity at that time."""
     sent: dict[str, Sent] = Field(default_factory=dict)
     """What each active finding said when it last went out."""
 
@@ -72,14 +73,14 @@ class AlertState(State):
         return []
 
     def acknowledge(self, code: str, time_s: float) -> list[Result]:
-        """Nothing, unless that alert is active."""
+        """Marks an active alert as acknowledged. Any other code gives no result."""
         if (message := self.active.get(code)) is None:
             return []
         self.acknowledged[code] = self.severities.get(code)
         return [self._alert(code, message, time_s, acknowledged=True)]
 
     def notice(self, code: str, message: str, time_s: float) -> list[Result]:
-        """An event, which has no end of its own: it clears after a few cycles."""
+        """Raises an alert for an event. It clears by itself after a few cycles."""
         self.active.pop(code, None)
         self.sweeps_left[code] = NOTICE_LASTS_SWEEPS
         return self.set(code, message, time_s)
@@ -109,6 +110,6 @@ class AlertState(State):
         if code not in self.acknowledged:
             return self.severities[code] > MUCH_WORSE * self.sent[code].severity
         severity = self.severities[code]
-        if (accepted := self.acknowledged[code]) is None:  # its first is the one to compare with
+        if (accepted := self.acknowledged[code]) is None:  # acknowledged before it had a severity
             self.acknowledged[code] = accepted = severity
         return severity > WORSE * accepted

@@ -10,7 +10,7 @@ from cellgauge.features.phases import Charge, Discharge, Faults, Heat, Phase, To
 from cellgauge.health import faults
 from cellgauge.health.alerts import AlertState
 from cellgauge.health.capacity.claims import Measurement
-from cellgauge.health.capacity.episodes import Turn
+from cellgauge.health.capacity.episodes import Transition
 from cellgauge.health.capacity.model.sisters import Lesson
 from cellgauge.health.capacity.tracker import CapacityState, CapacityTracker
 from cellgauge.health.cells import CellsState, CellsTracker, heat, migration
@@ -55,7 +55,7 @@ class Memory(State):
     usage: UsageState = Field(default_factory=UsageState)
     verdict: VerdictState = Field(default_factory=VerdictState)
     rest: RestResult | None = None
-    """Held for the next sweep's observation."""
+    """The last rest, held for the next sweep's observation."""
     set_aside: bytes | None = None
 
     @model_validator(mode="before")
@@ -65,7 +65,7 @@ class Memory(State):
 
 
 class Assessor:
-    """It holds nothing but `memory`, so one that is made anew from that goes on alike."""
+    """All its state is in `memory`, so a new assessor with that memory goes on identically."""
 
     def __init__(
         self, ratings: Ratings, bundle: Bundle | None, memory: Memory, sisters: Lesson | None = None
@@ -76,7 +76,7 @@ class Assessor:
 
     @property
     def offset_a(self) -> float:
-        """The current sensor's, as far as it is known."""
+        """The current sensor's offset, as far as it is known."""
         return self._capacity.offset_a
 
     @property
@@ -128,7 +128,7 @@ class Assessor:
         return next(iter(self.memory.faults.active.values()), None)
 
     def _start_again(self, message: str, cycles: int, time_s: float) -> list[Result]:
-        """For a new battery, which has run so many cycles."""
+        """Resets the trackers for a new battery, which has run so many cycles."""
         memory = self.memory
         results = memory.alerts.clear(time_s)
         results += memory.alerts.notice("battery_replaced", message, time_s)
@@ -176,7 +176,7 @@ class Assessor:
         if fault:
             return results
         results += memory.alerts.pass_a_sweep(time_s)
-        results += self._follow(capacity.turn, time_s)
+        results += self._follow_transition(capacity.transition, time_s)
         results += self._alert(capacity.alerts, time_s)
         results += self._alert(self._cells.update(sweep), time_s)
         observation = capacity.observation
@@ -196,27 +196,31 @@ class Assessor:
                 results += alerts.set(code, message, time_s)
         return results
 
-    def _follow(self, turn: Turn, time_s: float) -> list[Result]:
-        """The grade and the forecast go the way that the capacity's history went."""
+    def _follow_transition(self, transition: Transition, time_s: float) -> list[Result]:
+        """Sets aside, resets or restores the grade and the forecast, along with the capacity."""
         memory, results = self.memory, []
-        if turn is Turn.STEPPED:
+        if transition is Transition.STEPPED:
             prognosis = Prognosis(
                 grade=memory.grade, trajectory=memory.trajectory, usage=memory.usage
             )
             memory.set_aside = prognosis.packed()
-        elif turn is Turn.REPLACED:
+        elif transition is Transition.REPLACED:
             results = self._start_again(SEEN_REPLACED, 1, time_s)  # it took a cycle to notice
-        elif turn in (Turn.RETURNED, Turn.UNDONE) and memory.set_aside:
-            results = self._take_back(Prognosis.unpacked(memory.set_aside), turn, time_s)
+        elif transition in (Transition.RETURNED, Transition.UNDONE) and memory.set_aside:
+            results = self._restore_prognosis(
+                Prognosis.unpacked(memory.set_aside), transition, time_s
+            )
         if memory.capacity.episode is None:
             memory.set_aside = None
         return results
 
-    def _take_back(self, former: Prognosis, turn: Turn, time_s: float) -> list[Result]:
+    def _restore_prognosis(
+        self, former: Prognosis, transition: Transition, time_s: float
+    ) -> list[Result]:
         memory = self.memory
         messages = dict.fromkeys(memory.trajectory.alerts.active) | former.trajectory.alerts.active
         results = self._alert(messages, time_s)
-        if turn is Turn.UNDONE:
+        if transition is Transition.UNDONE:
             results += memory.alerts.set("battery_replaced", None, time_s)
             results += memory.alerts.notice("replacement_undone", UNDONE, time_s)
             memory.grade = former.grade

@@ -10,7 +10,7 @@ FROZEN_MESSAGE = (
     "the readings repeated to the last digit while current flowed, so nothing is counted across "
     "that time: check the link to the BMS, and that stale values are not sent again"
 )
-LARGEST_OFFSET_C_RATE = 0.03  # which makes a rest look like an endless sweep
+LARGEST_OFFSET_C_RATE = 0.03  # a sensor's offset makes a rest look like an endless sweep
 LARGEST_SWEEP_SHARE = 2.5  # of nominal
 USUAL_CELL_V = 3.7
 THOUSANDFOLD = 600.0  # beyond any number of cells in series
@@ -48,14 +48,14 @@ def describe(faults: Faults, ratings: Ratings) -> dict[str, str | None]:
 
 def describe_size(sweep: Sweep, ratings: Ratings) -> str | None:
     before, last = sweep.gauge.before, sweep.gauge.last
-    phantom_ah = (
+    spurious_ah = (
         last.frozen_ah
         - before.frozen_ah
         + LARGEST_OFFSET_C_RATE * last.hours_since(before) * (ratings.nominal_ah or 0.0)
     )
     if (
         not ratings.nominal_ah
-        or sweep.charge_ah - phantom_ah <= LARGEST_SWEEP_SHARE * ratings.nominal_ah
+        or sweep.charge_ah - spurious_ah <= LARGEST_SWEEP_SHARE * ratings.nominal_ah
     ):
         return None
     return (

@@ -25,7 +25,7 @@ class Observation:
     whole: bool
     """Whether the sweep ran all the way between empty and full."""
     measured: CapacityReading | None
-    """From this sweep alone, so that its error is not smoothed into its neighbours'."""
+    """The capacity by this sweep alone. Its error is not smoothed into that of its neighbours."""
     fused: CapacityReading | None
     """The published capacity: this sweep and the history."""
     rest: RestResult | None = None
@@ -34,6 +34,6 @@ class Observation:
     resistance_growth: float | None = None
     """Rise over the first readings, at equal temperature: 0.1 is 10% higher."""
     basis: Basis | None = None
-    """What the level of `fused` rests on. Its doubt is common to all readings."""
+    """What the level of `fused` rests on. All readings share the error of that level."""
     ageing: Ageing | None = None
     """The loss so far, which is known even where the level is not."""

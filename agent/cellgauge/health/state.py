@@ -13,7 +13,8 @@ AS_PLAIN = methodcaller("item")  # numpy's booleans, which MessagePack refuses
 class State(BaseModel):
     """Every field has a default, so that a snapshot from before it was added still opens.
 
-    Its validator is built at import. Deferred, each would hold its own copy of those of its parts.
+    Validators are built at import. If they were deferred, each state would hold its own copy of the
+    validators of its parts.
     """
 
     if not TYPE_CHECKING:  # a sweep sets some fifty fields, and none needs pydantic's bookkeeping

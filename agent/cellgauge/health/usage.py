@@ -18,8 +18,8 @@ SUMS = (
     "above_s", "below_s", "charging_above_s", "charging_below_s",
 )  # fmt: skip
 BAND_K = 3.0
-RESISTANCE_PER_K = 0.025  # typical: it serves within a band, and after a long silence
-LATELY_S = 30 * DAY_S  # in so short a time, a change is the temperature's
+RESISTANCE_PER_K = 0.025  # typical. It corrects within a band, and between bands after a long gap
+NO_AGEING_WITHIN_S = 30 * DAY_S  # in so short a time, only the temperature changes the resistance
 EFFICIENCY_NEEDS_SHARE = 0.9  # of nominal, each way
 
 
@@ -57,7 +57,7 @@ class UsageState(State):
     def read(self, resistance_ohm: float, temperature_c: float | None, time_s: float) -> None:
         """Growth is measured within one band of temperature, so that a winter is no ageing."""
         self.latest_ohm, self.first_ohm = resistance_ohm, self.first_ohm or resistance_ohm
-        lately, self.read_s = abs(time_s - self.read_s) < LATELY_S, time_s
+        lately, self.read_s = abs(time_s - self.read_s) < NO_AGEING_WITHIN_S, time_s
         if temperature_c is None:
             self.growth = resistance_ohm / self.first_ohm - 1
             return

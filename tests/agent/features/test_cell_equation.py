@@ -6,9 +6,9 @@ import pytest
 from cellgauge.features import cell_fit
 from cellgauge.features.cell_equation import CELL
 from cellgauge.health.capacity.model import priors
+from cellgauge.health.capacity.model.cell_curve import CellCurve
 from cellgauge.health.capacity.model.constants import FITTED
 from cellgauge.health.capacity.model.electrodes import ELECTRODE_PAIRS, LFP, Limits, tables
-from cellgauge.health.capacity.model.places import Curve
 from cellgauge.health.capacity.model.unknowns import CELL_SIZE, as_cell, vector
 
 STEP = 1e-7
@@ -16,7 +16,7 @@ STEP = 1e-7
 
 def typical(kind):
     limits = Limits(2.5, 3.65 if kind is LFP else 4.2)
-    return priors.first_sight(FITTED, kind, limits, 1), Curve(tables(kind, limits), limits, 0.5)
+    return priors.initial(FITTED, kind, limits, 1), CellCurve(tables(kind, limits), limits, 0.5)
 
 
 @pytest.mark.parametrize("kind", ELECTRODE_PAIRS.values(), ids=ELECTRODE_PAIRS)

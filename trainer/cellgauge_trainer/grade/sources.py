@@ -21,7 +21,7 @@ from cellgauge.health.grade.history import (
     OUTLINE_BANDS,
     Direction,
     Window,
-    last_chance,
+    last_stand_in,
 )
 from cellgauge.health.grade.tracker import Count
 from cellgauge.health.observation import Observation
@@ -30,7 +30,7 @@ from cellgauge_trainer.data.datasets import read_dataset
 from cellgauge_trainer.data.life_data import CURVES, read_life_data
 
 DIRECTIONS: tuple[Direction, ...] = ("discharge", "charge")  # in the agent's order of preference
-LAST_CYCLE = last_chance(CHECKPOINTS[-1])
+LAST_CYCLE = last_stand_in(CHECKPOINTS[-1])
 OPENING_SHARE = 0.06  # of nominal: the most of a curve that a typical one may stand in for
 PIECE_SAMPLES = 4096
 CROSSED_BY = 0.95  # the window holds the voltages that this share of the full sweeps cross

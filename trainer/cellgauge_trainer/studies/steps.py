@@ -101,7 +101,7 @@ def _rows(
 def _arrhenius_life(trained: Chain, cell: CellRecord) -> float:
     assert trained.settings.sources
     scores = trained.settings.expected_scores(source_of(cell))
-    return float(transfer.nearness(scores) @ (trained.settings.sources.lives_cycles / scores))
+    return float(transfer.source_weights(scores) @ (trained.settings.sources.lives_cycles / scores))
 
 
 def _heard_the_chain(run: Run) -> list[bool]:

@@ -89,7 +89,7 @@ class _Clock:
         )
         pairs = zip(scores, self.sources, strict=True)
         paths = [np.interp(score * self.cycles, self.cycles, source) for score, source in pairs]
-        path = transfer.nearness(scores) @ paths
+        path = transfer.source_weights(scores) @ paths
         return path - _level(path, self.seen_cycles)
 
     def _lost(self, soh: Floats) -> Floats:

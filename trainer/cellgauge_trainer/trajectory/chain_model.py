@@ -51,7 +51,7 @@ class Chain:
         networks = Network(self.features_graph, "chain"), Network(self.capacity_graph, "chain")
         return np.array(
             [
-                chain.life(networks, self.settings, look.signature, cell.duty.temperature_c)
+                chain.predict_life(networks, self.settings, look.signature, cell.duty.temperature_c)
                 for cell in records
                 for look in cell.looks
             ],

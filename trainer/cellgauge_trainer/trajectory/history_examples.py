@@ -88,10 +88,12 @@ def _examples_of(life: Life, random: Generator, service: bool) -> list[HistoryEx
         history.add(ages[index].since(start), reading, 1.0, sd_soh, temperatures_c[index])
         if index in looks and len(history) >= LEAST_BINS and days[index] >= life.settled_day:
             year_ago = life.ages(np.array([max(days[index] - YEAR_DAYS, days[0])]))[0]
-            known = fade_network.Service(ages[index].since(year_ago), _as_told(random, before))
+            known = fade_network.ServiceConditions(
+                ages[index].since(year_ago), _as_told(random, before)
+            )
             trend = read_trend(history, 1.0)
             losses = _losses(random, trend.level_soh)
-            asked = fade_network.questions(trend, losses, known if service else None)
+            asked = fade_network.network_inputs(trend, losses, known if service else None)
             parts.append(
                 HistoryExamples(asked, _log_spans(life, days[index], trend, known.use, losses))
             )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cellgauge.health.trajectory.history.duty import Duty, DutyRange
-from cellgauge.health.trajectory.step_features.drift import StepSettings, circumstances
+from cellgauge.health.trajectory.step_features.drift import StepSettings, range_inputs
 from cellgauge.samples import Floats
 from cellgauge_trainer.trajectory.curves import FadeCurve
 
@@ -58,7 +58,7 @@ class Looks:
 
     def settings(self, unseen_lives: Floats) -> StepSettings:
         """`unseen_lives` were predicted without the cell in training. NaN stands for no answer."""
-        low, high = widened_range(np.array([circumstances(row) for row in self.signatures]))
+        low, high = widened_range(np.array([range_inputs(row) for row in self.signatures]))
         answered = unseen_lives > self.cycles
         errors = np.log(unseen_lives / self.lives)[answered]
         position = (self.cycles / unseen_lives)[answered] * ERROR_STEPS - 0.5

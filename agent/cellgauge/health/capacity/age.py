@@ -5,8 +5,8 @@ from cellgauge.features.phases import Charge, Discharge, Mark
 from cellgauge.health.capacity.state import CapacityState
 from cellgauge.units import DAY_S
 
-CYCLES_PER_DAY = 0.3  # a battery that only stands ages too: about as much as by this use
-UNSEEN_CYCLES_PER_DAY, PAUSE_DAYS = 2.0, 3.0  # for longer out of sight, it may be in hard use
+CYCLES_PER_DAY = 0.3  # an idle battery ages about as much as by this use
+UNSEEN_CYCLES_PER_DAY, PAUSE_DAYS = 2.0, 3.0  # after a longer gap, it may have been in hard use
 LONGEST_STEP_CYCLES = 200.0
 
 
@@ -16,7 +16,7 @@ class Age:
 
     @property
     def cycles(self) -> float:
-        """Discharges stand in where the charges were not logged."""
+        """The age in cycles. Discharges stand in where the charges were not logged."""
         state = self._state
         at_start = 0.0 if state.replacements else self._at_start
         return at_start + max(state.charge_cycles, state.discharge_cycles)
@@ -41,7 +41,7 @@ class Age:
         return min(CYCLES_PER_DAY * days, LONGEST_STEP_CYCLES)
 
     def _days_unseen(self, now: Mark) -> float:
-        """Since the last sweep, beyond a pause."""
+        """The days of gaps since the last sweep, less `PAUSE_DAYS`."""
         state = self._state
         before_s, state.unseen_s = state.unseen_s, now.time_s - now.observed_s
         return 0.0 if before_s is None else max((state.unseen_s - before_s) / DAY_S - PAUSE_DAYS, 0)

@@ -1,7 +1,8 @@
-"""Capacity as charge over the change in the BMS's state of charge. It is as good as that is.
+"""Capacity as the charge over the change in the BMS's state of charge (SOC).
 
-Many a BMS counts its SOC against a fixed number, which this then hands back. That shows when more
-charge fits than the number allows, when the SOC sticks at an end, or when it jumps there.
+Many a BMS counts its SOC against a fixed capacity, and this method then only returns that number.
+Three things show that the number is wrong: more charge flows than it allows, the SOC sticks at an
+end of its scale, or the SOC jumps to an end.
 """
 
 from statistics import median
@@ -18,13 +19,13 @@ SOC_WRONG = "bms_soc_wrong"
 SHORTEST_SPAN_PCT = 15.0
 SPAN_NOISE_PCT = 0.6  # standard deviation of the SOC's change, in points
 SOC_BIAS = 0.025  # an assumption: no BMS says how far its own SOC is off
-ECHO_SHARE = 0.025  # this close to the rating, it is likely the rating
+SAME_AS_RATING_SHARE = 0.025  # this close to the rating, it is likely the rating
 USUAL_ERROR_PCT = 4.0  # so much may stick or jump in a sound BMS, during a taper
-TELLING_ERROR_PCT = 20.0
+LARGE_ERROR_PCT = 20.0
 JUMPS, JUMPS_IF_MAYBE_COLD = 2, 3
-EXCEEDS, BORNE_OUT = 1.08, 1.18
-WORD_READINGS = 5
-RESET_SHARE = 0.2  # its number changed by this much: somebody has corrected it
+SWING_EXCESS, OWN_CAPACITY_EXCESS = 1.08, 1.18
+READINGS_KEPT = 5
+RESET_SHARE = 0.2  # if the BMS's capacity changes by this much, somebody has corrected it
 
 
 def from_soc(sweep: Sweep) -> Evidence | Refusal | None:
@@ -47,13 +48,13 @@ def from_soc(sweep: Sweep) -> Evidence | Refusal | None:
     return Evidence(BMS_SOC, capacity_ah, noise_ah, bias_ah, basis="bms")
 
 
-def echoes(capacity_ah: float, nominal_ah: float) -> bool:
-    return abs(capacity_ah / nominal_ah - 1) <= ECHO_SHARE
+def repeats_rating(capacity_ah: float, nominal_ah: float) -> bool:
+    return abs(capacity_ah / nominal_ah - 1) <= SAME_AS_RATING_SHARE
 
 
-class BmsDoubt(State):
+class BmsCheck(State):
     wrong_ah: float = 0.0
-    """The number that the BMS counted against when it was last contradicted."""
+    """The capacity that the BMS counted against when it was last contradicted."""
     complaint: str | None = None
     jumps: int = 0
     excused: bool = False
@@ -61,26 +62,32 @@ class BmsDoubt(State):
     """The capacities that its SOC has implied, each with its standard deviation."""
 
     @property
-    def word(self) -> CapacityReading | None:
-        """What it says the capacity is, unless it was caught out."""
+    def reported(self) -> CapacityReading | None:
+        """The capacity that the BMS's SOC implies. None once the BMS was contradicted."""
         if self.complaint or not self.recent:
             return None
         return CapacityReading(*map(median, zip(*self.recent, strict=True)))
 
     def remember(self, evidence: Evidence) -> None:
-        self.recent = [*self.recent[1 - WORD_READINGS :], (evidence.capacity_ah, evidence.sd_ah)]
+        self.recent = [*self.recent[1 - READINGS_KEPT :], (evidence.capacity_ah, evidence.sd_ah)]
 
     def claim_ah(self, nominal_ah: float) -> float | None:
-        """Its word, unless it only repeats the rating."""
-        word = self.word
-        return None if word is None or echoes(word.capacity_ah, nominal_ah) else word.capacity_ah
+        """The reported capacity, unless it only repeats the rating."""
+        reported = self.reported
+        if reported is None or repeats_rating(reported.capacity_ah, nominal_ah):
+            return None
+        return reported.capacity_ah
 
     def review(
         self, sweep: Sweep, swing_ah: float, own_ah: float, strained: bool, counted: bool
     ) -> None:
-        """A cold or hard sweep is `strained`. It may end early, so that any BMS must jump, and
-        jump back in the next. So may a pulse that no sample caught, if our `own_ah` bears the BMS
-        out. One jump is enough where the sweep was also `counted`."""
+        """Checks the BMS's SOC against a sweep, and sets or clears `complaint`.
+
+        A cold or hard sweep is `strained`. It may end early, so even a sound BMS jumps, and jumps
+        back in the next sweep. A jump is also excused if the BMS agrees with our own capacity,
+        `own_ah`: a pulse between two samples may have caused it. One jump is enough if the sweep
+        was also `counted`.
+        """
         soc = sweep.gauge.soc
         if soc.span_pct < SHORTEST_SPAN_PCT or soc.span_ah <= 0:
             self.excused |= soc.forced_pct > USUAL_ERROR_PCT
@@ -89,17 +96,17 @@ class BmsDoubt(State):
         if abs(counted_ah - self.wrong_ah) > RESET_SHARE * counted_ah:
             self.complaint = None
         excused, self.excused = strained or self.excused, strained
-        borne_out = counted_ah < BORNE_OUT * own_ah
-        jumped = error_pct < -TELLING_ERROR_PCT and not (excused or borne_out)
+        agrees_with_own = counted_ah < OWN_CAPACITY_EXCESS * own_ah
+        jumped = error_pct < -LARGE_ERROR_PCT and not (excused or agrees_with_own)
         if jumped:
             self.jumps += 1
         elif soc.forced_pct > 0 and not excused:
             self.jumps = 0
         needed = JUMPS_IF_MAYBE_COLD if sweep.temperature_c is None else JUMPS
         needed = 1 if counted and sweep.temperature_c is not None else needed
-        if swing_ah > EXCEEDS * counted_ah:
+        if swing_ah > SWING_EXCESS * counted_ah:
             seen = f"{swing_ah:.3g} Ah flowed in one swing"
-        elif error_pct > TELLING_ERROR_PCT and not excused:
+        elif error_pct > LARGE_ERROR_PCT and not excused:
             seen = f"{soc.stuck_ah:.3g} Ah flowed with the SOC stuck at its end"
         elif jumped and self.jumps >= needed:
             seen = f"the voltage made the SOC jump by {soc.forced_pct:.0f} points"
@@ -117,5 +124,8 @@ def _counts_against_ah(soc: SocSpan) -> float:
 
 
 def _error_pct(soc: SocSpan) -> float:
-    """Positive where the BMS's number is too small."""
+    """The SOC's error in points.
+
+    It is positive where the BMS counts against too small a capacity.
+    """
     return 100 * soc.stuck_ah / _counts_against_ah(soc) - max(soc.forced_pct, 0.0)

@@ -1,7 +1,7 @@
 """What others say of the capacity: a user's measurement, a new battery's label, and the BMS.
 
-Each fixes the level once. A label or a BMS may be plain wrong, so it counts only as far as the
-battery's own voltage bears it out.
+Each claim sets the level once. A label or a BMS may be plain wrong, so it counts only as far as the
+battery's own voltage agrees with it.
 """
 
 import math
@@ -28,8 +28,8 @@ FADE_PER_YEAR, FADE_PER_CYCLE = 0.02, 1.5e-4  # typical, and as unsure as they a
 VAGUEST_LABEL_SD = 0.06
 BMS_SD, FLOOR_SD = 0.04, 0.03
 GAIN_SD = 0.005  # of a good shunt: no reading of ours can reveal it
-CONTRADICTS_SD = 3.5
-TRUSTED = 0.8  # the odds of a claim, before the voltage is asked
+CONTRADICTS_SIGMAS = 3.5
+PRIOR_CHANCE_TRUE = 0.8  # that a claim is true, before it is compared with the voltage
 WRONG_CLAIMS_SPAN = 0.6  # of nominal
 
 
@@ -38,30 +38,32 @@ class Claim(NamedTuple):
     capacity_ah: float
     sd_ah: float
     earlier: float = 0.0
-    """The share of the way back to the first sample at which it holds."""
+    """When the claim holds: 0 is now, and 1 is at the first sample."""
 
     def contradicts(self, own: CapacityReading) -> bool:
         sd_ah = math.hypot(self.sd_ah, own.sd_ah, GAIN_SD * own.capacity_ah)
-        return abs(self.capacity_ah - own.capacity_ah) > CONTRADICTS_SD * sd_ah
+        return abs(self.capacity_ah - own.capacity_ah) > CONTRADICTS_SIGMAS * sd_ah
 
     def is_below(self, floor_ah: float) -> bool:
         floor = CapacityReading(floor_ah, FLOOR_SD * floor_ah)
         return self.capacity_ah < floor_ah and self.contradicts(floor)
 
-    def borne_out_by(self, own: CapacityReading | None, nominal_ah: float) -> "Claim":
-        """With the error that moves the estimate only as far as the claim is likely to be true."""
+    def weighed_against(self, own: CapacityReading | None, nominal_ah: float) -> "Claim":
+        """Widens the error, so that the claim counts only as far as it is likely to be true."""
         if own is None:
             return self
         variance = self.sd_ah**2 + own.sd_ah**2
         # Student's t with 4 degrees of freedom, as a guess errs widely now and then.
         density = 3 / 8 * (1 + (self.capacity_ah - own.capacity_ah) ** 2 / variance / 4) ** -2.5
-        true = TRUSTED * density / math.sqrt(variance)
-        odds = max(true / (true + (1 - TRUSTED) / (WRONG_CLAIMS_SPAN * nominal_ah)), 1e-6)
-        return self._replace(sd_ah=math.sqrt(variance / odds - own.sd_ah**2))
+        true = PRIOR_CHANCE_TRUE * density / math.sqrt(variance)
+        chance_true = max(
+            true / (true + (1 - PRIOR_CHANCE_TRUE) / (WRONG_CLAIMS_SPAN * nominal_ah)), 1e-6
+        )
+        return self._replace(sd_ah=math.sqrt(variance / chance_true - own.sd_ah**2))
 
 
 class Measurement(NamedTuple):
-    """A user's."""
+    """A capacity that a user has measured."""
 
     capacity_ah: float
     at_s: float | None = None
@@ -69,7 +71,7 @@ class Measurement(NamedTuple):
     sd: float = MEASURED_SD
 
     def claim(self, since_s: float, now_s: float) -> Claim:
-        """One from before the first sample has aged since."""
+        """A measurement from before the first sample is reduced by the typical fade since."""
         at_s = since_s if self.at_s is None else self.at_s
         fade = FADE_PER_YEAR * max(since_s - at_s, 0.0) / DAY_S / YEAR_DAYS
         capacity_ah = self.capacity_ah * math.exp(-fade)
@@ -77,10 +79,13 @@ class Measurement(NamedTuple):
         return Claim("measured", capacity_ah, math.hypot(self.sd, fade) * capacity_ah, earlier)
 
 
-def offered(
+def current_claims(
     ratings: Ratings, state: CapacityState, since_s: float, can_check: bool
 ) -> Iterator[tuple[str, Claim]]:
-    """Each with what was said. The BMS is heard only where the voltage `can_check` it."""
+    """Each claim, with a text that changes when the claim does.
+
+    The BMS's claim counts only where the voltage `can_check` it.
+    """
     assert ratings.nominal_ah
     assert state.time_s is not None
     if not state.replacements:  # the config speaks of the first battery
@@ -99,7 +104,7 @@ def is_awaited(ratings: Ratings, now_s: float | None) -> bool:
 
 
 def _measured(ratings: Ratings, now_s: float) -> Measurement | None:
-    """None until its day has come."""
+    """The config's measurement. None until its day has come."""
     at_s = _noon_s(ratings.measured_on) if ratings.measured_on and is_unix(now_s) else None
     if ratings.measured_ah is None or (at_s and at_s - DAY_S / 2 > now_s):
         return None

@@ -1,7 +1,7 @@
-"""Ageing is slow. A sudden change of capacity is an episode, which may yet prove to be passing.
+"""A sudden change of capacity is an episode: unlike ageing, it may pass.
 
-A parallel pack is off for a cycle, two batteries swap ids, or one is replaced. So the history from
-before is set aside whole, and a new one starts. Until a second cycle agrees, the old value stands
+For example, a parallel pack is off for a cycle, two batteries swap ids, or one is replaced. So the
+old history is set aside, and a new one starts. Until a second cycle agrees, the old value stands
 and the band covers both. If the old capacity comes back, so does its history.
 """
 
@@ -16,9 +16,9 @@ from cellgauge.health.observation import CapacityReading
 from cellgauge.health.state import State
 from cellgauge.units import Z90
 
-# Shares of nominal.
-SUDDEN, SUDDEN_SD = 0.06, 3.5
-SAME, SAME_SD = 0.03, 2.0
+# Shares are of nominal.
+SUDDEN_SHARE, SUDDEN_SIGMAS = 0.06, 3.5
+SAME_SHARE, SAME_SIGMAS = 0.03, 2.0
 WIDEST_REPLACEMENT_SD = 0.035
 REPLACED_RISE = 0.1  # more than a rest gives back
 
@@ -32,15 +32,15 @@ UNDECIDED_CYCLES = 30.0  # for so long, vague readings confirm nothing
 REMEMBERED_CYCLES = {"rise": 60.0, "loss": 200.0}
 
 
-class Turn(Enum):
-    """What a sweep did to the battery's story."""
+class Transition(Enum):
+    """What a sweep did to the battery's history."""
 
     NONE = auto()
     STEPPED = auto()
     REPLACED = auto()
     RETURNED = auto()
     UNDONE = auto()
-    """Returned, after it had counted as replaced."""
+    """The old capacity returned, after the battery had counted as replaced."""
 
 
 class Episode(State):
@@ -49,11 +49,11 @@ class Episode(State):
     established: bool
     rose: bool
     strained: bool = False
-    """Whether cold or load had held the battery back before, so that a rise shows nothing."""
+    """Whether cold or load had held the battery back before. A rise then shows no replacement."""
     set_aside: bytes
-    """The tracker's memory from before."""
+    """The packed `Life` from before the change."""
     cycles: float = 0.0
-    """Since it began, with the time that passed."""
+    """The cycles since the change. Idle time counts too."""
     readings: dict[str, int] = Field(default_factory=dict)
     confirmed: bool = False
     replaced: bool = False
@@ -64,7 +64,7 @@ class Episode(State):
 
     @property
     def may_pass(self) -> bool:
-        """While so, nothing is learnt or forecast from it."""
+        """Whether the change may still pass. Until then, nothing is learnt or forecast from it."""
         poor_start = not self.established and COUNTED_DISCHARGE in self.readings
         fresh_loss = not (self.rose or poor_start) and self.cycles < PASSING_CYCLES
         return not self.confirmed or fresh_loss
@@ -77,7 +77,9 @@ class Episode(State):
         self, reading: CapacityReading, present: CapacityReading, nominal_ah: float
     ) -> bool:
         apart_ah = abs(reading.capacity_ah - self.former_ah)
-        near_ah = max(SAME * nominal_ah, SAME_SD * math.hypot(reading.sd_ah, self.former_sd_ah))
+        near_ah = max(
+            SAME_SHARE * nominal_ah, SAME_SIGMAS * math.hypot(reading.sd_ah, self.former_sd_ah)
+        )
         if apart_ah > abs(reading.capacity_ah - present.capacity_ah):
             return False
         if not self.confirmed:
@@ -88,7 +90,9 @@ class Episode(State):
     def agree(self, evidence: Evidence, present: CapacityReading, nominal_ah: float) -> bool:
         """Take one more reading of the new capacity. Returns whether that shows a replacement."""
         method = evidence.method
-        tells_apart = abs(present.capacity_ah - self.former_ah) > SAME_SD * evidence.change_sd_ah
+        tells_apart = (
+            abs(present.capacity_ah - self.former_ah) > SAME_SIGMAS * evidence.change_sd_ah
+        )
         if not (tells_apart or self.cycles > UNDECIDED_CYCLES):
             return False
         self.readings[method] = self.readings.get(method, 0) + 1
@@ -100,12 +104,12 @@ class Episode(State):
         doubt_ah = Z90 * math.hypot(present.sd_ah, self.former_sd_ah)
         sure = max(present.sd_ah, self.former_sd_ah) < WIDEST_REPLACEMENT_SD * nominal_ah
         clear = sure and rise_ah - doubt_ah > REPLACED_RISE * nominal_ah
-        self.replaced = bool(clear or (evidence.stranger and rise_ah > doubt_ah))
+        self.replaced = bool(clear or (evidence.other_battery and rise_ah > doubt_ah))
         return self.replaced
 
 
 def is_sudden(gap_ah: float, sd_ah: float, nominal_ah: float) -> bool:
-    return abs(gap_ah) > max(SUDDEN * nominal_ah, SUDDEN_SD * sd_ah)
+    return abs(gap_ah) > max(SUDDEN_SHARE * nominal_ah, SUDDEN_SIGMAS * sd_ah)
 
 
 def _differs(one: CapacityReading, other: CapacityReading, nominal_ah: float) -> bool:

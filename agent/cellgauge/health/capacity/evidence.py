@@ -21,23 +21,25 @@ class Evidence:
     bias_ah: float = 0.0
     """Standard deviation of the error that stays with this battery."""
     model: str | None = None
-    strangeness: float | None = None
+    novelty_score: float | None = None
     """How unlike a model's training data the charge was. Above 1, the model refuses it."""
     caveat: str | None = None
     cold_ah: float = 0.0
-    """Standard deviation of the correction for cold. This and the next are errors that other
-    evidence shares, each in proportion to its own value here."""
+    """Standard deviation of the correction for cold.
+
+    Other evidence shares this error and the next, each in proportion to its own value.
+    """
     unreached_ah: float = 0.0
-    """Of the guess at what lay beyond the point where a sweep stopped."""
+    """Standard deviation of the guess at the charge beyond the point where a sweep stopped."""
     drift_ah: float = 0.0
-    """Of how this battery ages unlike a typical one, which grows as it ages."""
+    """Standard deviation of how this battery ages unlike a typical one. It grows with age."""
     lesson: CapacityReading | None = None
-    """Where only a change was read: the capacity that it was added to."""
+    """For a reading of a change: the capacity at the lesson, to which the change was added."""
     lag_cycles: float = 0.0
-    """How long ago the capacity was that, on average."""
+    """The mean age of the samples behind this reading."""
     basis: Basis | None = None
-    """Of a level. None for a change."""
-    stranger: bool = False
+    """What the reading rests on, if it is a level. None for a change."""
+    other_battery: bool = False
     """Whether the voltage is that of another battery than before."""
     doubtful: bool = False
     """Whether a second cycle should agree before the battery is called worn out."""
@@ -48,7 +50,7 @@ class Evidence:
 
     @property
     def change_sd_ah(self) -> float:
-        """If the lesson's capacity were known."""
+        """The standard deviation without the error of the lesson's capacity."""
         return math.hypot(
             self.noise_ah, self.bias_ah, self.cold_ah, self.unreached_ah, self.drift_ah
         )
@@ -64,7 +66,7 @@ class Evidence:
 
     @property
     def fresh_sd_ah(self) -> float:
-        """Part of a bias, and of a correction's error, is new each time too."""
+        """The error that is new with this reading. Part of a bias or of a correction is new too."""
         corrections_ah = math.hypot(self.cold_ah, self.unreached_ah)
         return math.hypot(self.noise_ah, self.bias_ah, corrections_ah / 2)
 
@@ -85,7 +87,7 @@ class Refusal:
     method: str
     reason: str
     model: str | None = None
-    strangeness: float | None = None
+    novelty_score: float | None = None
 
     def published(self) -> MethodEstimate:
         return MethodEstimate(

@@ -5,10 +5,10 @@ from typing import NamedTuple
 from cellgauge.health.capacity.claims import Claim
 from cellgauge.health.capacity.episodes import (
     ESTABLISHED_READINGS,
-    SAME_SD,
-    SUDDEN,
+    SAME_SIGMAS,
+    SUDDEN_SHARE,
     Episode,
-    Turn,
+    Transition,
     is_sudden,
 )
 from cellgauge.health.capacity.evidence import Evidence
@@ -19,13 +19,13 @@ from cellgauge.health.observation import CapacityReading
 from cellgauge.results.capacity import Basis
 
 STRAINED_SHARE = 0.3
-VOID_SD = 2.0  # of nominal: carried further, the filters would overflow
+WIDEST_FILTER_SD = 2.0  # of nominal: carried further, the filters would overflow
 
 
-class Taken(NamedTuple):
-    turn: Turn
+class HistoryUpdate(NamedTuple):
+    transition: Transition
     measured: CapacityReading | None
-    """This sweep's own word on the capacity, without the history."""
+    """The capacity by this sweep alone, without the history."""
 
 
 class CapacityHistory:
@@ -45,7 +45,7 @@ class CapacityHistory:
     def grow_older(self, cycles: float) -> None:
         state = self._state
         self.fusion.age(cycles)
-        if (present := self.present) and not present.sd_ah < VOID_SD * self._nominal_ah:
+        if (present := self.present) and not present.sd_ah < WIDEST_FILTER_SD * self._nominal_ah:
             self.start_anew()
         if state.readings:
             state.watched_cycles += cycles
@@ -53,13 +53,13 @@ class CapacityHistory:
             state.episode.cycles += cycles
             state.episode = None if state.episode.is_over else state.episode
 
-    def take(self, evidence: list[Evidence], swing_ah: float) -> Taken:
-        state, turn = self._state, Turn.NONE
+    def take(self, evidence: list[Evidence], swing_ah: float) -> HistoryUpdate:
+        state, transition = self._state, Transition.NONE
         if evidence:
             best = min(evidence, key=lambda piece: piece.sd_ah)
-            turn = self._meet(best) if self.fusion.started else Turn.NONE
+            transition = self._choose_history(best) if self.fusion.started else Transition.NONE
             if best.basis or not state.basis:
-                self._rest_on(
+                self._set_basis(
                     best.basis or "electrodes",
                     best.sd_ah,
                     guessed=best.is_a_guess or not best.basis,
@@ -73,35 +73,38 @@ class CapacityHistory:
             and state.episode
             and state.episode.agree(best, present, self._nominal_ah)
         ):
-            turn = Turn.REPLACED
+            transition = Transition.REPLACED
             self._start_a_new_life()
         if (
             present
-            and swing_ah - present.capacity_ah > SAME_SD * present.sd_ah + SUDDEN * self._nominal_ah
+            and swing_ah - present.capacity_ah
+            > SAME_SIGMAS * present.sd_ah + SUDDEN_SHARE * self._nominal_ah
         ):
-            turn = self._give_up(swing_ah)
-        return Taken(turn, self._measured(evidence))
+            transition = self._make_room_for_swing(swing_ah)
+        return HistoryUpdate(transition, self._measured(evidence))
 
     def take_claim(self, claim: Claim, age: float) -> bool:
-        """A measurement overrules a guess or an earlier one. Returns False if counts belie it,
-        or if more has flowed."""
+        """A measurement overrules a guess or an earlier measurement.
+
+        Returns False if the counts contradict it, or if more charge than that has flowed.
+        """
         state, fusion = self._state, self.fusion
         if claim.basis != "measured":
-            claim = claim.borne_out_by(self.present, self._nominal_ah)
+            claim = claim.weighed_against(self.present, self._nominal_ah)
         elif claim.is_below(state.swing.widest_ah):
             return False
         elif fusion.started and claim.contradicts(CapacityReading(*fusion.level_ah(claim.earlier))):
             if state.basis == "counted" and not state.doubtful:
                 return False
             fusion.forget_level()
-        self._rest_on(claim.basis, claim.sd_ah, guessed=claim.basis != "measured")
+        self._set_basis(claim.basis, claim.sd_ah, guessed=claim.basis != "measured")
         fusion.take_level(claim.capacity_ah, claim.sd_ah, claim.earlier)
         if claim.basis == "measured":
             state.levelled_at_cycles, state.doubtful = age, False
         return True
 
     def forget_level(self) -> None:
-        """For a guess that a better one replaces. Claims are then weighed again."""
+        """Drops a guessed level, for a better guess. Claims are then weighed again."""
         if self.fusion.started:
             self.fusion.forget_level()
         self._state.basis, self._state.claims = None, {}
@@ -110,42 +113,42 @@ class CapacityHistory:
         self._state.forget_capacity()
         self.fusion = self._saved_fusion()
 
-    def _rest_on(self, basis: Basis, sd_ah: float, guessed: bool) -> None:
-        """The level mainly rests on whatever is at least as sure as all before it."""
+    def _set_basis(self, basis: Basis, sd_ah: float, guessed: bool) -> None:
+        """The basis is that of the last evidence that was more precise than the history."""
         state, present = self._state, self.present
         if not (state.basis and present) or sd_ah < present.sd_ah:
             state.basis, state.guessed = basis, guessed
 
-    def _give_up(self, swing_ah: float) -> Turn:
-        """More flowed than the history allows: go back to one with room for it, or start anew."""
+    def _make_room_for_swing(self, swing_ah: float) -> Transition:
+        """More flowed than the history allows. Restores an earlier, larger one, or starts anew."""
         state, episode = self._state, self._state.episode
         if episode and not episode.replaced and episode.former_ah > swing_ah:
-            self._return(episode)
-            return Turn.RETURNED
+            self._restore(episode)
+            return Transition.RETURNED
         state.forget_battery()
         self.start_anew()
-        return Turn.NONE
+        return Transition.NONE
 
-    def _meet(self, best: Evidence) -> Turn:
+    def _choose_history(self, best: Evidence) -> Transition:
         """Choose the history that this evidence belongs to."""
         state, episode, present = self._state, self._state.episode, self.present
         assert present
-        gap_ah, sd_ah = self.fusion.surprise_ah(best)
-        sudden = best.stranger or is_sudden(gap_ah, sd_ah, self._nominal_ah)
+        gap_ah, sd_ah = self.fusion.innovation_ah(best)
+        sudden = best.other_battery or is_sudden(gap_ah, sd_ah, self._nominal_ah)
         reading = CapacityReading(present.capacity_ah + gap_ah, best.fresh_sd_ah)
-        passing = episode and not (best.stranger and not episode.confirmed)
+        passing = episode and not (best.other_battery and not episode.confirmed)
         if episode and passing and episode.is_ended_by(reading, present, self._nominal_ah):
-            self._return(episode)
-            return Turn.UNDONE if episode.replaced else Turn.RETURNED
+            self._restore(episode)
+            return Transition.UNDONE if episode.replaced else Transition.RETURNED
         if not sudden:
-            return Turn.NONE
+            return Transition.NONE
         if state.guessed and best.is_direct:  # the guess was wrong, and nothing has happened
             self.forget_level()
-            return Turn.NONE
-        turn = Turn.NONE
+            return Transition.NONE
+        transition = Transition.NONE
         if episode is None or episode.confirmed:
             self.save()
-            turn = Turn.STEPPED
+            transition = Transition.STEPPED
             state.episode = Episode(
                 former_ah=present.capacity_ah,
                 former_sd_ah=present.sd_ah,
@@ -154,23 +157,23 @@ class CapacityHistory:
                 strained=state.strained > STRAINED_SHARE,
                 set_aside=state.life().packed(),
             )
-        elif not best.stranger:
+        elif not best.other_battery:
             episode.readings, episode.rose = {}, bool(reading.capacity_ah > episode.former_ah)
-        self.fusion.let_go()
+        self.fusion.reset_after_sudden_change()
         state.readings, state.watched_cycles = 0, 0.0
         state.basis = None if best.basis else state.basis
-        return turn
+        return transition
 
     def _saved_fusion(self) -> Fusion:
         return Fusion(self._state.fusion, self._nominal_ah, self.lfp, self._c_rate)
 
-    def _return(self, episode: Episode) -> None:
-        """A battery that was away has not aged by the other one's cycles."""
+    def _restore(self, episode: Episode) -> None:
+        """Goes back to the former history. Another battery's cycles do not add to its age."""
         state, former = self._state, Life.unpacked(episode.set_aside)
         if not episode.replaced:
             former.charge_cycles = state.charge_cycles
             former.discharge_cycles = state.discharge_cycles
-        state.take_on(former)
+        state.restore_life(former)
         state.episode, self.fusion = None, self._saved_fusion()
         self.fusion.age(episode.cycles)
 

@@ -1,4 +1,4 @@
-"""What a whole cycle has taught, as a profile carries it, and the network that reads charges."""
+"""The curves that a whole cycle has taught, or that a profile carries, and reading against them."""
 
 from cellgauge.features.phases import Charge
 from cellgauge.health.capacity.counting.counter import Count
@@ -15,7 +15,7 @@ PROFILE_MISMATCH = "profile_mismatch"
 WHOLE_CHARGE_SHARE = 0.85
 WHOLE_CHARGE_SD = 0.03
 MISMATCH_WEIGHT = 0.3
-FAMILIAR = 0.5
+MISMATCH_CLEARS_AT = 0.5
 MISMATCH = (
     "the voltage does not follow the curve of profile {}: it is for another cell type, series is "
     "wrong, or the battery is cold and sends no temperature. Correct that, or run one whole cycle "
@@ -27,12 +27,15 @@ class Learnt(State):
     resting: RestingCurve | None = None
     charge: WholeCharge | None = None
     strangeness: float | None = None
-    """Of this battery to its profile's curves: a running mean. Above 1, it is another type."""
+    """The running mean of the novelty score against the profile's curves.
+
+    Above 1, the battery is of another type.
+    """
     strange: bool = False
     strange_to: str | None = None
 
     def rescale(self, factor: float) -> None:
-        """Shares of nominal, and C-rates, have grown by that."""
+        """For a new nominal capacity: shares of nominal and C-rates grow by that factor."""
         if resting := self.resting:
             for name in ("soh", "cold_sd", "unreached_sd", "charge_c", "discharge_c"):
                 setattr(resting, name, getattr(resting, name) and getattr(resting, name) * factor)
@@ -43,7 +46,7 @@ class Learnt(State):
 
 
 class LearntCurves:
-    """A battery's own come before those of its profile."""
+    """A battery's own curves come before those of its profile."""
 
     def __init__(self, state: Learnt, bundle: Bundle | None, nominal_ah: float) -> None:
         self._state, self._nominal_ah = state, nominal_ah
@@ -55,11 +58,11 @@ class LearntCurves:
     @property
     def mismatch(self) -> str | None:
         state = self._state
-        borrows = not (state.resting or state.charge)
-        return MISMATCH.format(self.label) if borrows and state.strange else None
+        uses_profile = not (state.resting or state.charge)
+        return MISMATCH.format(self.label) if uses_profile and state.strange else None
 
     def changed_profile(self) -> bool:
-        """Once after each change."""
+        """True once after each change of profile, which clears the mismatch."""
         state = self._state
         if state.strange_to == self.label:
             return False
@@ -72,19 +75,22 @@ class LearntCurves:
         answer = from_stretch(charge, self._charge, shipped_bundle(ANY_CELL), self._nominal_ah)
         if self._state.charge:
             return answer
-        if answer.strangeness is not None:
-            self.vet(answer.strangeness)
+        if answer.novelty_score is not None:
+            self.note_novelty(answer.novelty_score)
         return Refusal(answer.method, self.mismatch, answer.model) if self.mismatch else answer
 
-    def vet(self, strangeness: float) -> None:
-        """Where a profile's curve mostly fails to fit, the few fits are likely wrong."""
+    def note_novelty(self, novelty_score: float) -> None:
+        """Where a profile's curve mostly fails to fit, the few good fits are likely wrong too."""
         state = self._state
-        mean = strangeness if state.strangeness is None else state.strangeness
-        state.strangeness = mean + MISMATCH_WEIGHT * (strangeness - mean)
-        state.strange = state.strangeness > (FAMILIAR if state.strange else 1.0)
+        mean = novelty_score if state.strangeness is None else state.strangeness
+        state.strangeness = mean + MISMATCH_WEIGHT * (novelty_score - mean)
+        state.strange = state.strangeness > (MISMATCH_CLEARS_AT if state.strange else 1.0)
 
     def learn(self, charge: Charge, count: Count, best: CapacityReading) -> bool:
-        """`best` must rest on a count: a curve that learnt from its own readings would drift."""
+        """Keeps a whole charge, and returns whether it did.
+
+        `best` must rest on a count: a curve that learnt from its own readings would drift.
+        """
         whole = count.ends(charge) and charge.charge_ah >= WHOLE_CHARGE_SHARE * best.capacity_ah
         if whole := whole and best.sd_ah <= WHOLE_CHARGE_SD * best.capacity_ah:
             self._state.charge = WholeCharge.of(charge, best.capacity_ah, self._nominal_ah)

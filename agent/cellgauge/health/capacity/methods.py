@@ -16,10 +16,10 @@ from cellgauge.health.capacity.counting.counter import (
 from cellgauge.health.capacity.evidence import Evidence, Refusal
 from cellgauge.health.capacity.history import CapacityHistory
 from cellgauge.health.capacity.learnt import LearntCurves
-from cellgauge.health.capacity.model.cell_model import Survey
+from cellgauge.health.capacity.model.cell_model import WindowFit
 from cellgauge.health.capacity.model.sisters import Lesson
 from cellgauge.health.capacity.networks.training_range import ends_full
-from cellgauge.health.capacity.own_curve import OWN_CURVE, OwnCurve, chance_error
+from cellgauge.health.capacity.own_curve import OWN_CURVE, OwnCurve, random_error
 from cellgauge.health.capacity.state import WIDEST_GUESS_SD, CapacityState
 from cellgauge.health.capacity.stretch.network import OWN_CHARGE
 from cellgauge.health.capacity.trained import TrainedMethods
@@ -29,7 +29,7 @@ from cellgauge.models.bundle import Bundle
 
 # Of nominal.
 SETTLED_LEVEL_SD = 0.012
-EXPECTED = 0.025  # a count further from the history may have met the cold, or a fault
+EXPECTED_WITHIN = 0.025  # a count further from the history may have met the cold, or a fault
 RECOUNT_SD_RATIO = 0.7
 TOO_LITTLE = (
     "the voltage has shown too little of the curve: it needs a wider range of charge, or some of "
@@ -41,14 +41,14 @@ TOO_LITTLE = (
 class Findings:
     count: Count
     answers: list[Evidence | Refusal]
-    """Each method's, the count first."""
+    """The answer of each method. The count comes first."""
     evidence: list[Evidence] = field(default_factory=list)
-    """Those that count."""
+    """The answers that go into the history."""
     pooled: list[Evidence] = field(default_factory=list)
-    """The same, as pieces whose errors are independent."""
-    survey: Survey | None = None
+    """The same evidence, pooled into pieces whose errors are independent."""
+    fitted: WindowFit | None = None
     change: Evidence | None = None
-    """Since the lesson, where the evidence is a new guess at the level."""
+    """The change since the lesson, where the evidence is a new guess at the level."""
 
 
 class Methods:
@@ -81,26 +81,28 @@ class Methods:
         trained: list[Evidence | Refusal] = []
         if isinstance(sweep, Charge):
             trained = models.ask(sweep, ends_full(sweep, self._ratings), self._nominal_ah, age)
-        findings = self._count_and_survey(sweep, sensor, expected, age)
+        findings = self._count_and_fit(sweep, sensor, expected, age)
         count = findings.count
         state.anchor, state.delivered_ah = count.anchor, count.delivered_ah or state.delivered_ah
 
-        learnt = self._read_survey(findings, sweep, sensor) if findings.survey else []
+        learnt = self._read_window_fit(findings, sweep, sensor) if findings.fitted else []
         by_models = _evidence(trained)
         charges_alone = isinstance(sweep, Charge) and state.after == "charge"
-        wanted = charges_alone and not (count.is_plain or by_models)
+        wanted = charges_alone and not (count.is_uncorrected or by_models)
         by_stretch: list[Evidence | Refusal] = []
         if isinstance(sweep, Charge) and wanted and (answer := self.curves.read(sweep)):
             by_stretch.append(answer)
-        findings.answers += [*trained, *map(self._if_telling, learnt + by_stretch)]
+        findings.answers += [*trained, *map(self._refuse_if_vague, learnt + by_stretch)]
         learnt = (
-            by_stretch if _outranks_the_fit(by_stretch, findings.survey) else learnt + by_stretch
+            by_stretch if _outranks_the_fit(by_stretch, findings.fitted) else learnt + by_stretch
         )
         # A count that guesses at its ends reads the same voltages as a curve does.
-        rivals = self._if_news(count) + (
+        candidates = self._unless_repeated(count) + (
             [] if count.reached_both_ends or (count.evidence and sensor.imbalance) else learnt
         )
-        untrained = sorted(_evidence(rivals), key=lambda piece: self._doubt_ah(piece, expected))[:1]
+        untrained = sorted(
+            _evidence(candidates), key=lambda piece: self._ranking_sd_ah(piece, expected)
+        )[:1]
         if by_models and untrained and untrained[0].method == OWN_CURVE:
             untrained = []  # a network that knows the type makes more of the same voltages
         findings.evidence = untrained + by_models
@@ -108,9 +110,10 @@ class Methods:
         return findings
 
     def ask_bms(self, findings: Findings, sweep: Charge | Discharge) -> None:
-        """Its SOC is evidence only where nothing else can be. Elsewhere it is a claim.
+        """The BMS's SOC is evidence only where no other method works. Elsewhere it is a claim.
 
-        A discharge tells more than a charge only where the SOC was caught out at empty.
+        A discharge is read only if the SOC had to jump at empty. Any other tells no more than a
+        charge.
         """
         state = self._state
         if isinstance(sweep, Discharge) and sweep.gauge.soc.forced_pct <= bms.USUAL_ERROR_PCT:
@@ -128,12 +131,12 @@ class Methods:
     def learn(
         self, sweep: Charge | Discharge, findings: Findings, history: CapacityHistory, age: float
     ) -> None:
-        """What later sweeps are read against."""
-        state, count, survey = self._state, findings.count, findings.survey
+        """Lets each method update the reference that it reads later sweeps against."""
+        state, count, fitted = self._state, findings.count, findings.fitted
         fused, fusion = history.present, history.fusion
         self.trained.learn(sweep, fused, age)
-        if survey and self.own_curve and self.own_curve.learn(survey, count, fusion, age) and fused:
-            fusion.mark_lesson(chance_error(survey))
+        if fitted and self.own_curve and self.own_curve.learn(fitted, count, fusion, age) and fused:
+            fusion.mark_lesson(random_error(fitted))
         counted = state.basis == "counted" and state.is_freshly_levelled(age)
         charge = sweep if isinstance(sweep, Charge) and counted else None
         if charge and fused and self.curves.learn(charge, count, fused):
@@ -143,70 +146,73 @@ class Methods:
         if whole and len(voltages_v) and not (whole.doubtful and state.mean_v):
             state.mean_v = fmean(voltages_v.tolist())
 
-    def _count_and_survey(
+    def _count_and_fit(
         self,
         sweep: Charge | Discharge,
         sensor: Sensor,
         expected: CapacityReading | None,
         age: float,
     ) -> Findings:
-        """A count needs the model to place its ends. Mostly the last fit will do."""
+        """A count needs the cell model to place its ends. The last fit mostly serves for that."""
         state, own_curve = self._state, self.own_curve
         method = COUNTED_CHARGE if isinstance(sweep, Charge) else COUNTED_DISCHARGE
         if own_curve is None:
             count = Count(Refusal(method, "counting needs v_min and v_max"), state.anchor)
             return Findings(count, [count.answer])
 
-        def counted(survey: Survey | None) -> Count:
-            if (ends := own_curve.ends(survey)) is None:
+        def counted(fitted: WindowFit | None) -> Count:
+            if (ends := own_curve.ends(fitted)) is None:
                 return Count(Refusal(method, "there are too few samples"), state.anchor)
             return Counter(ends, sensor, own_curve.battery.gasses).count(sweep, state.anchor)
 
-        count, survey = counted(None), None
+        count, fitted = counted(None), None
         sure = bool(expected and expected.sd_ah <= SETTLED_LEVEL_SD * self._nominal_ah)
         by_networks = sure and state.basis == "profile" and state.is_freshly_levelled(age)
         surprised = not self._is_as_expected(count, expected)
         if own_curve.is_due(sweep, count.reached_both_ends or by_networks, surprised):
-            survey = own_curve.survey(sweep.gauge.window, sweep.gauge.last, sensor, surprised)
-            count = counted(survey) if survey else count
-        return Findings(count, [count.answer], survey=survey)
+            fitted = own_curve.fit_window(sweep.gauge.window, sweep.gauge.last, sensor, surprised)
+            count = counted(fitted) if fitted else count
+        return Findings(count, [count.answer], fitted=fitted)
 
     def _is_as_expected(self, count: Count, expected: CapacityReading | None) -> bool:
         if (evidence := count.evidence) is None:
             return count.delivered_ah is None
         gap_ah = abs(evidence.capacity_ah - expected.capacity_ah) if expected else math.inf
-        return gap_ah <= EXPECTED * self._nominal_ah + 2 * evidence.bias_ah
+        return gap_ah <= EXPECTED_WITHIN * self._nominal_ah + 2 * evidence.bias_ah
 
-    def _read_survey(
+    def _read_window_fit(
         self, findings: Findings, sweep: Charge | Discharge, sensor: Sensor
     ) -> list[Evidence | Refusal]:
-        """A level that was measured needs no guess, only the change."""
-        state, survey, own_curve = self._state, findings.survey, self.own_curve
-        assert survey and own_curve
+        """The fit's level while the level is a guess. Otherwise only the fit's change."""
+        state, fitted, own_curve = self._state, findings.fitted, self.own_curve
+        assert fitted and own_curve
         caveat = sensor.caveat(sweep.gauge.before, sweep.gauge.last)
-        change, level = own_curve.change(survey, caveat), own_curve.level(survey, caveat)
-        answer = level if level and (state.guessed or level.stranger) else change
+        change, level = own_curve.change(fitted, caveat), own_curve.level(fitted, caveat)
+        answer = level if level and (state.guessed or level.other_battery) else change
         if answer is None:
             return []
-        if answer is level and not answer.stranger:
+        if answer is level and not answer.other_battery:
             findings.change = change
         return [answer]
 
-    def _doubt_ah(self, piece: Evidence, expected: CapacityReading | None) -> float:
-        """A change tells nothing of a level that is only guessed."""
+    def _ranking_sd_ah(self, piece: Evidence, expected: CapacityReading | None) -> float:
+        """The error by which readings compete. A change inherits the error of a guessed level."""
         level_ah = expected.sd_ah if expected and piece.lesson and self._state.guessed else 0.0
         return math.hypot(piece.change_sd_ah, level_ah)
 
-    def _if_telling(self, answer: Evidence | Refusal) -> Evidence | Refusal:
-        """A vague one still goes into the history, which so follows the change."""
+    def _refuse_if_vague(self, answer: Evidence | Refusal) -> Evidence | Refusal:
+        """For the published estimates. The history still takes a vague reading."""
         if isinstance(answer, Refusal) or answer.sd_ah <= WIDEST_GUESS_SD * self._nominal_ah:
             return answer
         return Refusal(
             answer.method, "; ".join(filter(None, (TOO_LITTLE, answer.caveat))), answer.model
         )
 
-    def _if_news(self, count: Count) -> list[Evidence | Refusal]:
-        """A discharge that goes on is counted again, which is no second opinion."""
+    def _unless_repeated(self, count: Count) -> list[Evidence | Refusal]:
+        """A discharge that goes on is counted again.
+
+        That counts only if it is much more precise.
+        """
         state, evidence = self._state, count.evidence
         if not (evidence and count.began and count.began.mark):
             return []
@@ -217,11 +223,11 @@ class Methods:
         return [evidence]
 
 
-def _outranks_the_fit(by_stretch: list[Evidence | Refusal], survey: Survey | None) -> bool:
-    """With no discharge to show the resistance, a network that knows the battery reads better."""
-    if survey and survey.fitter.points.discharge_c:
+def _outranks_the_fit(by_stretch: list[Evidence | Refusal], fitted: WindowFit | None) -> bool:
+    """With no discharge to show the resistance, the `stretch` network beats the cell model."""
+    if fitted and fitted.fitter.points.discharge_c:
         return False
-    return any(each.strangeness is not None and each.strangeness <= 1 for each in by_stretch)
+    return any(each.novelty_score is not None and each.novelty_score <= 1 for each in by_stretch)
 
 
 def _evidence(answers: list[Evidence | Refusal]) -> list[Evidence]:

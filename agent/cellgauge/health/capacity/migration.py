@@ -1,11 +1,11 @@
 """Opens the capacity's state as a release without the cell model stored it.
 
-Its learnt curve needs no change: the model resumes from that.
+The learnt curve needs no change: the cell model resumes from it.
 """
 
 from typing import Any
 
-from cellgauge.health.capacity.fusion import FusionState, widened
+from cellgauge.health.capacity.fusion import FusionState, upgraded_state
 from cellgauge.health.sensor.state import CHARGE_IMBALANCE, CURRENT_OFFSET, SENSOR_FAULT_CODES
 
 _OLD_MIDDLE_OHM, _OLD_SAGS, _OLD_FROZEN_AH = 14, 21, 25  # places in a mark
@@ -13,7 +13,7 @@ _BASES = {"fragment": "profile", "segments": "profile", "tail": "profile", "bms_
 
 
 def upgraded(saved: Any) -> Any:
-    """Of a `Life` or a `CapacityState`, as plain values."""
+    """Upgrades a `Life` or a `CapacityState`, given as plain values."""
     if not isinstance(saved, dict) or "cell" in saved:
         return saved
     saved = dict(saved)
@@ -23,7 +23,7 @@ def upgraded(saved: Any) -> Any:
         saved = {"readings": sweeps, "watched_cycles": sweeps / 2} | saved
     if isinstance(saved.get("fusion"), dict) and saved["fusion"]["weights"]:
         parts = (saved["fusion"][name] for name in ("mean", "covariance", "weights", "bias_sums"))
-        saved["fusion"], saved["basis"] = widened(FusionState(*parts)), _basis(saved)
+        saved["fusion"], saved["basis"] = upgraded_state(FusionState(*parts)), _basis(saved)
         saved["guessed"] = saved["basis"] == "bms"
     if "anchor" in saved:
         saved["anchor"] = _anchor(saved["anchor"])

@@ -6,7 +6,7 @@ from typing import Any, Literal
 from pydantic import Field, model_validator
 
 from cellgauge.health.capacity import migration
-from cellgauge.health.capacity.bms import BmsDoubt
+from cellgauge.health.capacity.bms import BmsCheck
 from cellgauge.health.capacity.counting.counter import Anchor
 from cellgauge.health.capacity.counting.swing import Swing
 from cellgauge.health.capacity.episodes import Episode
@@ -23,7 +23,7 @@ from cellgauge.units import ROOM_CELSIUS
 
 FRESH_CYCLES = 1.5
 WIDEST_GUESS_SD, WIDEST_KNOWN_SD = 0.1, 0.14  # of nominal
-TELLING_SHARE = 0.45
+INFORMATIVE_REACH = 0.45
 
 
 class Life(State):
@@ -31,16 +31,16 @@ class Life(State):
 
     fusion: FusionState = FusionState()
     since_s: float | None = None
-    """When that history began."""
+    """When the history in `fusion` began."""
     readings: int = 0
-    """How many sweeps it has taken."""
+    """How many sweeps that history has taken."""
     watched_cycles: float = 0.0
-    """Since the first of them."""
+    """The cycles since the first of those sweeps."""
     basis: Basis | None = None
     guessed: bool = True
     """Whether nothing has measured the level."""
     claims: dict[str, str] = Field(default_factory=dict)
-    """Those that the history has taken: by basis, what was said."""
+    """The claims that the history has taken: what was said, by basis."""
     charge_cycles: float = 0.0
     discharge_cycles: float = 0.0
     replacements: int = 0
@@ -64,47 +64,49 @@ class CapacityState(Life):
     """The ratings that the cell model was fitted under."""
     time_s: float | None = None
     unseen_s: float | None = None
-    """How far that was ahead of the observed time, at the last sweep."""
+    """The total length of all gaps, at the last sweep."""
     published_s: float | None = None
     drawn_s: float | None = None
-    """When a result last had the curves."""
+    """When a result last included the voltage curves."""
     after: Literal["charge", "discharge"] = "discharge"
-    """The last sweep."""
+    """The kind of the last sweep."""
     anchor: Anchor = Field(default_factory=Anchor)
     schedule: Schedule = Field(default_factory=Schedule)
     turned_s: float = -math.inf
     """When the capacity last changed suddenly. No window reaches back beyond that."""
     guessed_celsius: float = ROOM_CELSIUS
-    """By the resistance, for a battery that sends no temperature."""
+    """The temperature that the resistance suggests, for a battery that sends none."""
     sensor: SensorState = Field(default_factory=SensorState)
-    bms: BmsDoubt = Field(default_factory=BmsDoubt)
+    bms: BmsCheck = Field(default_factory=BmsCheck)
     swing: Swing = Field(default_factory=Swing)
     episode: Episode | None = None
     levelled_at_cycles: float | None = None
     """The age at the last evidence that showed the level without the model."""
     methods: list[str] = Field(default_factory=list)
-    """Those of the last evidence, its model, and what was poor about it."""
+    """The methods of the last evidence. The next two are its model and its caveat."""
     model: str | None = None
     caveat: str | None = None
     doubtful: bool = False
-    """Whether all the evidence in the history was."""
+    """Whether all the evidence in the history was doubtful."""
     strained: float = 0.0
     """The share of the last few discharges that were very cold or hard."""
     below_ah: float = 0.0
-    """What the last discharge took below `v_min`: a swing, but no capacity."""
+    """The charge that the last discharge drew below `v_min`. It is not capacity."""
     last_count: tuple[float, float] = (-1.0, 0.0)
-    """The observed time at which the last one began, and its standard deviation."""
+    """The observed time at which the last count began, and that count's standard deviation."""
     delivered_ah: float | None = None
     contradicted_ah: float | None = None
     """The config's measurement, if it was not used."""
     mean_v: float | None = None
-    """Of a cell, over a whole discharge."""
+    """A cell's mean voltage over a whole discharge."""
 
-    def tells(self, reading: CapacityReading) -> bool:
-        """A level that is nearly as vague as before any sample would only repeat the rating. One
-        that was known, or that much of the curve has given, is no default even if it is wider."""
+    def is_informative(self, reading: CapacityReading) -> bool:
+        """Whether the reading says more than the rating does.
+
+        A level that was once known, or that much of the curve has shown, may have a wider band.
+        """
         assert self.nominal_ah
-        seen = self.cell.reach[1] - self.cell.reach[0] >= TELLING_SHARE
+        seen = self.cell.reach[1] - self.cell.reach[0] >= INFORMATIVE_REACH
         was_known = not self.guessed or self.cell.guess.sd <= WIDEST_GUESS_SD or seen
         widest_sd = WIDEST_KNOWN_SD if was_known else WIDEST_GUESS_SD
         return reading.capacity_ah > 0 and reading.sd_ah <= widest_sd * self.nominal_ah
@@ -116,8 +118,11 @@ class CapacityState(Life):
         self.episode, self.cell, self.learnt = None, CellState(), Learnt()
         self.forget_capacity()
 
-    def rate_at(self, nominal_ah: float | None) -> None:
-        """All that was learnt stays, in ampere-hours. A guess at the level is made again."""
+    def set_nominal(self, nominal_ah: float | None) -> None:
+        """Changes the rating.
+
+        What was learnt stays, in ampere-hours. A guessed level is made again.
+        """
         former_ah, self.nominal_ah = self.nominal_ah, nominal_ah
         if not (former_ah and nominal_ah):
             self.forget_battery()
@@ -129,11 +134,11 @@ class CapacityState(Life):
         self.episode = None
 
     def relearn(self, factor: float = 1.0) -> None:
-        """The model's lesson holds only under the ratings that it was taken with."""
+        """Drops the cell model's lesson, which holds only under the ratings of its time."""
         self.fusion, self.cell = rescaled(self.fusion, factor), self.cell.unlearnt(factor)
 
     def begin_a_life(self, time_s: float) -> None:
-        """Of another battery, on the same sensor."""
+        """Starts over for another battery on the same sensor."""
         kept = {"nominal_ah", "cell_as_told", "published_s", "sensor"}
         for name, value in CapacityState(replacements=self.replacements + 1):
             if name not in kept:
@@ -143,6 +148,6 @@ class CapacityState(Life):
     def life(self) -> Life:
         return Life.model_construct(**{name: getattr(self, name) for name in Life.model_fields})
 
-    def take_on(self, life: Life) -> None:
+    def restore_life(self, life: Life) -> None:
         for name, value in life:
             setattr(self, name, value)

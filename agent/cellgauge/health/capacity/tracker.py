@@ -16,18 +16,18 @@ from cellgauge.health.capacity.claims import Measurement
 from cellgauge.health.capacity.counting.counter import Count, is_whole
 from cellgauge.health.capacity.counting.ends import WARM_CELSIUS
 from cellgauge.health.capacity.counting.swing import Swing
-from cellgauge.health.capacity.episodes import Turn
+from cellgauge.health.capacity.episodes import Transition
 from cellgauge.health.capacity.evidence import NO_RATINGS
 from cellgauge.health.capacity.history import CapacityHistory
 from cellgauge.health.capacity.learnt import PROFILE_MISMATCH
 from cellgauge.health.capacity.methods import Findings, Methods
+from cellgauge.health.capacity.model.cell_curve import CellCurve
 from cellgauge.health.capacity.model.electrodes import LFP
-from cellgauge.health.capacity.model.fitter import Known
-from cellgauge.health.capacity.model.places import Curve
+from cellgauge.health.capacity.model.fitter import SohEstimate
 from cellgauge.health.capacity.model.sisters import Lesson
 from cellgauge.health.capacity.own_curve import OWN_CURVE
 from cellgauge.health.capacity.result.ageing import ageing
-from cellgauge.health.capacity.result.builder import Statement
+from cellgauge.health.capacity.result.builder import ResultBuilder
 from cellgauge.health.capacity.state import CapacityState
 from cellgauge.health.observation import Observation
 from cellgauge.health.sensor import Sensor
@@ -52,7 +52,7 @@ Alerts = dict[str, str | None]
 class CapacityUpdate:
     result: CapacityResult | None
     observation: Observation
-    turn: Turn = Turn.NONE
+    transition: Transition = Transition.NONE
     alerts: Alerts = field(default_factory=dict)
 
 
@@ -66,17 +66,17 @@ class CapacityTracker:
     ) -> None:
         self._ratings, self._state, self._age = ratings, state, Age(ratings, state)
         if state.nominal_ah != ratings.nominal_ah:
-            state.rate_at(ratings.nominal_ah)
+            state.set_nominal(ratings.nominal_ah)
         self._methods = Methods(ratings, bundle, state, sisters) if ratings.nominal_ah else None
 
     @property
     def offset_a(self) -> float:
-        """The current sensor's, as far as it is known."""
+        """The current sensor's offset, as far as it is known."""
         return self._state.sensor.offset_a
 
     @property
     def is_lfp(self) -> bool | None:
-        """By its voltage, or by what its user says. None while neither has told."""
+        """By the configured chemistry, or else by the cell model. None while both are unknown."""
         if self._ratings.chemistry:
             return self._ratings.chemistry in LFP.chemistries
         hypotheses = self._state.cell.hypotheses
@@ -84,15 +84,20 @@ class CapacityTracker:
 
     @property
     def lesson(self) -> Lesson | None:
-        """A measurement goes into it at once: the battery may stand idle for long after one."""
+        """The lesson for sisters.
+
+        It includes a measurement at once, as no sweep may follow for long.
+        """
         own_curve = self._methods and self._methods.own_curve
         if not own_curve:
             return None
         measured = self._state.basis == "measured"
-        return own_curve.lesson(Known(*self._history().fusion.at_lesson()) if measured else None)
+        return own_curve.lesson(
+            SohEstimate(*self._history().fusion.at_lesson()) if measured else None
+        )
 
     @property
-    def fitted_cell(self) -> tuple[Curve, Floats] | None:
+    def fitted_cell(self) -> tuple[CellCurve, Floats] | None:
         """The model's likeliest cell, once it has been fitted."""
         own_curve = self._methods and self._methods.own_curve
         if not own_curve or (latest := own_curve.model.latest) is None:
@@ -100,14 +105,14 @@ class CapacityTracker:
         return latest[1], latest[0].cell
 
     def watch(self, day: Totals) -> tuple[CapacityResult | None, Alerts]:
-        """Once a day, for a battery that may go for months without a sweep."""
+        """The daily check, for a battery that may go for months without a sweep."""
         state, methods = self._state, self._methods
         if methods is None:
             return None, {}
         sensor, fault, result = self._sensor(), state.sensor.fault, None
         if methods.own_curve:
             methods.own_curve.watch(day.window, day.mark, sensor)
-        self._void_if_faulty_from_the_start(fault)
+        self._forget_if_sensor_never_worked(fault)
         if state.published_s is None:
             state.published_s = day.time_s
         if day.time_s - state.published_s >= LONGEST_SILENCE_S:
@@ -115,20 +120,23 @@ class CapacityTracker:
         return result, sensor.alerts()
 
     def restate(self, time_s: float) -> CapacityResult:
-        """What is known by then, with no new sweep."""
+        """The capacity at that time, with no new sweep."""
         if self._methods is None:
             return self.unknown(NO_RATINGS, time_s)
         history = self._history_at(time_s)
         self._take_claims(history, time_s)
         history.save()
-        return self._statement([]).of(history, None, 0.0, self._methods)
+        return self._builder([]).of(history, None, 0.0, self._methods)
 
     def unknown(self, reason: str, time_s: float) -> CapacityResult:
         self._age.wait_until(time_s)
-        return self._statement([]).unknown(reason)
+        return self._builder([]).unknown(reason)
 
     def measured(self, measurement: Measurement, time_s: float) -> float | None:
-        """Returns how far it has moved the level. None if it contradicts good counts."""
+        """Takes a user's measurement, and returns how far it moved the capacity.
+
+        Returns None if the measurement contradicts good counts.
+        """
         if self._methods is None:
             raise InputError(f"a measured capacity cannot be used yet: {NO_RATINGS}")
         state, history = self._state, self._history_at(time_s)
@@ -151,19 +159,19 @@ class CapacityTracker:
         sensor.watch(sweep)
         sensor_fault = state.sensor.fault
         findings = methods.ask(sweep, sensor, self._history().present, self._age.cycles)
-        self._void_if_faulty_from_the_start(sensor_fault)
+        self._forget_if_sensor_never_worked(sensor_fault)
 
         widest_ah, count = state.swing.widest_ah, findings.count
-        swing_ah = self._follow_the_swing(sweep, count, sensor)
-        turn, observation, history = self._fuse(sweep, findings, swing_ah)
+        swing_ah = self._update_swing(sweep, count, sensor)
+        transition, observation, history = self._fuse(sweep, findings, swing_ah)
         result, wider = None, state.swing.widest_ah > NOTABLY_WIDER * widest_ah
         if isinstance(sweep, Charge) or findings.evidence or count.delivered_ah or wider:
-            result = self._statement(findings.answers).of(history, findings, swing_ah, methods)
+            result = self._builder(findings.answers).of(history, findings, swing_ah, methods)
         alerts = sensor.alerts()
         alerts |= {bms.SOC_WRONG: state.bms.complaint, PROFILE_MISMATCH: methods.curves.mismatch}
-        return CapacityUpdate(result, observation, turn, alerts | self._about_measured_ah())
+        return CapacityUpdate(result, observation, transition, alerts | self._measurement_alerts())
 
-    def _about_measured_ah(self) -> Alerts:
+    def _measurement_alerts(self) -> Alerts:
         state = self._state
         if state.contradicted_ah is None:
             return {}
@@ -183,15 +191,15 @@ class CapacityTracker:
         return CapacityHistory(self._state, self._nominal_ah, self._landmarks.lfp, c_rate)
 
     def _history_at(self, time_s: float) -> CapacityHistory:
-        """A battery that only stands ages too, and so its floor sinks."""
+        """The history at that time. An idle battery ages too, and so its floor sinks."""
         history, cycles = self._history(), self._age.wait_until(time_s)
         history.grow_older(cycles)
         self._state.swing.age(cycles)
         return history
 
-    def _statement(self, answers: list) -> Statement:
+    def _builder(self, answers: list) -> ResultBuilder:
         self._state.published_s = self._state.time_s
-        return Statement(self._ratings, self._state, self._age.cycles, answers)
+        return ResultBuilder(self._ratings, self._state, self._age.cycles, answers)
 
     def _sensor(self, sweep: Charge | Discharge | None = None) -> Sensor:
         seen_ah = max(self._state.swing.widest_ah, sweep.charge_ah if sweep else 0.0)
@@ -211,12 +219,12 @@ class CapacityTracker:
             state.swing.add(sweep, sensor, max(widest_ah, sweep.charge_ah), False, self._landmarks)
         wider = state.swing.widest_ah > NOTABLY_WIDER * widest_ah
         if isinstance(sweep, Charge) or wider:
-            result = self._statement([]).unknown(fault or NO_RATINGS)
+            result = self._builder([]).unknown(fault or NO_RATINGS)
         if widest_ah and not wider:
             state.swing.age(min(sweep.charge_ah / widest_ah, 1.0) / 2)
         return CapacityUpdate(result, Observation(sweep, self._age.cycles, False, None, None))
 
-    def _void_if_faulty_from_the_start(self, known_fault: str | None) -> None:
+    def _forget_if_sensor_never_worked(self, known_fault: str | None) -> None:
         state = self._state
         if state.sensor.fault and state.sensor.fault != known_fault:
             state.swing = Swing()
@@ -224,8 +232,8 @@ class CapacityTracker:
                 state.episode = state.learnt.resting = state.learnt.charge = None
                 state.forget_capacity()
 
-    def _follow_the_swing(self, sweep: Charge | Discharge, count: Count, sensor: Sensor) -> float:
-        """And what is held against it: the BMS's SOC."""
+    def _update_swing(self, sweep: Charge | Discharge, count: Count, sensor: Sensor) -> float:
+        """Adds the sweep to the swing, and checks the BMS's SOC against that."""
         state, gauge, at_end = self._state, sweep.gauge, count.ends(sweep)
         if isinstance(sweep, Discharge):
             state.below_ah = gauge.below_ah
@@ -238,7 +246,7 @@ class CapacityTracker:
         strained = bool(cold) or gauge.last.peak_a > REFERENCE_C_RATE * self._nominal_ah
         usual = state.episode.former if state.episode and state.episode.may_pass else present
         own_ah = usual.capacity_ah if usual else 0.0
-        state.bms.review(sweep, swing_ah, own_ah, strained, count.is_plain)
+        state.bms.review(sweep, swing_ah, own_ah, strained, count.is_uncorrected)
         return swing_ah
 
     @property
@@ -252,13 +260,13 @@ class CapacityTracker:
 
     def _fuse(
         self, sweep: Charge | Discharge, findings: Findings, swing_ah: float
-    ) -> tuple[Turn, Observation, CapacityHistory]:
+    ) -> tuple[Transition, Observation, CapacityHistory]:
         state, methods = self._state, self._methods
         assert methods
         methods.ask_bms(findings, sweep)
         on_bms = state.methods == [bms.BMS_SOC]
         outgrown = on_bms and (methods.own_curve or state.bms.complaint)
-        if outgrown or methods.trained.disowns(state.methods):
+        if outgrown or methods.trained.rejects_history(state.methods):
             state.episode, state.methods = None, []
             state.forget_capacity()
         usual_a = _usual_current_a(sweep)
@@ -268,16 +276,19 @@ class CapacityTracker:
             state.swing.age(cycles)
         history.grow_older(cycles)
         if any(piece.method == OWN_CURVE and piece.is_a_guess for piece in findings.evidence):
-            self._make_way_for_a_guess(history, findings)
-        turn, measured = history.take(findings.pooled, swing_ah)
+            self._replace_guess(history, findings)
+        transition, measured = history.take(findings.pooled, swing_ah)
         self._take_claims(history, sweep.start_s)
         if isinstance(sweep, Discharge):
             strained = usual_a > REFERENCE_C_RATE * self._nominal_ah
             strained |= sweep.gauge.before.temperature_c < VERY_COLD_CELSIUS
             state.strained += (strained - state.strained) / STRAIN_LASTS_SWEEPS
-        if turn not in (Turn.NONE, Turn.REPLACED) and self._sensor().excuse():
+        if (
+            transition not in (Transition.NONE, Transition.REPLACED)
+            and self._sensor().clear_suspicion()
+        ):
             state.turned_s = sweep.start_s
-        if turn is Turn.REPLACED:
+        if transition is Transition.REPLACED:
             methods.trained.forget_battery()
         if any(piece.basis and not piece.is_a_guess for piece in findings.evidence):
             state.levelled_at_cycles = self._age.cycles
@@ -285,30 +296,31 @@ class CapacityTracker:
         age, exposure, fused = self._age.cycles, sweep.gauge.exposure, history.present
         if state.episode and state.episode.may_pass:
             history.save()
-            return turn, Observation(sweep, age, False, None, None, exposure=exposure), history
-        if turn in (Turn.RETURNED, Turn.UNDONE):  # its window was read against the other battery
-            findings.survey = None
+            observation = Observation(sweep, age, False, None, None, exposure=exposure)
+            return transition, observation, history
+        if transition in (Transition.RETURNED, Transition.UNDONE):
+            findings.fitted = None  # the window was read against the other battery
         methods.learn(sweep, findings, history, age)
         history.save()
-        if fused and not state.tells(fused):
+        if fused and not state.is_informative(fused):
             fused = measured = None
         whole = is_whole(sweep, findings.count.answer)
         observation = Observation(sweep, age, whole, measured, fused, exposure=exposure)
         observation.basis, observation.ageing = state.basis, ageing(state, history.fusion)
-        return turn, observation, history
+        return transition, observation, history
 
-    def _make_way_for_a_guess(self, history: CapacityHistory, findings: Findings) -> None:
+    def _replace_guess(self, history: CapacityHistory, findings: Findings) -> None:
         """A broader window's guess at the level replaces the last. The change carries over."""
-        if findings.survey and not findings.survey.stranger and history.fusion.started:
+        if findings.fitted and not findings.fitted.other_battery and history.fusion.started:
             history.fusion.take([findings.change] if findings.change else [])
             history.forget_level()
 
     def _take_claims(self, history: CapacityHistory, start_s: float) -> None:
-        """Each once, and again when it is changed. A history that is new begins at `start_s`."""
+        """Takes each claim once, and again when it changes. A new history begins at `start_s`."""
         state = self._state
         since_s = start_s if state.since_s is None else state.since_s
         can_check = bool(history.fusion.started and self._methods and self._methods.own_curve)
-        for said, claim in claims.offered(self._ratings, state, since_s, can_check):
+        for said, claim in claims.current_claims(self._ratings, state, since_s, can_check):
             if claim.basis == "measured" and claim.is_below(state.swing.widest_ah):
                 state.contradicted_ah = self._ratings.measured_ah
             elif state.claims.get(claim.basis) != said:
@@ -321,7 +333,7 @@ class CapacityTracker:
             state.since_s = since_s
 
     def _best_capacity_ah(self, findings: Findings, history: CapacityHistory) -> float:
-        """What a sweep is a share of: its own evidence if that is sharp, or else the history."""
+        """The capacity that makes one cycle: the sweep's own if precise, else the history's."""
         sharpest = min(findings.evidence, key=lambda piece: piece.sd_ah, default=None)
         sharp = sharpest and sharpest.sd_ah <= SHARP_READING_SD * self._nominal_ah
         best = sharpest if sharp else history.present or sharpest
@@ -329,6 +341,6 @@ class CapacityTracker:
 
 
 def _usual_current_a(sweep: Charge | Discharge) -> float:
-    """At which most of its charge flowed: a taper takes long, and moves little."""
+    """The median current by charge. A mean over time would give a taper too much weight."""
     track = sweep.gauge.up if isinstance(sweep, Charge) else sweep.gauge.down
     return abs(median(track.current_a.tolist())) if len(track.current_a) else sweep.mean_current_a

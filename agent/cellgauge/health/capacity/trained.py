@@ -18,15 +18,15 @@ from cellgauge.health.observation import CapacityReading
 from cellgauge.health.state import State
 from cellgauge.models.bundle import Bundle
 
-# One charge may be strange by chance. Many that are somewhat strange mean another cell or charger.
-NOVELTY_WEIGHT = 0.2  # of each charge in the running mean
-HIGHEST_MEAN_STRANGENESS = {FRAGMENT: 0.7, SEGMENTS: 0.5, TAIL: 0.9}
-MOSTLY_STRANGE = (
+# One charge may be novel by chance. A high running mean shows another cell type or charger.
+NOVELTY_WEIGHT = 0.2
+HIGHEST_MEAN_NOVELTY = {FRAGMENT: 0.7, SEGMENTS: 0.5, TAIL: 0.9}
+MOSTLY_NOVEL = (
     "this battery's recent charges were unlike the model's training data: check the "
     "profile, or train one for this cell type and charger"
 )
 
-CONTRADICTION_SD = 3.0  # segments that lie so far from the whole curve's answer are utterly strange
+CONTRADICTION_SIGMAS = 3.0  # segments so far from the fragment's answer have a novelty score of 1
 SEGMENTS_CONTRADICTED = (
     "the segments contradict the whole curve, as they do if the voltage is shifted or coarse"
 )
@@ -36,11 +36,11 @@ MEMORY_LASTS_CYCLES = 50.0  # with no charge that the fragment model could read
 MEMORY_LASTS_SOH = 0.05  # of change in the best capacity meanwhile
 
 
-class Recall(State):
+class ModelMemory(State):
     """What the models keep of a battery's recent charges."""
 
     checksum: str = ""
-    """Of the fragment model. Another could not read its memory."""
+    """The fragment model's checksum. Another model could not read this memory."""
     memory: list[float] = Field(default_factory=list)
     soh: float = 0.0
     """The answer that came with that memory."""
@@ -52,8 +52,8 @@ class Recall(State):
 
 class TrainedState(State):
     strangeness: dict[str, float] = Field(default_factory=dict)
-    """A running mean, by method."""
-    recall: Recall = Field(default_factory=Recall)
+    """The running mean of the novelty score, by method."""
+    recall: ModelMemory = Field(default_factory=ModelMemory)
 
 
 class TrainedMethods:
@@ -64,7 +64,7 @@ class TrainedMethods:
         fragment = bundle.manifest.models.get(FRAGMENT) if bundle else None
         checksum = fragment.sha256 if fragment else ""
         if state.recall.checksum != checksum:
-            state.recall = Recall(checksum=checksum)
+            state.recall = ModelMemory(checksum=checksum)
 
     def ask(
         self, charge: Charge, full: bool, nominal_ah: float, cycles: float
@@ -80,24 +80,25 @@ class TrainedMethods:
             if abs(excess_v) > USUAL_EXCESS_V:
                 wiring = shown
             if abs(excess_v) > NOTABLE_EXCESS_V and isinstance(fragment, Evidence):
-                caveat = f"{_misread(excess_v)}: that is allowed for, but measure at the terminals"
+                advice = "that is allowed for, but measure at the terminals"
+                caveat = f"{_wiring_in_words(excess_v)}: {advice}"
                 fragment = replace(fragment, caveat=caveat)
             answers.append(fragment)
             if SEGMENTS in bundle:
-                segments = _bar_segments(fragment, excess_v) or from_segments(
+                segments = _segments_refusal(fragment, excess_v) or from_segments(
                     charge, full, bundle, nominal_ah, self._state.recall.segments
                 )
                 answers.append(self._compare(segments, fragment))
         if TAIL in bundle:
-            answers.append(self._vet(from_tail(charge, full, bundle, nominal_ah, wiring)))
+            answers.append(self._check_novelty(from_tail(charge, full, bundle, nominal_ah, wiring)))
         return answers
 
-    def disowns(self, methods: Sequence[str]) -> bool:
-        """Whether a history that rests on just these methods has turned out to be worthless."""
+    def rejects_history(self, methods: Sequence[str]) -> bool:
+        """Whether a history rests only on models that have turned out not to fit this battery."""
         if not self._state.strangeness:
             return False
         judged = [FRAGMENT if method == SEGMENTS else method for method in methods]
-        return bool(judged) and all(self._is_mostly_strange(method) for method in judged)
+        return bool(judged) and all(self._is_mostly_novel(method) for method in judged)
 
     def pool(self, evidence: list[Evidence]) -> list[Evidence]:
         """The evidence, with that of all trained methods as one piece."""
@@ -116,14 +117,14 @@ class TrainedMethods:
 
     def forget_battery(self) -> None:
         """Another battery has taken this one's place, or it is no longer as it was."""
-        self._state.recall = Recall(checksum=self._state.recall.checksum)
+        self._state.recall = ModelMemory(checksum=self._state.recall.checksum)
 
     def _read_fragment(
         self, charge: Charge, full: bool, bundle: Bundle, nominal_ah: float, cycles: float
     ) -> Evidence | Refusal:
         recall = self._state.recall
         answer, memory = from_fragment(charge, full, bundle, nominal_ah, recall.memory, recall.soh)
-        if isinstance(answer := self._vet(answer), Evidence):
+        if isinstance(answer := self._check_novelty(answer), Evidence):
             recall.memory, recall.soh = memory, answer.capacity_ah / nominal_ah
             recall.cycles, recall.capacity_ah = cycles, None
         return answer
@@ -131,37 +132,40 @@ class TrainedMethods:
     def _compare(
         self, segments: Evidence | Refusal, fragment: Evidence | Refusal
     ) -> Evidence | Refusal:
-        """Only calibrated bands, which come with a correlation, can tell a contradiction."""
+        """Refuses segments that contradict the fragment.
+
+        That takes bands with a known correlation.
+        """
         if isinstance(segments, Refusal) or isinstance(fragment, Refusal):
             return segments
         if self._correlation(SEGMENTS, FRAGMENT) is None:
             return segments
         gap_ah = abs(segments.capacity_ah - fragment.capacity_ah)
-        strangeness = gap_ah / (CONTRADICTION_SD * math.hypot(segments.sd_ah, fragment.sd_ah))
-        vetted = self._vet(replace(segments, strangeness=min(strangeness, 1.0)))
-        if strangeness > 1 or isinstance(vetted, Refusal):
+        novelty_score = gap_ah / (CONTRADICTION_SIGMAS * math.hypot(segments.sd_ah, fragment.sd_ah))
+        checked = self._check_novelty(replace(segments, novelty_score=min(novelty_score, 1.0)))
+        if novelty_score > 1 or isinstance(checked, Refusal):
             return Refusal(SEGMENTS, SEGMENTS_CONTRADICTED, segments.model)
-        return vetted
+        return checked
 
     def _correlation(self, one: str, other: str) -> float | None:
         if self._bundle is None or one not in self._bundle:
             return None
         return self._bundle.settings(one, Calibration).correlations.get(other)
 
-    def _vet(self, answer: Evidence | Refusal) -> Evidence | Refusal:
-        """Where a model finds most charges strange, the few that it accepts are likely wrong."""
+    def _check_novelty(self, answer: Evidence | Refusal) -> Evidence | Refusal:
+        """Where a model finds most charges novel, the few that it accepts are likely wrong."""
         means, method = self._state.strangeness, answer.method
-        if answer.strangeness is None:
+        if answer.novelty_score is None:
             return answer
-        mean = means.get(method, answer.strangeness)
-        means[method] = mean + NOVELTY_WEIGHT * (answer.strangeness - mean)
-        if isinstance(answer, Evidence) and self._is_mostly_strange(method):
-            return Refusal(method, MOSTLY_STRANGE, answer.model)
+        mean = means.get(method, answer.novelty_score)
+        means[method] = mean + NOVELTY_WEIGHT * (answer.novelty_score - mean)
+        if isinstance(answer, Evidence) and self._is_mostly_novel(method):
+            return Refusal(method, MOSTLY_NOVEL, answer.model)
         return answer
 
-    def _is_mostly_strange(self, method: str) -> bool:
+    def _is_mostly_novel(self, method: str) -> bool:
         means = self._state.strangeness
-        return method in means and means[method] > HIGHEST_MEAN_STRANGENESS[method]
+        return method in means and means[method] > HIGHEST_MEAN_NOVELTY[method]
 
 
 def pool_models(
@@ -173,15 +177,17 @@ def pool_models(
     return [*(piece for piece in evidence if not piece.model), pooling.pool(models, correlation)]
 
 
-def _bar_segments(fragment: Evidence | Refusal, excess_v: float) -> Refusal | None:
-    """One or two segments cannot show a foreign cell or a shifted voltage. The whole curve can."""
+def _segments_refusal(fragment: Evidence | Refusal, excess_v: float) -> Refusal | None:
+    """Segments cannot detect another cell type or a shifted voltage. They rely on the fragment."""
     if isinstance(fragment, Refusal):
         return Refusal(SEGMENTS, fragment.reason, fragment.model)
     if abs(excess_v) > USUAL_EXCESS_V:
-        return Refusal(SEGMENTS, f"{_misread(excess_v)}, which shifts the windows", fragment.model)
+        return Refusal(
+            SEGMENTS, f"{_wiring_in_words(excess_v)}, which shifts the windows", fragment.model
+        )
     return None
 
 
-def _misread(excess_v: float) -> str:
+def _wiring_in_words(excess_v: float) -> str:
     side = "high, as over a cable" if excess_v > 0 else "low"
     return f"the voltage seems to read {1000 * abs(excess_v):.0f} mV a cell {side}"

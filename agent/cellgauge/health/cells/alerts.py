@@ -1,6 +1,6 @@
-"""From signs to alerts: which cells are named, and what to do about them.
+"""Turns symptoms into alerts: which cells are named, and what to do about them.
 
-One odd day is no finding. A cell is named when two fits in a row agree, or when one is glaring.
+A cell is named when two fits in a row show the symptom, or when one fit shows it very clearly.
 """
 
 from collections.abc import Collection
@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cellgauge.health.alerts import Finding
-from cellgauge.health.cells.signs import MONTH_DAYS, Sign
+from cellgauge.health.cells.symptoms import MONTH_DAYS, Symptom
 
 SELF_DISCHARGE, DIVERGING, DRIFT = "self_discharge", "cell_diverging", "cell_drift"
-# Of a sign's clearness.
-GLARING, SUSPECT, CELL_ALERT_CLEARS_AT = 2.5, 0.8, 0.6
+# Thresholds of a symptom's significance.
+NAMED_AT_ONCE, SUSPECTED_FROM, CELL_ALERT_CLEARS_AT = 2.5, 0.8, 0.6
 MOST_CELLS_LISTED = 4
 
 ADVICE = {
@@ -29,41 +29,48 @@ ADVICE = {
 }
 
 
-class Culprit(NamedTuple):
+class FaultyCell(NamedTuple):
     cell: int
     size: float
-    sign: Sign
+    symptom: Symptom
 
 
-def suspects(signs: list[Sign]) -> list[int]:
-    return _clearer_than(signs, SUSPECT)
+def suspects(symptoms: list[Symptom]) -> list[int]:
+    return _cells_above(symptoms, SUSPECTED_FROM)
 
 
-def culprits(
-    signs: list[Sign], named: Collection[int], suspected: Collection[int], excused: Collection[int]
-) -> list[Culprit]:
-    """The worst first. Those that are `named` already stay so more easily."""
+def faulty_cells(
+    symptoms: list[Symptom],
+    named: Collection[int],
+    suspected: Collection[int],
+    excused: Collection[int],
+) -> list[FaultyCell]:
+    """The cells to name, the worst first. A cell that is `named` already needs less to stay so."""
     found = []
-    for cell in _clearer_than(signs, CELL_ALERT_CLEARS_AT):
-        needed = CELL_ALERT_CLEARS_AT if cell in named else 1.0 if cell in suspected else GLARING
-        sign = next((sign for sign in signs if sign.clearness[cell - 1] > needed), None)
-        if sign and cell not in excused:
-            found.append(Culprit(cell, float(sign.size[cell - 1]), sign))
-    return sorted(found, key=lambda culprit: -culprit.size / culprit.sign.least)
+    for cell in _cells_above(symptoms, CELL_ALERT_CLEARS_AT):
+        needed = (
+            CELL_ALERT_CLEARS_AT if cell in named else 1.0 if cell in suspected else NAMED_AT_ONCE
+        )
+        symptom = next(
+            (symptom for symptom in symptoms if symptom.significance[cell - 1] > needed), None
+        )
+        if symptom and cell not in excused:
+            found.append(FaultyCell(cell, float(symptom.size[cell - 1]), symptom))
+    return sorted(found, key=lambda faulty: -faulty.size / faulty.symptom.least)
 
 
 def finding(
-    code: str, found: list[Culprit], nominal_ah: float | None, extremes_only: bool
+    code: str, found: list[FaultyCell], nominal_ah: float | None, extremes_only: bool
 ) -> Finding | None:
     if not found:
         return None
     troubles = [
         f"loses {loss_in_words(size, nominal_ah)} more than the others"
         if code == SELF_DISCHARGE
-        else sign.words.format(size)
-        for _, size, sign in found[:MOST_CELLS_LISTED]
+        else symptom.words.format(size)
+        for _, size, symptom in found[:MOST_CELLS_LISTED]
     ]
-    severity, cells = found[0].size / found[0].sign.least, [culprit.cell for culprit in found]
+    severity, cells = found[0].size / found[0].symptom.least, [faulty.cell for faulty in found]
     if extremes_only:
         what = f"the lowest cell {troubles[0]}. Find that cell with the BMS's own tool"
         return Finding(f"{what}: {ADVICE[code]}", severity)
@@ -82,6 +89,6 @@ def loss_in_words(per_month: float, nominal_ah: float | None) -> str:
     return f"{words} ({float(f'{milliamperes:.2g}'):g} mA)"
 
 
-def _clearer_than(signs: list[Sign], limit: float) -> list[int]:
-    clearness = np.array([sign.clearness for sign in signs])
-    return [int(index) + 1 for index in np.flatnonzero((clearness > limit).any(0))]
+def _cells_above(symptoms: list[Symptom], limit: float) -> list[int]:
+    significance = np.array([symptom.significance for symptom in symptoms])
+    return [int(index) + 1 for index in np.flatnonzero((significance > limit).any(0))]

@@ -1,7 +1,7 @@
 """What each cell holds, and whether the pack is weak or out of balance.
 
-A pack's charge ends when its first cell is full, and its discharge when the first is empty. So
-each cell holds at least what the pack does. All amounts here are multiples of that.
+A pack's charge ends when its first cell is full, and its discharge when its first cell is empty. So
+each cell holds at least what the pack does. All amounts here are multiples of the pack's capacity.
 """
 
 import numpy as np
@@ -22,8 +22,8 @@ WEAK_CELL, CELL_IMBALANCE = "weak_cell", "cell_imbalance"
 WEAK, UNBALANCED = 0.1, 0.06
 BALANCE_ALERT_CLEARS_AT = 0.7
 BALANCE_SIGMAS = 3.0  # standard deviations
-NARROWED = 0.8  # of its prior's spread: a capacity that is less sure is only the prior's
-LARGEST_SHARE = 0.5  # of the usual cell's depth, that a larger cell may lag behind
+NARROWED = 0.8  # a capacity counts as measured once its error is below this share of the prior's
+LARGEST_SHARE = 0.5  # the most that a larger cell may lag, as a share of the median cell's depth
 
 
 class Balance(State):
@@ -46,12 +46,14 @@ class Balance(State):
         ] or None
 
     def review(self, fit: CellFit, active: set[str]) -> dict[str, Finding | None]:
-        """An alert that the fit can say nothing about is left out, and so stays as it is."""
+        """Updates the sizes, and returns the findings.
+
+        An alert that the fit cannot judge is left out.
+        """
         offset, offset_sd = fit.now(CHARGE_OFFSET)
         lag, lag_sd = fit.now(CAPACITY_LAG)
-        known = (
-            lag_sd < NARROWED * np.hypot(CELL_SCATTER_SD[CAPACITY_LAG], PRIOR_WIDENING * lag)
-        ) & np.isfinite(lag)
+        prior_sd = np.hypot(CELL_SCATTER_SD[CAPACITY_LAG], PRIOR_WIDENING * lag)
+        known = (lag_sd < NARROWED * prior_sd) & np.isfinite(lag)
         capacity = 1 / (1 - np.minimum(lag, LARGEST_SHARE))
         room = -offset * capacity
         room -= np.nanmin(room)

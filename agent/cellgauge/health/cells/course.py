@@ -1,4 +1,4 @@
-"""How each cell has moved against the others, to be drawn."""
+"""How each cell's offset and resistance have moved against the others, for the charts."""
 
 from typing import NamedTuple
 
@@ -17,9 +17,9 @@ class Lines(NamedTuple):
 
 class Course(NamedTuple):
     offset: Lines
-    """In shares of the capacity."""
+    """The charge that each cell holds above the others, in shares of the capacity."""
     resistance: Lines
-    """In shares of the usual cell's, with the busbars."""
+    """The resistance above the others, with the busbars, in shares of the median cell's."""
     extremes_only: bool
 
     @classmethod

@@ -9,15 +9,15 @@ from numpy.typing import NDArray
 
 from cellgauge.config.battery import Ratings
 from cellgauge.health.capacity.model import constants, priors
+from cellgauge.health.capacity.model.cell_curve import CellCurve
 from cellgauge.health.capacity.model.electrodes import (
     ELECTRODE_PAIRS,
+    GENERIC,
     LFP,
-    PLAIN,
-    Kind,
+    ElectrodePair,
     Limits,
     tables,
 )
-from cellgauge.health.capacity.model.places import Curve
 from cellgauge.samples import Floats
 
 OCV_DEPTHS = 0.51 - 0.53 * np.cos(np.linspace(0.0, np.pi, 97))  # crowded where the curve bends
@@ -42,7 +42,7 @@ class DepthCurve:
     hysteresis_v: float
 
     @classmethod
-    def of(cls, curve: Curve, cell: Floats) -> Self:
+    def of(cls, curve: CellCurve, cell: Floats) -> Self:
         full, empty = curve.ends(cell)
         positions = full + (empty - full) * OCV_DEPTHS
         up_v, down_v = (curve.voltages_v(cell, positions, way * TRICKLE_C_RATE) for way in (1, -1))
@@ -75,17 +75,17 @@ class DepthCurve:
         return self.depth(self.resting_v(rows) + np.array([unsure_v, -unsure_v]))
 
     def slope_v(self, depths: Floats, reach: Floats | float) -> Floats:
-        """The mean over so much to either side."""
+        """The mean slope over `reach` to either side of each depth."""
         fall_v = self.voltage_v(depths - reach) - self.voltage_v(depths + reach)
         return np.maximum(fall_v / (2 * reach), LEAST_FALL_V)
 
 
 def typical(ratings: Ratings, usual_v: float) -> DepthCurve:
-    """For a battery whose model has not been fitted: by its chemistry, or by a cell's voltage."""
+    """A typical curve for the chemistry or the voltage, until the cell model has been fitted."""
     told = (kind for kind in ELECTRODE_PAIRS.values() if ratings.chemistry in kind.chemistries)
     suggested = (kind for kind, (low_v, high_v) in USUAL_V.items() if low_v <= usual_v <= high_v)
-    kind = next(told, None) or next(suggested, PLAIN)
-    if kind is not PLAIN:
+    kind = next(told, None) or next(suggested, GENERIC)
+    if kind is not GENERIC:
         return _typical(kind, USUAL_LIMITS.get(kind, USUAL_LIMITS[LAYERED]))
     low_v, high_v = (round(usual_v * share, 1) for share in OTHER_LIMITS)
     if ratings.v_min is not None and ratings.v_max is not None:
@@ -94,6 +94,6 @@ def typical(ratings: Ratings, usual_v: float) -> DepthCurve:
 
 
 @lru_cache(maxsize=16)
-def _typical(kind: Kind, limits: Limits) -> DepthCurve:
-    cell = priors.first_sight(constants.FITTED, kind, limits, 1).mean
-    return DepthCurve.of(Curve(tables(kind, limits), limits, 0.5), cell)
+def _typical(kind: ElectrodePair, limits: Limits) -> DepthCurve:
+    cell = priors.initial(constants.FITTED, kind, limits, 1).mean
+    return DepthCurve.of(CellCurve(tables(kind, limits), limits, 0.5), cell)

@@ -2,10 +2,11 @@
 
     difference = curve(offset + capacity * depth) + resistance * drop + busbar * current + bias
 
-The offset, the capacity and the resistance each run along a broken line in time. What the equation
-gets wrong in one band of the curve, it gets wrong there every day. So each band has an error of its
-own: a hundred like days tell no more of a cell's capacity than one, but they tell well how the cell
-has changed.
+The offset, the capacity and the resistance are each piecewise linear in time.
+
+The equation makes the same error in one band of the curve every day. So each band has an error of
+its own. A hundred similar days then tell no more of a cell's capacity than one day does. But they
+tell well how the cell has changed.
 """
 
 from dataclasses import dataclass
@@ -27,7 +28,7 @@ RESISTANCE_AGE_KNOTS, CAPACITY_AGE_KNOTS = np.array([0.0, 1 / 16, 1 / 4, 1.0]), 
 # The unknowns. The first five are of the present; the rest are changes between two knots.
 CHARGE_OFFSET, CAPACITY_LAG, RESISTANCE, BUSBAR, VOLTAGE_BIAS = range(5)
 CAPACITY_CHANGES, RESISTANCE_CHANGES, OFFSET_CHANGES = slice(5, 6), slice(6, 9), slice(9, 16)
-EACH = np.eye(OFFSET_CHANGES.stop)
+UNIT_ROWS = np.eye(OFFSET_CHANGES.stop)
 """A row of weights for each unknown."""
 
 # How cells usually differ. A fault lies far out, so each prior widens by what the last pass found.
@@ -47,52 +48,55 @@ NEAR_TOP, SLOPING_V, LATEST_ROWS = 0.3, 1.0, 3
 MOSTLY_ABOVE = 0.95  # of the time
 
 
-class Estimate(NamedTuple):
+class CellValues(NamedTuple):
     """A value for each cell, against the others."""
 
     value: Floats
     sd: Floats
 
-    def __neg__(self) -> "Estimate":
-        return Estimate(-self.value, self.sd)
+    def __neg__(self) -> "CellValues":
+        return CellValues(-self.value, self.sd)
 
 
 @dataclass(frozen=True, slots=True)
 class CellFit:
-    """Offsets are shares of the capacity at full. Resistances are shares of the usual cell's."""
+    """Offsets are shares of the capacity at full. Resistances are shares of the median cell's."""
 
     unknowns: Floats
     covariance: Floats
     days: float
-    """How far back it reaches."""
+    """How far back the fit reaches."""
     read: Floats
     """For each cell: 1 if it has been read lately, and else NaN."""
     near_top: Floats
-    """For each load met there: weights for the offset that a cell's reading seems to show."""
-    lately_v: Floats
-    """How far each cell's latest readings there stand apart, less what its resistance explains."""
-    lately_share: Floats
-    """About the charge that this would be."""
+    """A row of weights for each load near full.
+
+    It gives the offset that a cell seems to have there.
+    """
+    recent_v: Floats
+    """Each cell's recent difference near full, less what its resistance explains."""
+    recent_share: Floats
+    """The same difference as a share of the capacity."""
     deepest: float
     depth_range: float
     extremes_only: bool
 
-    def of(self, weights: Floats) -> Estimate:
-        """A sum of the unknowns. With a row of weights for each of several, a row for each."""
+    def of(self, weights: Floats) -> CellValues:
+        """A weighted sum of the unknowns. Several rows of weights give a row of values each."""
         variance = ((weights @ self.covariance) * weights).sum(-1).T
-        return Estimate(self.value(weights), np.sqrt(np.maximum(variance, 1e-12)))
+        return CellValues(self.value(weights), np.sqrt(np.maximum(variance, 1e-12)))
 
     def value(self, weights: Floats) -> Floats:
         value = weights @ self.unknowns.T * self.read
         return value if self.extremes_only else value - median(value)[..., None]
 
-    def now(self, *unknowns: int) -> Estimate:
-        """The sum of these."""
-        return self.of(EACH[list(unknowns)].sum(0))
+    def now(self, *unknowns: int) -> CellValues:
+        """The present sum of these unknowns."""
+        return self.of(UNIT_ROWS[list(unknowns)].sum(0))
 
-    def changes(self, unknowns: slice) -> Estimate:
-        """From each knot to the present, the latest first."""
-        return self.of(EACH[unknowns].cumsum(0))
+    def changes(self, unknowns: slice) -> CellValues:
+        """The change from each knot to the present, the latest knot first."""
+        return self.of(UNIT_ROWS[unknowns].cumsum(0))
 
 
 def fit(table: Table, curve: DepthCurve, extremes_only: bool) -> CellFit:
@@ -103,7 +107,7 @@ def fit(table: Table, curve: DepthCurve, extremes_only: bool) -> CellFit:
     drop_v = table.rows["drop_v"]
     band_v = np.hypot(BAND_V, (EXTREMES_BAND_DROP if extremes_only else BAND_DROP) * drop_v)
     other_causes_v = np.hypot(CELL_SCATTER_SD[VOLTAGE_BIAS], CELL_SCATTER_SD[RESISTANCE] * drop_v)
-    unplaced = slopes.off_the_top(table, curve, apart_v)
+    unplaced = slopes.split_at_top(table, curve, apart_v)
     parted = unplaced & (abs(apart_v) > slopes.FOOT_V)
     never_full = curve.has_plateau and table.depth.min() > PLATEAU_DEPTH and not parted.any()
     usual_sd, prior_sd, tails = _priors(days, parted * apart_v, never_full)
@@ -128,34 +132,34 @@ def fit(table: Table, curve: DepthCurve, extremes_only: bool) -> CellFit:
             # A cell that parts from the others at the top is at least as far off as it seems.
             counted = ~unplaced | (parted & ((nearest.slope_v * shares - apart_v) * apart_v < 0))
             line = slopes.tangents(table, curve, shares, cancelled, charge_v)
-            line = line.but(parted, nearest._replace(vague_v=BOUND_SD * nearest.slope_v))
+            line = line.replaced_where(parted, nearest._replace(vague_v=BOUND_SD * nearest.slope_v))
 
-    beyond_load_v = table.apart_v.T - unknowns @ (by_voltage * (1 - EACH[VOLTAGE_BIAS])).T
+    beyond_load_v = table.apart_v.T - unknowns @ (by_voltage * (1 - UNIT_ROWS[VOLTAGE_BIAS])).T
     steep_v = np.maximum(nearest.slope_v, SLOPING_V) if curve.has_plateau else SLOPING_V
-    lately = _lately(table, np.where(unplaced, np.nan, beyond_load_v), steep_v)
-    scale = _to_the_usual_resistance(unknowns)
+    lately = _recent_differences(table, np.where(unplaced, np.nan, beyond_load_v), steep_v)
+    scale = _resistance_scale(unknowns)
     unknowns, covariance = unknowns * scale, covariance * np.outer(scale, scale)
     read = np.where(seen[:, table.ages_days <= days / 2].any(1), 1.0, np.nan)
-    near_top, depths = _near_top(table, by_charge, by_voltage), _depths_met(table)
+    near_top, depths = _near_top(table, by_charge, by_voltage), _depth_coverage(table)
     return CellFit(unknowns, covariance, days, read, near_top, *lately, *depths, extremes_only)
 
 
 def _columns(table: Table, days: float) -> tuple[Floats, Floats]:
-    """What each unknown does in each row: to a cell's charge, and straight to its voltage."""
+    """The design matrices: each unknown's effect on a cell's charge, and on its voltage."""
     age, depth = table.ages_days / days, table.depth
     drop_v, c_rate = table.rows["drop_v"], table.rows["c_rate"]
-    by_charge, by_voltage = np.zeros((2, len(age), len(EACH)))
+    by_charge, by_voltage = np.zeros((2, len(age), len(UNIT_ROWS)))
     by_charge[:, CHARGE_OFFSET], by_charge[:, CAPACITY_LAG] = 1.0, depth
-    by_charge[:, OFFSET_CHANGES] = -_since(age, OFFSET_AGE_KNOTS)
-    by_charge[:, CAPACITY_CHANGES] = -_since(age, CAPACITY_AGE_KNOTS) * depth[:, None]
+    by_charge[:, OFFSET_CHANGES] = -_elapsed(age, OFFSET_AGE_KNOTS)
+    by_charge[:, CAPACITY_CHANGES] = -_elapsed(age, CAPACITY_AGE_KNOTS) * depth[:, None]
     by_voltage[:, RESISTANCE], by_voltage[:, VOLTAGE_BIAS] = drop_v, 1.0
-    by_voltage[:, RESISTANCE_CHANGES] = -_since(age, RESISTANCE_AGE_KNOTS) * drop_v[:, None]
+    by_voltage[:, RESISTANCE_CHANGES] = -_elapsed(age, RESISTANCE_AGE_KNOTS) * drop_v[:, None]
     # Unlike the cell's own resistance, a busbar's does not rise in the cold.
     by_voltage[:, BUSBAR] = c_rate * (drop_v @ c_rate) / max(c_rate @ c_rate, 1e-12)
     return by_charge, by_voltage
 
 
-def _since(age: Floats, knots: Floats) -> Floats:
+def _elapsed(age: Floats, knots: Floats) -> Floats:
     """The share of each stretch between two knots that has passed since each row."""
     return np.clip((age[:, None] - knots[:-1]) / np.diff(knots), 0.0, 1.0)
 
@@ -163,8 +167,8 @@ def _since(age: Floats, knots: Floats) -> Floats:
 def _priors(days: float, parted_v: Floats, never_full: bool) -> tuple[Floats, Floats, Floats]:
     """For each cell: the usual standard deviations, those for the first pass, and the tails.
 
-    Cells mostly hold the same. So one that is not seen full with the others is taken to lack
-    charge. If it lacks capacity too, that shows once it has been balanced.
+    Cells mostly have the same capacity. So a cell that is not seen full with the others is taken to
+    lack charge. If it lacks capacity too, that shows once the pack has been balanced.
     """
     changes_sd = (
         CAPACITY_SD_PER_DAY * days * np.diff(CAPACITY_AGE_KNOTS),
@@ -196,16 +200,16 @@ def _solve(
     band_means = band_sums * (variance / (1 + variance * band_weights))[:, :, None]
     products = weighted.transpose(0, 2, 1) @ both - band_sums.transpose(0, 2, 1) @ band_means
     scale = prior_sd[..., :, None] * prior_sd[..., None, :]
-    covariance = scale * np.linalg.inv(scale * products[:, :-1, :-1] + EACH)
+    covariance = scale * np.linalg.inv(scale * products[:, :-1, :-1] + UNIT_ROWS)
     unknowns = (covariance @ products[:, :-1, -1:])[:, :, 0]
     to_misfit = np.concatenate([-unknowns, np.ones((len(values), 1))], axis=1)[:, :, None]
     misfits = (both @ to_misfit)[:, :, 0] - (band_means @ to_misfit)[:, :, 0] @ in_band
     return unknowns, covariance, misfits
 
 
-def _to_the_usual_resistance(unknowns: Floats) -> Floats:
-    """The drop is the mean cell's, which one bad cell raises."""
-    scale, usual = np.ones(len(EACH)), 1 - unknowns[:, [RESISTANCE, BUSBAR]].sum(1).mean()
+def _resistance_scale(unknowns: Floats) -> Floats:
+    """Rescales resistances from the mean cell to the typical one. One bad cell raises the mean."""
+    scale, usual = np.ones(len(UNIT_ROWS)), 1 - unknowns[:, [RESISTANCE, BUSBAR]].sum(1).mean()
     scale[[RESISTANCE, BUSBAR]] = scale[RESISTANCE_CHANGES] = 1 / np.clip(usual, 0.5, 1.0)
     return scale
 
@@ -222,14 +226,16 @@ def _is_near_top(table: Table) -> NDArray[np.bool_]:
     return near
 
 
-def _lately(table: Table, apart_v: Floats, slope_v: Floats | float) -> tuple[Floats, Floats]:
-    """Straight from the rows: the equation has no term for a sense lead that drifts."""
+def _recent_differences(
+    table: Table, apart_v: Floats, slope_v: Floats | float
+) -> tuple[Floats, Floats]:
+    """Read straight from the rows, as the equation has no term for a sense lead that drifts."""
     latest = np.flatnonzero(_is_near_top(table))[-LATEST_ROWS:]
     return median(apart_v[:, latest]), median((apart_v / slope_v)[:, latest])
 
 
-def _depths_met(table: Table) -> tuple[float, float]:
-    """The greatest at which the pack spends time, and the range that it met both early and late."""
+def _depth_coverage(table: Table) -> tuple[float, float]:
+    """The greatest depth at which the pack spends time, and the range seen both early and late."""
     order = table.depth.argsort()
     hours = table.rows["hours"][order].cumsum()
     deepest = table.depth[order[np.searchsorted(hours, MOSTLY_ABOVE * hours[-1])]]

@@ -1,4 +1,4 @@
-"""Words for heat. `features/heat.py` decides."""
+"""The alert for overheating, in words. `features/heat.py` detects it."""
 
 import math
 
@@ -20,6 +20,6 @@ def describe(heat: Heat, ratings: Ratings) -> dict[str, Finding | None]:
         f"{limit_celsius:g} °C: stop charging and loading the battery, keep clear of it while it "
         "is hot, and have it inspected before it is used again"
     )
-    # Each step that the kernel tells of is then much worse than the last.
+    # Exponential, so that each further step that the kernel reports sends the alert again.
     severity = math.exp((heat.celsius - limit_celsius) / WORSE_K)
     return {OVER_TEMPERATURE: Finding(message, severity)}

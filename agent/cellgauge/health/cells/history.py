@@ -1,11 +1,12 @@
-"""What is remembered of the cells: a row for each band of the curve, each way, and each age.
+"""The stored history of the cells: a row for each band of depth, each direction, and each age.
 
-The ages grow coarser with the past, so months fit in a bounded table. It holds voltages as they
-were read. So when the model learns a better curve, no cell seems to have moved.
+Older rows cover more time, so months fit in a bounded table. The table holds voltages as they were
+read. So when the cell model learns a better curve, no cell seems to have moved.
 
-A row is the mean of its spells, by the charge that flowed. Over a whole band, a cell's offset
-shows as that offset times the band's rise in voltage, wherever in it LFP's step may lie. At full
-and at empty the curve bends too sharply for a mean, and the most telling spell stands alone.
+A row is the mean of its spells, weighted by charge. Over a whole band, a cell's offset shows as
+that offset times the band's rise in voltage. That holds wherever in the band LFP's step lies. At
+full and at empty the curve bends too sharply for a mean, so only the most informative spell is
+kept.
 """
 
 from dataclasses import dataclass
@@ -23,10 +24,8 @@ from cellgauge.units import DAY_S, HOUR_S
 LONGEST_DAYS = 128.0
 FINEST_DAYS, AGE_PER_SLOT = 0.25, 2.0
 # The edges of the bands, by depth. On a plateau, one band holds the whole step.
-DEPTH_EDGES, PLATEAU_DEPTH_EDGES = (
-    (0.03, 0.15, 0.35, 0.55, 0.7, 0.88),
-    (0.03, 0.12, 0.55, 0.7, 0.88),
-)
+DEPTH_EDGES = (0.03, 0.15, 0.35, 0.55, 0.7, 0.88)
+PLATEAU_DEPTH_EDGES = (0.03, 0.12, 0.55, 0.7, 0.88)
 CHARGING_C_RATE, RESTING_C_RATE = 0.02, 0.002
 COUNT_UNSURE, COUNT_UNSURE_C_RATE = 0.05, 0.0005
 
@@ -42,11 +41,14 @@ HISTORY_ROW = np.dtype(
         *((name, "<f4") for name in (*_MEANS, "reach", "skew_v", "hours", "weight")),
     ]
 )
-"""As a spell, with the least and the most that its mean depth may be, and its weight."""
+"""The fields of a spell, with the bounds of its mean depth and its weight."""
 
 
-class Count(NamedTuple):
-    """Where the voltage last narrowed the depth. On a plateau, the count carries it from there."""
+class DepthAnchor(NamedTuple):
+    """Where the voltage last narrowed the depth.
+
+    On a plateau, counting carries it on from there.
+    """
 
     least: float = 0.0
     most: float = 1.0
@@ -61,14 +63,14 @@ class Table:
 
     rows: NDArray[np.void]
     apart_v: Floats
-    """Each cell over the usual one: a column for each cell. NaN where it was not read."""
+    """Each cell's voltage above the median cell's: a column a cell. NaN where it was not read."""
     depths: Floats
-    """Of the usual cell: least, likely and most."""
+    """The median cell's least, likely and greatest depth."""
     reach: Floats
     slope_v: Floats
     noise_v: Floats
     bands: NDArray[np.intp]
-    """Rows of one band are alike in depth, and in the way of the current."""
+    """The band of each row. Rows of one band have a similar depth and the same direction."""
     at_an_end: NDArray[np.bool_]
 
     @classmethod
@@ -98,8 +100,8 @@ class Table:
 class History(State):
     rows: bytes = b""
     apart_v: bytes = b""
-    """In half precision."""
-    count: Count = Count()
+    """`Table.apart_v`, in half precision."""
+    count: DepthAnchor = DepthAnchor()
 
     @property
     def usual_v(self) -> float | None:
@@ -130,7 +132,7 @@ class History(State):
     def _placed(
         self, spells: Spells, curve: DepthCurve, nominal_ah: float | None
     ) -> tuple[NDArray[np.void], Floats]:
-        """Against the median cell, which no stray one pulls along as it does the mean."""
+        """The spells as rows, against the median cell. One stray cell would pull the mean along."""
         read, rows = spells.table, np.zeros(len(spells.table), HISTORY_ROW)
         median_v = np.zeros(len(rows)) if spells.extremes_only else median(spells.above_mean_v)
         for name in ("drop_v", "c_rate", "branch", "skew_v"):
@@ -141,14 +143,16 @@ class History(State):
         bounds = curve.bounds(rows).T.tolist()
         if nominal_ah:
             places = zip(bounds, read[["odometer_ah", "time_s", "link"]].tolist(), strict=True)
-            bounds = [self._counted(Count(*b, *at), curve.soh * nominal_ah) for b, at in places]
+            bounds = [
+                self._counted(DepthAnchor(*b, *at), curve.soh * nominal_ah) for b, at in places
+            ]
             rows["reach"] = read["reach"] / curve.soh
         rows["least"], rows["most"] = least, most = np.transpose(bounds)
         slope_v = curve.slope_v((least + most) / 2, np.hypot((most - least) / 2, STEP_UNSURE))
         rows["weight"] *= np.minimum(slope_v, STEEP_V)
         return rows, spells.above_mean_v - median_v[:, None]
 
-    def _counted(self, seen: Count, capacity_ah: float) -> tuple[float, float]:
+    def _counted(self, seen: DepthAnchor, capacity_ah: float) -> tuple[float, float]:
         last = self.count
         drawn = (last.odometer_ah - seen.odometer_ah) / capacity_ah
         unsure = COUNT_UNSURE * abs(drawn)
@@ -169,8 +173,10 @@ def _weights(table: Table) -> Floats:
     keys = np.floor(table.rows["time_s"] / slot_s) * slot_s + table.bands
     within = keys == np.unique(keys)[:, None]
     # Of those that tell about as much, the latest.
-    telling = np.rint(2 * np.log2(table.slope_v / table.noise_v)) + np.linspace(0, 0.5, len(keys))
-    best = telling == np.where(within, telling, -np.inf).max(1, keepdims=True)
+    information = np.rint(2 * np.log2(table.slope_v / table.noise_v)) + np.linspace(
+        0, 0.5, len(keys)
+    )
+    best = information == np.where(within, information, -np.inf).max(1, keepdims=True)
     weights = within * (best | ~table.at_an_end) * table.rows["weight"].astype(float)
     return weights / weights.sum(1, keepdims=True)
 
@@ -192,7 +198,7 @@ def _merged(table: Table, weights: Floats) -> tuple[NDArray[np.void], Floats]:
 
 
 def median(values: Floats) -> Floats:
-    """Along the last axis, of those that are known. Far quicker than NumPy's `nanmedian`."""
+    """The median along the last axis, without NaN. It is far quicker than NumPy's `nanmedian`."""
     ordered, count = np.sort(values), np.isfinite(values).sum(-1, keepdims=True)
     middle = np.concatenate([np.maximum(count - 1, 0) // 2, count // 2], axis=-1)
     return np.take_along_axis(ordered, middle, -1).sum(-1) / 2

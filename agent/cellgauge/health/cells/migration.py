@@ -4,7 +4,7 @@ from typing import Any
 
 
 def upgraded(saved: Any) -> Any:
-    """Of the assessor's `Memory`, as plain values. Its figures stand until the fit knows better."""
+    """Upgrades the assessor's `Memory`, given as plain values. The old figures last until a fit."""
     capacity = saved.get("capacity") if isinstance(saved, dict) else None
     if not isinstance(capacity, dict) or not (old := capacity.get("balance")):
         return saved

@@ -1,7 +1,7 @@
-"""What the whole battery loses while it stands, by how its voltage falls over days.
+"""What the whole battery loses at rest, by how its voltage falls over days.
 
-It takes one long rest. A loss between loads, in daily use, is far more likely a load that the
-sensor misses, and is left to the sensor's checks.
+This needs one long rest. In daily use, a loss between loads is far more likely a load that the
+sensor misses. The sensor's checks deal with that.
 """
 
 import math
@@ -15,7 +15,7 @@ from cellgauge.features.phases import Mark
 from cellgauge.health.alerts import Finding
 from cellgauge.health.cells.alerts import CELL_ALERT_CLEARS_AT, loss_in_words
 from cellgauge.health.cells.curve import UNSURE_LEVEL_V, DepthCurve
-from cellgauge.health.cells.signs import MONTH_DAYS
+from cellgauge.health.cells.symptoms import MONTH_DAYS
 from cellgauge.health.state import State
 from cellgauge.units import DAY_S, HOUR_S
 
@@ -37,14 +37,14 @@ class Reading(NamedTuple):
 
 class Rest(State):
     readings: list[Reading] = Field(default_factory=list)
-    """Of the present rest: its first and its latest, and some between."""
+    """Daily readings of the present rest: the first, the latest, and some between."""
     per_month: float | None = None
-    """As a share of the capacity, by the last rest that could tell."""
+    """The share of the capacity that is lost a month, by the last rest that could tell."""
     lost: float = 0.0
-    """Surely, in that rest."""
+    """The least that was lost in that rest."""
 
     def add(self, now: Mark) -> bool:
-        """Once a day. Returns whether the rest is long enough to be measured."""
+        """Takes the day's reading. Returns whether the rest is long enough to be measured."""
         readings = self.readings
         if readings and not 0 < now.time_s - readings[-1].time_s < now.rested_s:
             readings.clear()
@@ -56,7 +56,10 @@ class Rest(State):
         return len(readings) > 2
 
     def measure(self, curve: DepthCurve, nominal_ah: float | None) -> None:
-        """Relaxation slows down, and a leak does not: so the slower half counts."""
+        """Relaxation slows down and a leak does not.
+
+        So the slower half of the rest limits the rate.
+        """
         first, *between, last = self.readings
         middle = min(between, key=lambda r: abs(2 * r.time_s - first.time_s - last.time_s))
         if not nominal_ah and last.odometer_ah < first.odometer_ah:
@@ -88,7 +91,7 @@ class Rest(State):
 
 
 def _lost(start: Reading, end: Reading, curve: DepthCurve, size_ah: float) -> list[float]:
-    """Besides what was drawn: at least, likely, and at most."""
+    """The least, likely and greatest loss between two readings, besides what was drawn."""
     unsure_v = READING_ERROR_V + READING_ERROR_V_PER_K * np.nan_to_num(
         abs(end.celsius - start.celsius)
     )

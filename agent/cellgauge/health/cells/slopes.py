@@ -1,7 +1,7 @@
-"""The curve between the usual cell and each other one, as a straight line for the fit.
+"""Linearises the curve between the median cell and each other cell, for the fit.
 
-Each array has a row for each cell, and a column for each row of the history. A line is vague where
-the usual cell's depth is, and where a cell may lie on a plateau.
+Each array has a row for each cell, and a column for each row of the history. A line is uncertain
+where the median cell's depth is uncertain, and where a cell may lie on a plateau.
 """
 
 from typing import NamedTuple
@@ -26,14 +26,14 @@ class Line(NamedTuple):
     slope_v: Floats
     intercept_v: Floats | float
     above_v: Floats
-    """How much higher, where the line was drawn."""
+    """How much higher the cell reads at the point where the line was drawn."""
     vague_v: Floats
 
-    def but(self, where: NDArray[np.bool_], other: "Line") -> "Line":
+    def replaced_where(self, where: NDArray[np.bool_], other: "Line") -> "Line":
         return Line(*(np.where(where, *pair) for pair in zip(other, self, strict=True)))
 
 
-def off_the_top(table: Table, curve: DepthCurve, apart_v: Floats) -> NDArray[np.bool_]:
+def split_at_top(table: Table, curve: DepthCurve, apart_v: Floats) -> NDArray[np.bool_]:
     """Where one of the two cells is at the top, and the other may be anywhere on a plateau."""
     if not curve.has_plateau:
         return np.zeros(apart_v.shape, bool)
@@ -55,7 +55,7 @@ def secants(
     other_causes_v: Floats,
     parted: NDArray[np.bool_],
 ) -> Line:
-    """To start from: through the nearest place on the curve that has each cell's voltage."""
+    """The lines for the first pass. Each runs to the nearest depth that has the cell's voltage."""
     usual = table.depths[:, None]
     reach_v = apart_v + np.copysign(np.hypot(table.noise_v, other_causes_v), apart_v)
     shares = abs(usual - curve.depth(curve.voltage_v(usual) + reach_v))
@@ -68,7 +68,7 @@ def secants(
 def tangents(
     table: Table, curve: DepthCurve, shares: Floats, cancelled: Floats, charge_v: Floats
 ) -> Line:
-    """At cells that hold `shares` more than the usual one, and read `charge_v` higher for it.
+    """The lines for later passes, at cells that hold `shares` more and read `charge_v` higher.
 
     Where an offset and a capacity cancel, a wrong slope would mislead about both.
     """

@@ -10,14 +10,14 @@ from cellgauge.features.phases import Discharge, Spells, Sweep, Totals
 from cellgauge.health.alerts import AlertState, Finding
 from cellgauge.health.capacity.tracker import CapacityTracker
 from cellgauge.health.cells import alerts
-from cellgauge.health.cells.alerts import DIVERGING, DRIFT, SELF_DISCHARGE, Culprit
+from cellgauge.health.cells.alerts import DIVERGING, DRIFT, SELF_DISCHARGE, FaultyCell
 from cellgauge.health.cells.balance import CELL_IMBALANCE, WEAK_CELL, Balance
 from cellgauge.health.cells.course import Course
 from cellgauge.health.cells.curve import DepthCurve, typical
 from cellgauge.health.cells.fit import CellFit, fit
 from cellgauge.health.cells.history import History
 from cellgauge.health.cells.rest import Rest
-from cellgauge.health.cells.signs import Sign, Signs
+from cellgauge.health.cells.symptoms import Symptom, Symptoms
 from cellgauge.health.sensor.state import DEAD_BAND
 from cellgauge.health.state import State
 from cellgauge.results import CapacityResult, Result, UsageResult
@@ -37,25 +37,29 @@ class CellsState(State):
     extremes_only: bool = False
     due_s: float | None = None
     suspects: dict[str, list[int]] = Field(default_factory=dict)
-    """Of the last fit, by the alert's code."""
+    """The cells that the last fit suspected, by the alert's code."""
     balance: Balance = Field(default_factory=Balance)
     rest: Rest = Field(default_factory=Rest)
     leak_per_month: float | None = None
-    """Of the cell that leaks most, while there is one."""
+    """The loss of the cell that leaks most, while there is one."""
 
     @property
     def self_discharge(self) -> float | None:
-        """The share of its capacity that the battery loses a month. A string follows its worst."""
+        """The share of its capacity that the battery loses a month.
+
+        A string loses as its worst cell.
+        """
         known = [each for each in (self.rest.per_month, self.leak_per_month) if each is not None]
         return max(known, default=None)
 
 
 class CellsTracker:
     def __init__(
-        self, ratings: Ratings, state: CellsState, told: AlertState, capacity: CapacityTracker
+        self, ratings: Ratings, state: CellsState, published: AlertState, capacity: CapacityTracker
     ) -> None:
-        """`told` and `capacity` are only read."""
-        self._ratings, self._state, self._told, self._capacity = ratings, state, told, capacity
+        """`published` and `capacity` are only read."""
+        self._ratings, self._state = ratings, state
+        self._published, self._capacity = published, capacity
 
     @property
     def course(self) -> Course | None:
@@ -82,12 +86,12 @@ class CellsTracker:
         if state.rest.add(day.mark):
             state.rest.measure(curve or self._curve(day.mark.voltage_v), ratings.nominal_ah)
         if usual_v is None:  # with cell voltages, a loss that all share is a load
-            active = SELF_DISCHARGE in self._told.active
+            active = SELF_DISCHARGE in self._published.active
             return {SELF_DISCHARGE: state.rest.finding(ratings, active)}
         return self._review(curve, day.time_s) if curve else {}
 
     def fill(self, results: list[Result]) -> list[Result]:
-        """Add what is known of the cells to those that state the battery's capacity or usage."""
+        """Adds what is known of the cells to the capacity and usage results."""
         for result in results:
             if isinstance(result, CapacityResult):
                 self._state.balance.fill(result)
@@ -96,16 +100,19 @@ class CellsTracker:
         return results
 
     def one_cause(self, messages: Mapping[str, str | None]) -> Mapping[str, str | None]:
-        """The sensor's checks see a loss at rest too. Its own alert names both causes."""
-        told = messages.get(SELF_DISCHARGE, self._told.active.get(SELF_DISCHARGE))
-        return {**messages, DEAD_BAND: None} if told and not self._state.history.rows else messages
+        """Drops the dead band's alert beside that for self-discharge, which names both causes."""
+        leak = messages.get(SELF_DISCHARGE, self._published.active.get(SELF_DISCHARGE))
+        return {**messages, DEAD_BAND: None} if leak and not self._state.history.rows else messages
 
     def _curve(self, usual_v: float) -> DepthCurve:
         cell = self._capacity.fitted_cell
         return DepthCurve.of(*cell) if cell else typical(self._ratings, usual_v)
 
     def _remember(self, spells: Spells) -> DepthCurve | None:
-        """Returns the curve that placed them, if there were any."""
+        """Adds the spells to the history.
+
+        Returns the curve that placed them, or None with no spells.
+        """
         state = self._state
         if not len(spells.table):
             return None
@@ -126,33 +133,37 @@ class CellsTracker:
         state = self._state
         if (fitted := self._fit(curve)) is None:
             return {}
-        state.due_s, signs = time_s + DUE_GROWTH * fitted.days * DAY_S, Signs(fitted)
-        found = state.balance.review(fitted, set(self._told.active))
-        leaks = self._culprits(SELF_DISCHARGE, [signs.leak(self._named(SELF_DISCHARGE))], [])
+        state.due_s, symptoms = time_s + DUE_GROWTH * fitted.days * DAY_S, Symptoms(fitted)
+        found = state.balance.review(fitted, set(self._published.active))
+        leaks = self._faulty_cells(SELF_DISCHARGE, [symptoms.leak(self._named(SELF_DISCHARGE))], [])
         state.leak_per_month = leaks[0].size if leaks else None
-        explained = [culprit.cell for culprit in leaks]
+        explained = [faulty.cell for faulty in leaks]
         if (unbalanced := found.get(CELL_IMBALANCE)) and (unbalanced.cells or [LOWEST])[
             0
         ] in explained:
             found[CELL_IMBALANCE] = None  # balancing is no cure
         if weak := found.get(WEAK_CELL):
             explained += weak.cells or [LOWEST]
-        culprits = {
+        faulty_by_code = {
             SELF_DISCHARGE: leaks,
-            DIVERGING: self._culprits(DIVERGING, signs.divergences(), explained),
-            DRIFT: [] if state.extremes_only else self._culprits(DRIFT, signs.drifts(), explained),
+            DIVERGING: self._faulty_cells(DIVERGING, symptoms.divergences(), explained),
+            DRIFT: []
+            if state.extremes_only
+            else self._faulty_cells(DRIFT, symptoms.drifts(), explained),
         }
-        for code, each in culprits.items():
+        for code, each in faulty_by_code.items():
             found[code] = alerts.finding(code, each, self._ratings.nominal_ah, state.extremes_only)
         return found
 
     def _named(self, code: str) -> list[int]:
         if self._state.extremes_only:
-            return [LOWEST] if code in self._told.active else []
-        return self._told.cells(code)
+            return [LOWEST] if code in self._published.active else []
+        return self._published.cells(code)
 
-    def _culprits(self, code: str, signs: list[Sign], explained: list[int]) -> list[Culprit]:
+    def _faulty_cells(
+        self, code: str, symptoms: list[Symptom], explained: list[int]
+    ) -> list[FaultyCell]:
         state = self._state
-        suspected, state.suspects[code] = state.suspects.get(code, []), alerts.suspects(signs)
+        suspected, state.suspects[code] = state.suspects.get(code, []), alerts.suspects(symptoms)
         excused = [*explained, HIGHEST] if state.extremes_only else explained
-        return alerts.culprits(signs, self._named(code), suspected, excused)
+        return alerts.faulty_cells(symptoms, self._named(code), suspected, excused)

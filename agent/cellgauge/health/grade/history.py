@@ -25,13 +25,13 @@ NEARLY_LAST = 0.98  # and so is one of this share of the last full one
 TOLERANCE_V = 1e-6
 
 
-def last_chance(checkpoint: int) -> int:
+def last_stand_in(checkpoint: int) -> int:
     """The last cycle that may stand in for a checkpoint whose own cycle was unusable."""
     return checkpoint + max(2, checkpoint // 10)
 
 
-def stands_for(checkpoint: int, cycle: int) -> bool:
-    return checkpoint <= cycle <= last_chance(checkpoint)
+def can_stand_for(checkpoint: int, cycle: int) -> bool:
+    return checkpoint <= cycle <= last_stand_in(checkpoint)
 
 
 def outline(curve: Floats) -> Floats:
@@ -124,9 +124,11 @@ class EarlySweeps(State):
     def reaches(self, checkpoint: int) -> bool:
         """Whether the cycle added last can be graded as that checkpoint."""
         needed = EARLY_CURVES + sum(landmark < checkpoint for landmark in self.window.landmarks)
-        return len(self.outlines) >= needed and stands_for(checkpoint, self.cycles[-1])
+        return len(self.outlines) >= needed and can_stand_for(checkpoint, self.cycles[-1])
 
     def _wants_outline(self, cycle: int) -> bool:
         if (passed := len(self.outlines) - EARLY_CURVES) < 0:
             return True
-        return any(stands_for(landmark, cycle) for landmark in self.window.landmarks[passed:][:1])
+        return any(
+            can_stand_for(landmark, cycle) for landmark in self.window.landmarks[passed:][:1]
+        )

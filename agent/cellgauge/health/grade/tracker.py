@@ -19,8 +19,8 @@ from cellgauge.health.grade.history import (
     FIRST_GRADED_CYCLE,
     Direction,
     EarlySweeps,
-    last_chance,
-    stands_for,
+    can_stand_for,
+    last_stand_in,
 )
 from cellgauge.health.grade.indicators import indicators
 from cellgauge.health.grade.settings import GraderSettings, model_name
@@ -56,11 +56,11 @@ class Track(Count):
 
     history: EarlySweeps | None = None
     rate_c: float | None = None
-    """Of the last usable sweep: a new protocol comes at once, a longer taper by degrees."""
+    """The rate of the last usable sweep. A new protocol changes it at once, and ageing slowly."""
     swept_ah: float | None = None
-    """Of the same sweep."""
+    """The charge of the same sweep."""
     objection: str | None = None
-    """To the last sweep that was refused."""
+    """Why the last sweep that was refused could not be used."""
 
 
 class GradeState(State):
@@ -68,11 +68,11 @@ class GradeState(State):
     direction: Direction | None = None
     """Set by the first grade."""
     checkpoint: int | None = FIRST
-    """The next one due. None when all is said."""
+    """The next checkpoint that is due. None when grading is over."""
     said_unknown: bool = False
     said_grade: bool = False
     cycles_at_start: float | None = None
-    """Of a replacement battery, to which the age in the ratings does not apply."""
+    """The age of a replacement battery. The age in the ratings does not apply to it."""
 
 
 class GradeTracker:
@@ -102,16 +102,18 @@ class GradeTracker:
             return self._revise(track, curve, observation)
         return self._first_grade(direction, track, curve, observation)
 
-    def _record(self, direction: Direction, track: Track, seen: Observation) -> Floats | None:
+    def _record(
+        self, direction: Direction, track: Track, observation: Observation
+    ) -> Floats | None:
         """Count the sweep, and add it to the history if it is usable. Gives its curve then."""
-        sweep, nominal_ah = seen.sweep, self._ratings.nominal_ah
+        sweep, nominal_ah = observation.sweep, self._ratings.nominal_ah
         grader = self._grader(direction, FIRST)
         if grader is None or nominal_ah is None:
-            track.advance(sweep.charge_ah / (nominal_ah or np.inf), full=seen.whole)
+            track.advance(sweep.charge_ah / (nominal_ah or np.inf), full=observation.whole)
             return None
         window = grader.window
-        reading = window.read(seen, nominal_ah, grader.opening, track.swept_ah)
-        track.advance(sweep.charge_ah / nominal_ah, full=seen.whole or reading is not None)
+        reading = window.read(observation, nominal_ah, grader.opening, track.swept_ah)
+        track.advance(sweep.charge_ah / nominal_ah, full=observation.whole or reading is not None)
         if reading is None:
             track.objection = track.objection or objections.partial(window)
             return None
@@ -137,25 +139,25 @@ class GradeTracker:
         return curve
 
     def _first_grade(
-        self, direction: Direction, track: Track, curve: Floats | None, seen: Observation
+        self, direction: Direction, track: Track, curve: Floats | None, observation: Observation
     ) -> list[Result]:
         state = self._state
-        if not self._awaits_discharge(track) and (grade := self._grade(track, curve, seen)):
+        if not self._awaits_discharge(track) and (grade := self._grade(track, curve, observation)):
             state.direction, state.tracks = direction, {direction: track}
             self._move_past(FIRST)
             return self._publish(grade)
         reason = self._reason()
-        too_late = track.cycles > last_chance(FIRST)
+        too_late = track.cycles > last_stand_in(FIRST)
         has_nothing = not any(other.history for other in state.tracks.values())
         if too_late:
             self._move_past(CHECKPOINTS[-1])
         if too_late or reason == objections.NO_GRADER or (has_nothing and track.sweeps >= FIRST):
-            return self._unknown(seen, reason)
+            return self._unknown(observation, reason)
         return []
 
-    def _revise(self, track: Track, curve: Floats | None, seen: Observation) -> list[Result]:
-        grade, checkpoint = self._grade(track, curve, seen), self._state.checkpoint
-        if checkpoint and (grade or track.cycles >= last_chance(checkpoint)):
+    def _revise(self, track: Track, curve: Floats | None, observation: Observation) -> list[Result]:
+        grade, checkpoint = self._grade(track, curve, observation), self._state.checkpoint
+        if checkpoint and (grade or track.cycles >= last_stand_in(checkpoint)):
             self._move_past(checkpoint)
         return self._publish(grade) if grade else []
 
@@ -165,17 +167,19 @@ class GradeTracker:
         self._state.said_grade = True
         return [grade]
 
-    def _grade(self, track: Track, curve: Floats | None, seen: Observation) -> GradeResult | None:
+    def _grade(
+        self, track: Track, curve: Floats | None, observation: Observation
+    ) -> GradeResult | None:
         """The grade, if one is due and this sweep can give it."""
         bundle, history, checkpoint = self._bundle, track.history, self._state.checkpoint
-        if not (bundle and history and checkpoint and stands_for(checkpoint, int(track.cycles))):
+        if not (bundle and history and checkpoint and can_stand_for(checkpoint, int(track.cycles))):
             return None
         grader = self._grader(history.window.direction, checkpoint)
         if grader is None or grader.window != history.window:
             return None
         population, direction = grader.population, history.window.direction
         result = GradeResult(
-            time_s=seen.sweep.end_s,
+            time_s=observation.sweep.end_s,
             status="unknown",
             method=grader.method,
             model=bundle.label,
@@ -185,7 +189,7 @@ class GradeTracker:
             high_above_cycles=population.high_above_cycles,
             informative=False,
         )
-        if self._is_worn_out(seen) and track.cycles < (population.low_below_cycles or 0):
+        if self._is_worn_out(observation) and track.cycles < (population.low_below_cycles or 0):
             probabilities, result.method = np.array([1.0, 0.0, 0.0]), "end-of-life"
         elif curve is None or not history.reaches(checkpoint):
             return None
@@ -211,11 +215,13 @@ class GradeTracker:
         by_discharges = direction == "charge" and bool(informative("discharge"))
         return objections.uninformative(direction, later, by_discharges=by_discharges)
 
-    def _is_worn_out(self, seen: Observation) -> bool:
-        """Graders have never seen a cell cycled past its end, and need not: its life is known."""
+    def _is_worn_out(self, observation: Observation) -> bool:
+        """A cell past its end of life needs no grader, and no grader has seen one."""
         limit_ah = EOL_SOH * (self._ratings.nominal_ah or 0)
-        readings = (seen.measured, seen.fused)
-        return seen.whole and all(r and r.capacity_ah + 2 * r.sd_ah < limit_ah for r in readings)
+        readings = (observation.measured, observation.fused)
+        return observation.whole and all(
+            r and r.capacity_ah + 2 * r.sd_ah < limit_ah for r in readings
+        )
 
     def _awaits_discharge(self, track: Track) -> bool:
         discharges = self._state.tracks.get("discharge")
@@ -234,11 +240,11 @@ class GradeTracker:
             return objections.partial(graders[seen[0]].window)
         return objections.unseen(next(iter(graders)))
 
-    def _unknown(self, seen: Observation, reason: str) -> list[Result]:
+    def _unknown(self, observation: Observation, reason: str) -> list[Result]:
         if self._state.said_unknown:
             return []
         self._state.said_unknown = True
-        return [GradeResult(time_s=seen.sweep.end_s, status="unknown", reason=reason)]
+        return [GradeResult(time_s=observation.sweep.end_s, status="unknown", reason=reason)]
 
     def _move_past(self, checkpoint: int) -> None:
         state = self._state

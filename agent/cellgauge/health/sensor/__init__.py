@@ -1,6 +1,6 @@
-"""Doubts about the current sensor. Its faults are unknowns of the cell model's fit."""
+"""The checks of the current sensor. Its faults are unknowns in the fit of the cell model."""
 
-from cellgauge.health.sensor.checks import Sensor, Trial, may_heat
+from cellgauge.health.sensor.checks import Sensor, SensorFit, may_heat
 from cellgauge.health.sensor.state import SensorState
 
-__all__ = ["Sensor", "SensorState", "Trial", "may_heat"]
+__all__ = ["Sensor", "SensorFit", "SensorState", "may_heat"]

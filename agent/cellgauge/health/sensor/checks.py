@@ -1,7 +1,7 @@
-"""Corrects a count for what is known of the sensor, and says how far off it may still be.
+"""Corrects a count for the sensor's known fault, and says how far off it may still be.
 
-No charge flows without the voltage answering, so each fit of the cell model measures the sensor's
-faults too. A fault is one that the fit needs beyond doubt, and that is large enough to matter.
+Charge that really flows moves the voltage. So each fit of the cell model also measures the sensor's
+faults. A fault is reported if the fit clearly needs it, and if it is large enough to matter.
 """
 
 import math
@@ -30,14 +30,14 @@ from cellgauge.units import DAY_S, HOUR_S
 HEATER = SENSOR_FAULT_CODES.index(DIVERTED)
 SOUND_SD = np.array([0.001, 0.001, 0.003, 0.006])
 LEAST_SD = np.array([0.0003, 0.0003, 0.002, 0.003])  # windows overlap, and the fit errs alike
-WANDERS = 0.15  # of a fault, from one fit to the next
+FAULT_WANDER = 0.15  # of a fault, from one fit to the next
 FAULT_SIGMAS = 4.0  # standard deviations
 FAULTY_SD = np.array([0.015, 0.015, 0.08, 0.05])
-MATTERS = np.array([0.0028, 0.0012, 0.025, 0.06])
-MATTERS_SHARE = 0.04  # of nominal, within one window
+LEAST_FAULTS = np.array([0.0028, 0.0012, 0.025, 0.06])
+LEAST_EFFECT_SHARE = 0.04  # of nominal, within one window
 FAULT_CLEARS_AT = 0.5  # of what matters
 SUSPECT_ODDS = 1.0  # in natural logarithms: with these, a fault gets a fit of its own
-LASTS_WINDOWS, GLARING_MISFIT = 1.5, 20.0
+LASTS_WINDOWS, OBVIOUS_MISFIT = 1.5, 20.0
 UNSTEADY = {DEAD_BAND: 0.3}  # of a fault: what a dead band hides changes by the hour
 UNPROVEN = 0.25  # of a fault that has not yet outlasted a window, and so may have been one event
 UNSEEN_SHARE = 0.1  # of nominal: the most that a fault may have hidden in a window that balances
@@ -59,19 +59,19 @@ Belief = tuple[Floats, Floats]
 """The faults' mean and covariance."""
 
 
-class Trial(NamedTuple):
-    """What a fit of one window made of the sensor."""
+class SensorFit(NamedTuple):
+    """What the fit of one window found of the sensor."""
 
     faults: Belief
     exposure: Floats
     refilled: float
     """The share of nominal that was drawn, and put back."""
     new_share: float
-    """Of the window, since the last trial."""
+    """The share of the window that is new since the last fit."""
     misfit_saved: float
-    """By taking a rival belief."""
-    beats_slips: bool
-    """Whether that explains the window better than single events do."""
+    """How much a rival belief lowered the misfit."""
+    beats_lost_counts: bool
+    """Whether that belief explains the window better than single lost counts do."""
 
 
 class Sensor:
@@ -97,17 +97,23 @@ class Sensor:
         return self._state.errors[-1] if self.fault == CHARGE_IMBALANCE else 0.0
 
     def belief(self, exposure: Floats) -> Belief:
-        """Before a fit of a window with that exposure to each fault. Only a fault is carried on."""
+        """The prior for a window with that exposure to each fault.
+
+        Only a confirmed fault carries over.
+        """
         state, mean, sd = self._state, np.zeros(len(SENSOR_FAULT_CODES)), SOUND_SD.copy()
         if state.fault:
             index = SENSOR_FAULT_CODES.index(state.fault)
             mean[index] = state.errors[index]
-            sd[index] = math.hypot(sd[index], WANDERS * mean[index])
-        return _if_zeroed(mean, np.diag(sd**2), exposure)
+            sd[index] = math.hypot(sd[index], FAULT_WANDER * mean[index])
+        return _given_zero_readings(mean, np.diag(sd**2), exposure)
 
-    def rivals(self, exposure: Floats, found: Belief) -> list[Belief]:
-        """Other beliefs that are worth a fit: each fault that a fit under `belief` strains
-        towards, as the only one, and that a faulty sensor is sound again. The likeliest first."""
+    def rival_beliefs(self, exposure: Floats, found: Belief) -> list[Belief]:
+        """Other priors that are worth a fit, the likeliest first.
+
+        There is one for each fault that the `found` errors point to. If the sensor is faulty, one
+        more says that it is sound again.
+        """
         mean, _ = self.belief(exposure)
         variance, if_faulty = found[1].diagonal(), self._variance_if_faulty(exposure, found)
         pull = (found[0] - mean) / variance
@@ -119,64 +125,72 @@ class Sensor:
         sds = [np.where(alone, FAULTY_SD, SOUND_SD) for alone in suspects]
         if self.fault:
             sds.append(SOUND_SD)
-        return [_if_zeroed(0 * mean, np.diag(sd**2), exposure) for sd in sds]
+        return [_given_zero_readings(0 * mean, np.diag(sd**2), exposure) for sd in sds]
 
-    def take(self, trial: Trial) -> None:
-        state, (errors, covariance), exposure = self._state, trial.faults, trial.exposure
-        if_faulty = self._variance_if_faulty(exposure, trial.faults)
+    def take(self, sensor_fit: SensorFit) -> None:
+        state, (errors, covariance), exposure = self._state, sensor_fit.faults, sensor_fit.exposure
+        if_faulty = self._variance_if_faulty(exposure, sensor_fit.faults)
         if_faulty[0] = 0.0 if _reads_zero(exposure) else if_faulty[0]
         # A fault that the window could not have shown may still be there.
         unseen = np.diag(LEAST_SD**2 + FAULT_ODDS * if_faulty)
         state.errors, state.covariance = errors.tolist(), (covariance + unseen).ravel().tolist()
-        state.tried, fault = True, self._worst(trial)
+        state.tried, fault = True, self._worst(sensor_fit)
         if fault:
-            self._suspect(fault, trial)
+            self._suspect(fault, sensor_fit)
         else:
-            state.fault, state.suspected_for = None, max(state.suspected_for - trial.new_share, 0.0)
+            state.fault = None
+            state.suspected_for = max(state.suspected_for - sensor_fit.new_share, 0.0)
             state.suspected = state.suspected if state.suspected_for else None
             shown = np.sqrt(if_faulty) @ exposure < UNSEEN_SHARE
-            state.balanced |= bool(trial.refilled > BALANCES_SHARE and shown)
+            state.balanced |= bool(sensor_fit.refilled > BALANCES_SHARE and shown)
         state.offset_a = state.errors[0] * self._size_ah if state.fault == CURRENT_OFFSET else 0.0
 
-    def _worst(self, trial: Trial) -> Fault | None:
-        errors, covariance = trial.faults
-        least = np.maximum(MATTERS, FAULT_SIGMAS * np.sqrt(covariance.diagonal()))
-        sizes = abs(errors) * np.minimum(1 / least, trial.exposure / MATTERS_SHARE)
+    def _worst(self, sensor_fit: SensorFit) -> Fault | None:
+        errors, covariance = sensor_fit.faults
+        least = np.maximum(LEAST_FAULTS, FAULT_SIGMAS * np.sqrt(covariance.diagonal()))
+        sizes = abs(errors) * np.minimum(1 / least, sensor_fit.exposure / LEAST_EFFECT_SHARE)
         sizes[HEATER] = sizes[HEATER] if errors[HEATER] > 0 else 0.0  # none gives charge
         if self.fault:
             known = SENSOR_FAULT_CODES.index(self.fault)
-            sizes[known] = abs(errors[known]) / MATTERS[known] / FAULT_CLEARS_AT
+            sizes[known] = abs(errors[known]) / LEAST_FAULTS[known] / FAULT_CLEARS_AT
         return SENSOR_FAULT_CODES[int(sizes.argmax())] if sizes.max() > 1 else None
 
-    def _suspect(self, fault: Fault, trial: Trial) -> None:
-        """One event, such as a lost sample, looks like a fault too while it is in the window. So
-        a fault must outlast a window, unless it glares: from the start, or as no event would."""
+    def _suspect(self, fault: Fault, sensor_fit: SensorFit) -> None:
+        """Confirms a fault once it has outlasted a window, or sooner if it is obvious.
+
+        One event, such as a lost sample, also looks like a fault while it is in the window. An
+        obvious fault was there from the start, or is steadier than any single event.
+        """
         state = self._state
         lasted = state.suspected_for if fault == state.suspected else 0.0
-        state.suspected, state.suspected_for = fault, min(lasted + trial.new_share, LASTS_WINDOWS)
-        steady = trial.beats_slips and lasted > 0 and state.suspected_for >= LASTS_WINDOWS / 2
-        glaring = trial.misfit_saved > GLARING_MISFIT and (steady or not state.balanced)
-        if glaring or state.suspected_for >= LASTS_WINDOWS:
+        state.suspected = fault
+        state.suspected_for = min(lasted + sensor_fit.new_share, LASTS_WINDOWS)
+        steady = (
+            sensor_fit.beats_lost_counts and lasted > 0 and state.suspected_for >= LASTS_WINDOWS / 2
+        )
+        obvious = sensor_fit.misfit_saved > OBVIOUS_MISFIT and (steady or not state.balanced)
+        if obvious or state.suspected_for >= LASTS_WINDOWS:
             state.fault = fault
 
     def _variance_if_faulty(self, exposure: Floats, found: Belief) -> Floats:
-        """Of each fault, had the fit expected it."""
+        """The variance that each fault would have, had the fit's prior allowed for it."""
         expected = self.belief(exposure)[1].diagonal()
         information = np.maximum(1 / found[1].diagonal() - 1 / expected, 0.0)
         return 1 / (information + 1 / FAULTY_SD**2)
 
-    def excuse(self) -> bool:
-        """A sudden change of the battery explains what looked like a fault. Returns False for a
-        suspect that has never balanced: its fault may as well explain that change."""
+    def clear_suspicion(self) -> bool:
+        """Drops a suspected fault, as a sudden change of the battery explains it.
+
+        Returns False if the sensor has never balanced: its fault may just as well explain that
+        change.
+        """
         state = self._state
         if state.suspected and not state.fault:
             if not state.balanced:
                 return False
-            state.errors, state.suspected, state.suspected_for = (
-                [0.0] * len(SENSOR_FAULT_CODES),
-                None,
-                0.0,
-            )
+            state.errors = [0.0] * len(SENSOR_FAULT_CODES)
+            state.suspected = None
+            state.suspected_for = 0.0
         return True
 
     def watch(self, sweep: Sweep) -> None:
@@ -188,7 +202,7 @@ class Sensor:
         state.tried |= bool(last.zero_s)
 
     def flowed_ah(self, start: Mark, end: Mark) -> float:
-        """The net charge. A fault that does not matter is left in, as the fit may have made it."""
+        """The net charge, corrected for a confirmed fault. A smaller error may be the fit's own."""
         state, flowed_ah = self._state, end.read_ah_since(start)
         if state.fault and state.fault != CHARGE_IMBALANCE:
             fault = SENSOR_FAULT_CODES.index(state.fault)
@@ -196,13 +210,13 @@ class Sensor:
         return flowed_ah
 
     def sd_ah(self, start: Mark, end: Mark) -> float:
-        """Of `flowed_ah`."""
+        """The standard deviation of `flowed_ah`."""
         bridged = BRIDGED_SD * math.sqrt(max(end.bridged - start.bridged, 0.0))
-        by_chance_ah = self._size_ah * bridged, *_sampling_sd_ah(start, end)
-        return math.hypot(self.bias_ah(start, end), *by_chance_ah)
+        random_ah = self._size_ah * bridged, *_sampling_sd_ah(start, end)
+        return math.hypot(self.bias_ah(start, end), *random_ah)
 
     def bias_ah(self, start: Mark, end: Mark) -> float:
-        """The part of that which the faults leave, and which like counts share."""
+        """The part of `sd_ah` that comes from the faults, and so repeats in similar counts."""
         state, exposure_h = self._state, _exposure_h(start, end)
         pairs = product(exposure_h, repeat=2)  # in plain Python, as this runs often
         covariance = state.covariance or _UNFITTED
@@ -260,7 +274,7 @@ def _reads_zero(exposure: Floats) -> bool:
     return zero_h > READS_ZERO * hours
 
 
-def _if_zeroed(mean: Floats, covariance: Floats, exposure: Floats) -> Belief:
+def _given_zero_readings(mean: Floats, covariance: Floats, exposure: Floats) -> Belief:
     if not _reads_zero(exposure):
         return mean, covariance
     gain = covariance[0] / (covariance[0, 0] + ZEROED_SD**2)

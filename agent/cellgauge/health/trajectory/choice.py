@@ -1,4 +1,4 @@
-"""Which forecast the evidence bears: the history's, that of usual lives, a mix of both, or none."""
+"""Chooses the forecast: from the history, from typical lives, a mix of both, or none."""
 
 import math
 from typing import NamedTuple
@@ -7,8 +7,8 @@ import numpy as np
 
 from cellgauge.health.trajectory import forecast
 from cellgauge.health.trajectory.bands.level import Loss
-from cellgauge.health.trajectory.forecast import Forecast, Question
-from cellgauge.health.trajectory.history.bins import LEAST_BINS, position
+from cellgauge.health.trajectory.forecast import BatteryNow, Forecast
+from cellgauge.health.trajectory.history.bins import LEAST_BINS, bin_position
 from cellgauge.health.trajectory.history.clock import Age
 from cellgauge.health.trajectory.history.knee import KNEE
 from cellgauge.health.trajectory.history.trend import Trend
@@ -18,51 +18,52 @@ from cellgauge.models.bundle import Bundle
 from cellgauge.results.capacity import Ageing
 from cellgauge.units import YEAR_DAYS, Z90
 
-NEEDED_CYCLES, NEEDED_DAYS = 20.0, 180.0  # to have watched a fade: either will do
-FAST_FADE_CYCLES, FAST_FADE_SOH, FAST_FADE_SD = 4.5, 0.01, 3.0  # one so plain needs less
-# Without a capacity for half the history's span, and for either of the others, the trend is old.
+NEEDED_CYCLES, NEEDED_DAYS = 20.0, 180.0  # either is enough history for a forecast
+FAST_FADE_CYCLES, FAST_FADE_SOH, FAST_FADE_SIGMAS = 4.5, 0.01, 3.0  # a fast fade needs less
+# A trend is stale after half its span with no capacity, if that is also so many cycles or days.
 STALE_SPANS, STALE_CYCLES, STALE_DAYS = 0.5, 50.0, 400.0
 
-# From where a history begins to count, and from where it counts alone.
-CLEAR_LOSS_SIGMAS = (3.0, 6.0)  # a loss, in deviations
-CLEAR_LOSS_SOH, CLEAR_LOSS_YEARS = (0.05, 0.12), (1.5, 3.0)  # that is large, or was long watched
+# The history begins to count at the first value of each pair, and counts alone at the second.
+CLEAR_LOSS_SIGMAS = (3.0, 6.0)  # a loss must be significant
+CLEAR_LOSS_SOH, CLEAR_LOSS_YEARS = (0.05, 0.12), (1.5, 3.0)  # and large, or long watched
 LABORATORY_CYCLES_PER_DAY = (2.0, 3.0)  # a pace that only a life test keeps up
-COUNTED_CYCLES_PER_DAY, COUNTED_SD_SOH = (1.0, 1.5), (0.012, 0.02)  # or less, if all are whole
+COUNTED_CYCLES_PER_DAY = (1.0, 1.5)  # a slower pace will do if the capacities are counted,
+COUNTED_SD_SOH = (0.012, 0.02)  # which their small errors show
 
-GROUNDS = {"in_service": "the date it entered service", "datasheet": "its datasheet"}
+SOURCE_WORDS = {"in_service": "the date it entered service", "datasheet": "its datasheet"}
 
 
 class Choice(NamedTuple):
     forecast: Forecast | None
     reason: str | None = None
-    """Why there is none, or what it rests on instead of a plain fade."""
+    """Why there is no forecast, or what it rests on in place of the battery's own fade."""
     needed_cycles: int | None = None
 
 
 def choose(
-    question: Question, trend: Trend | None, ageing: Ageing | None, bundle: Bundle | None
+    battery: BatteryNow, trend: Trend | None, ageing: Ageing | None, bundle: Bundle | None
 ) -> Choice:
-    state = question.state
-    loss, lack = _loss(question, ageing, trend), lacking(state, trend)
+    state = battery.state
+    loss, missing = _loss(battery, ageing, trend), missing_history(state, trend)
     own, share = None, 0.0
-    if trend and loss and not lack:
-        share = 1.0 if KNEE in state.alerts.active else _plainness(trend, loss)
-        own = forecast.from_history(question, trend, bundle) if share or bundle else None
-    if own and (share == 1 or own.has_a_profile):
+    if trend and loss and not missing:
+        share = 1.0 if KNEE in state.alerts.active else _history_weight(trend, loss)
+        own = forecast.from_history(battery, trend, bundle) if share or bundle else None
+    if own and (share == 1 or own.uses_profile):
         return Choice(own)
     is_watched = loss is not None and _is_long_enough(state.clock.age.since(loss.since))
     if own and share:
-        usual = forecast.from_usual_lives(question, loss, is_watched, own)
-        return Choice(forecast.mixed(usual, own, share))
-    if is_watched or question.served_days is not None or Datasheet.of(question.ratings).given:
-        usual = forecast.from_usual_lives(question, loss, is_watched)
-        return Choice(usual, _grounds(usual.methods, is_watched))
+        typical = forecast.from_typical_lives(battery, loss, is_watched, own)
+        return Choice(forecast.mixed(typical, own, share))
+    if is_watched or battery.served_days is not None or Datasheet.of(battery.ratings).given:
+        typical = forecast.from_typical_lives(battery, loss, is_watched)
+        return Choice(typical, _basis_in_words(typical.methods, is_watched))
     cycles = max(math.ceil(state.history.span.cycles / 2), 1)
     reason = f"the fade cannot yet be told from the noise: it takes about {cycles} more cycles"
-    return lack or Choice(None, reason, cycles)
+    return missing or Choice(None, reason, cycles)
 
 
-def lacking(state: TrajectoryState, trend: Trend | None) -> Choice | None:
+def missing_history(state: TrajectoryState, trend: Trend | None) -> Choice | None:
     """Why there is too little history, and how many more cycles it takes."""
     history, span = state.history, state.history.span
     if trend is None or not (_is_long_enough(span) or _fades_fast(trend)):
@@ -87,11 +88,11 @@ def lacking(state: TrajectoryState, trend: Trend | None) -> Choice | None:
     return None
 
 
-def _plainness(trend: Trend, loss: Loss) -> float:
-    """How far the history can speak for itself, from 0 to 1.
+def _history_weight(trend: Trend, loss: Loss) -> float:
+    """The weight of the history's own forecast, from 0 to 1.
 
-    Its network learnt from histories that cover much of a life. Months in which a battery in
-    service has lost next to nothing would pass for such a history, and so for a short life.
+    The network learnt from histories that cover much of a life. It would mistake a few months with
+    almost no loss for such a history, and predict a short life.
     """
     cycles_per_day = trend.span.cycles / max(trend.span.days, 1e-9)
     by_loss = np.interp(loss.lost_soh / max(loss.sd_soh, 1e-9), CLEAR_LOSS_SIGMAS, (0, 1))
@@ -103,14 +104,17 @@ def _plainness(trend: Trend, loss: Loss) -> float:
     return float(max(by_loss, by_pace, by_counts))
 
 
-def _loss(question: Question, ageing: Ageing | None, trend: Trend | None) -> Loss | None:
-    """By the capacity's own account, unless the readings are far older, as after an upgrade."""
-    state, soh, found = question.state, question.level.best, None
+def _loss(battery: BatteryNow, ageing: Ageing | None, trend: Trend | None) -> Loss | None:
+    """The loss that the capacity result reports.
+
+    After an upgrade the history may reach much further back. The loss is then read from the trend.
+    """
+    state, soh, found = battery.state, battery.level.best, None
     if ageing and (lost := ageing.capacity) and state.origin:
         first_soh, sd = soh / (1 - lost.lost), (lost.high - lost.lost) / Z90
         found = Loss(lost.lost * first_soh, sd * first_soh, state.origin.age)
-    watched = position(state.clock.age.since(found.since)) if found else 0.0
-    if trend and not _is_stale(state) and position(trend.span) > 2 * watched:
+    watched = bin_position(state.clock.age.since(found.since)) if found else 0.0
+    if trend and not _is_stale(state) and bin_position(trend.span) > 2 * watched:
         sd = math.hypot(trend.noise_soh, float(trend.bins.sd_soh.mean()))
         return Loss(float(np.median(trend.soh[:3])) - soh, sd, trend.first)
     return found
@@ -122,23 +126,23 @@ def _is_long_enough(span: Age) -> bool:
 
 def _fades_fast(trend: Trend) -> bool:
     lost_soh = float(np.median(trend.soh[:3])) - trend.level_soh
-    plain = lost_soh >= FAST_FADE_SOH + FAST_FADE_SD * trend.noise_soh
-    return plain and trend.span.cycles >= FAST_FADE_CYCLES
+    is_clear = lost_soh >= FAST_FADE_SOH + FAST_FADE_SIGMAS * trend.noise_soh
+    return is_clear and trend.span.cycles >= FAST_FADE_CYCLES
 
 
 def _is_stale(state: TrajectoryState) -> bool:
     unmeasured = state.clock.age.since(state.history.last)
     long = unmeasured.cycles > STALE_CYCLES or unmeasured.days > STALE_DAYS
-    return long and position(unmeasured) > STALE_SPANS * position(state.history.span)
+    return long and bin_position(unmeasured) > STALE_SPANS * bin_position(state.history.span)
 
 
-def _grounds(methods: list[str], is_watched: bool) -> str:
-    papers = [GROUNDS[method] for method in methods if method in GROUNDS]
+def _basis_in_words(methods: list[str], is_watched: bool) -> str:
+    sources = [SOURCE_WORDS[method] for method in methods if method in SOURCE_WORDS]
     if is_watched:
-        known = ", ".join([*papers, "its loss so far"])
+        known = ", ".join([*sources, "its loss so far"])
         # The loss may be proven, and shown with its rate, long before it can carry a forecast.
         return (
             f"rests on {known} and how batteries usually age, as its own history cannot yet tell "
             "how the fade will go on"
         )
-    return f"rests on {', '.join(papers)} and its present capacity, not yet on its own fade"
+    return f"rests on {', '.join(sources)} and its present capacity, not yet on its own fade"

@@ -1,4 +1,4 @@
-"""A long pause may be a clock that was set ahead. If time then comes back, the pause is undone."""
+"""Undoes a long pause that turns out to have been a clock set ahead by mistake."""
 
 import msgpack
 
@@ -10,8 +10,11 @@ UNUSED_CYCLES = 2.0
 FIELDS_KEPT = {"alerts", "before_leap", "leap_s"}  # what was published stays published
 
 
-def follow_leaps(state: TrajectoryState, time_s: float, cycles: float) -> None:
-    """Call before the clock advances."""
+def undo_clock_jumps(state: TrajectoryState, time_s: float, cycles: float) -> None:
+    """Saves the state before a jump, and restores it if time comes back.
+
+    Call this before the clock advances.
+    """
     last_s = state.clock.time_s
     if state.before_leap and abs(time_s - state.leap_s) > LEAP_S:
         before = TrajectoryState.model_validate(msgpack.unpackb(state.before_leap))
@@ -23,7 +26,5 @@ def follow_leaps(state: TrajectoryState, time_s: float, cycles: float) -> None:
             return
     is_unused = cycles - state.clock.age.cycles < UNUSED_CYCLES
     if last_s is not None and time_s - last_s > LEAP_S and is_unused:
-        state.before_leap, state.leap_s = (
-            msgpack.packb(state.model_dump(exclude=FIELDS_KEPT)),
-            time_s,
-        )
+        state.before_leap = msgpack.packb(state.model_dump(exclude=FIELDS_KEPT))
+        state.leap_s = time_s

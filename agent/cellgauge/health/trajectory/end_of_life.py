@@ -25,9 +25,9 @@ def from_trend(
     if trend.level_soh > eol_soh + lag_soh:
         return None
     if level and (level.low > eol_soh + LAG_SOH or level.high > eol_soh + RECOVERY_SOH):
-        return None  # the published capacity does not believe these readings, or is too vague
+        return None  # the published capacity disagrees with these readings, or is too vague
     if (age := trend.crossing(eol_soh)) is None:
-        return _unseen(eol_ah, trend.first)
+        return _before_first_reading(eol_ah, trend.first)
     margin_soh = Z90 * max(trend.level_sd_soh, level.sd if level else 0.0, LEAST_ERROR_SOH)
     reach = abs(age.cycles - (trend.crossing(eol_soh + margin_soh) or trend.first).cycles)
     return Ending(
@@ -51,7 +51,7 @@ def from_reading(
     bins, first, last = history.bins(), history.first, history.last
     above = bins.only(bins.capacities_ah > eol_ah)
     if not above.cycles.size:
-        return _unseen(eol_ah, first)
+        return _before_first_reading(eol_ah, first)
     low = first.cycles + float(above.cycles[-1])
     day = (first.days + float(above.days[-1]) + last.days) / 2
     return Ending(
@@ -60,9 +60,9 @@ def from_reading(
 
 
 def _from_origin(origin: Origin | None, now: Age, capacity_ah: float, eol_ah: float) -> Ending:
-    """On a straight line from its first capacity, where no reading was sharp enough to keep."""
+    """Interpolates from the first capacity, where no reading was precise enough for the history."""
     if origin is None or (first_ah := origin.capacity_ah or 0.0) <= eol_ah:
-        return _unseen(eol_ah, origin.age if origin else now)
+        return _before_first_reading(eol_ah, origin.age if origin else now)
     first, share = origin.age, (first_ah - eol_ah) / (first_ah - capacity_ah)
     cycles, days, _ = (share * clock for clock in now.since(first))
     return Ending(
@@ -75,12 +75,12 @@ def _from_origin(origin: Origin | None, now: Age, capacity_ah: float, eol_ah: fl
 
 
 def _has_recovered(trend: Trend, eol_soh: float) -> bool:
-    """By much, or for long."""
+    """Whether the capacity is back above the threshold, either far above or for long."""
     if trend.level_soh >= eol_soh + RECOVERY_SOH:
         return True
     return bool(trend.level_soh > eol_soh + LAG_SOH and trend.soh[-LASTING_BINS:].min() > eol_soh)
 
 
-def _unseen(eol_ah: float, first: Age) -> Ending:
+def _before_first_reading(eol_ah: float, first: Age) -> Ending:
     cycle, day = first.cycles, first.days
     return Ending(eol_ah=eol_ah, cycle=cycle, low_cycle=0.0, high_cycle=cycle, day=day, seen=False)

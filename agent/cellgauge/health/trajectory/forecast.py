@@ -3,13 +3,13 @@
 from dataclasses import dataclass, replace
 
 from cellgauge.config.battery import Ratings
-from cellgauge.health.trajectory.bands.blend import Opinion, blend
-from cellgauge.health.trajectory.bands.fade_curve import Fade, ladder
+from cellgauge.health.trajectory.bands.blend import LifePrediction, blend
+from cellgauge.health.trajectory.bands.fade_curve import FadeCurve, loss_steps
 from cellgauge.health.trajectory.bands.futures import Futures
 from cellgauge.health.trajectory.bands.level import Level, Loss
 from cellgauge.health.trajectory.early_life import delta_q
 from cellgauge.health.trajectory.extrapolation import fade_network, r_t
-from cellgauge.health.trajectory.extrapolation.fade_network import Service
+from cellgauge.health.trajectory.extrapolation.fade_network import ServiceConditions
 from cellgauge.health.trajectory.history.clock import Age
 from cellgauge.health.trajectory.history.trend import Trend, read_trend
 from cellgauge.health.trajectory.history.wear import Pace
@@ -22,16 +22,15 @@ from cellgauge.models.bundle import ANY_CELL, Bundle, shipped_bundle
 from cellgauge.samples import Floats
 from cellgauge.units import EOL_SOH
 
-# Chances that a history is of its profile's kind: from which that model counts, and counts alone.
-DOUBTFUL, CONVINCING = 0.1, 0.6
+# The profile's network is weighed by the chance that a history is like its training cells'.
+PROFILE_COUNTS_FROM, PROFILE_COUNTS_ALONE = 0.1, 0.6
 ANY_CELL_METHODS = {"history", "r_t", "datasheet"}
 WIDEST_LIFE_RATIO = 50.0  # late over early life left
-PAST_END_LOOKS_SOH = 0.05  # how much further the curve of a spent battery runs
-LEAST_PROFILE_CYCLES_PER_DAY = (
-    0.5  # a profile's cells never stood, so it says nothing of one that does
-)
+BEYOND_END_SOH = 0.05  # how far the curve runs on for a battery past its end of life
+# A profile's cells never stood idle.
+LEAST_PROFILE_CYCLES_PER_DAY = 0.5
 
-# Until it has been watched for either of these, a battery's use is assumed.
+# A battery's use is assumed until it has been watched for so many days or cycles.
 PACE_DAYS, PACE_CYCLES = 14.0, 10.0
 TYPICAL_CYCLES_PER_DAY = 0.5
 LEAST_SERVED_DAYS = 30.0
@@ -47,78 +46,78 @@ class Forecast:
     model: str | None = None
     in_cycles: bool = True
     in_days: bool = True
-    """One of these is false where it would rest on nothing but an assumed use."""
+    """Each of these two is false where that unit would rest only on an assumed use."""
 
     @property
-    def has_a_profile(self) -> bool:
+    def uses_profile(self) -> bool:
         return not set(self.methods) <= ANY_CELL_METHODS
 
 
 @dataclass(frozen=True, slots=True)
-class Question:
-    """The battery as it stands."""
+class BatteryNow:
+    """What is known of the battery when the forecast is made."""
 
     state: TrajectoryState
     ratings: Ratings
     level: Level
-    is_spent: bool
+    is_past_end: bool
     served_days: float | None
-    """Since it entered service."""
+    """The days since it entered service, if that date is known."""
 
     @property
     def target_soh(self) -> float:
         eol_soh = self.ratings.eol_soh
-        return min(self.level.best, eol_soh) - PAST_END_LOOKS_SOH if self.is_spent else eol_soh
+        return min(self.level.best, eol_soh) - BEYOND_END_SOH if self.is_past_end else eol_soh
 
     def losses_soh(self, level_soh: float) -> Floats:
         warranty_soh = self.ratings.warranty_soh or self.ratings.eol_soh
-        return ladder(level_soh, [self.target_soh, EOL_SOH, warranty_soh])
+        return loss_steps(level_soh, [self.target_soh, EOL_SOH, warranty_soh])
 
 
-def from_history(question: Question, trend: Trend, bundle: Bundle | None) -> Forecast | None:
-    """None if its band is so wide that it says nothing."""
-    state, ratings = question.state, question.ratings
+def from_history(battery: BatteryNow, trend: Trend, bundle: Bundle | None) -> Forecast | None:
+    """Extrapolates the battery's own fade. None if the band is too wide to say anything."""
+    state, ratings = battery.state, battery.ratings
     use = state.clock.recent_use()
     pace = Pace(trend.day_cycles, use)
-    before = _age_at(trend.first, state, trend.span, ratings, question.served_days)
+    before = _age_at(trend.first, state, trend.span, ratings, battery.served_days)
     any_cell = shipped_bundle(ANY_CELL)
     if bundle and fade_network.is_for_any_cell(bundle):
         any_cell, bundle = bundle, None
     if use.cycles <= LEAST_PROFILE_CYCLES_PER_DAY * use.days:
         bundle = None
-    service, losses_soh = Service(use, before), question.losses_soh(trend.level_soh)
+    service, losses_soh = ServiceConditions(use, before), battery.losses_soh(trend.level_soh)
     curve, methods = _ask_networks(state, trend, service, any_cell, bundle, losses_soh)
 
     if trend.level_soh > EOL_SOH:
         left, cycle = curve.reaches(EOL_SOH), trend.last.cycles
         if methods == ["history"] and state.taper.follows(trend):
-            by_taper = _by_taper(state, trend, service, any_cell)
-            if (by_taper < left).any():
-                left, methods = r_t.shortened(left, by_taper, trend.span_wear), ["history", "r_t"]
-        own = Opinion("history", cycle + left * pace.cycles_per_wear)
-        opinions = _opinions(state, cycle, bundle, ratings) if bundle else []
-        if more := list(filter(own.overlaps, opinions)):  # the rest do not track its own fade
+            by_r_t = _wear_left_by_r_t(state, trend, service, any_cell)
+            if (by_r_t < left).any():
+                left, methods = r_t.shorten_life(left, by_r_t, trend.span_wear), ["history", "r_t"]
+        own = LifePrediction("history", cycle + left * pace.cycles_per_wear)
+        predictions = _profile_predictions(state, cycle, bundle, ratings) if bundle else []
+        if more := list(filter(own.overlaps, predictions)):  # the others contradict its own fade
             left = (blend([own, *more], cycle) - cycle) / pace.cycles_per_wear
-            methods += [opinion.method for opinion in more]
+            methods += [prediction.method for prediction in more]
         if (datasheet := Datasheet.of(ratings)).given:
-            shown = datasheet.wear_shown(trend.soh[0], pace)
-            worn = trend.span_wear + (before.wear(pace.day_cycles) if before else shown)
-            left, methods = datasheet.weigh_in(left, pace, worn), [*methods, "datasheet"]
-        curve = curve.through(EOL_SOH, left)
-    early, _, late = curve.reaches(question.target_soh)
+            implied = datasheet.implied_wear(trend.soh[0], pace)
+            worn = trend.span_wear + (before.wear(pace.day_cycles) if before else implied)
+            left, methods = datasheet.update_band(left, pace, worn), [*methods, "datasheet"]
+        curve = curve.stretched_to(EOL_SOH, left)
+    early, _, late = curve.reaches(battery.target_soh)
     if late > max(WIDEST_LIFE_RATIO * early, trend.span_wear):
         return None
     if bundle is None or set(methods) <= ANY_CELL_METHODS:
         bundle = any_cell
-    futures = Futures.of(curve, question.level)
-    return Forecast(futures, question.target_soh, pace, methods, bundle.label, in_days=use.days > 0)
+    futures = Futures.of(curve, battery.level)
+    return Forecast(futures, battery.target_soh, pace, methods, bundle.label, in_days=use.days > 0)
 
 
-def from_usual_lives(
-    question: Question, loss: Loss | None, is_watched: bool, beside: Forecast | None = None
+def from_typical_lives(
+    battery: BatteryNow, loss: Loss | None, is_watched: bool, beside: Forecast | None = None
 ) -> Forecast:
-    """It can be mixed with `beside`."""
-    state, ratings, served_days = question.state, question.ratings, question.served_days
+    """With `beside`, it takes that forecast's pace and losses, so that the two can be mixed."""
+    state, ratings, served_days = battery.state, battery.ratings, battery.served_days
     datasheet, now, use = Datasheet.of(ratings), state.clock.age, state.clock.recent_use()
     pace_known = use.days >= PACE_DAYS or (use.cycles >= PACE_CYCLES and use.days > 0)
     dated = (served_days or 0.0) >= LEAST_SERVED_DAYS
@@ -131,26 +130,26 @@ def from_usual_lives(
     age = _age_at(since, state, pace.use, ratings, served_days)
     before, watched = (each.wear(pace.day_cycles) for each in (age or since, now.since(since)))
     past = Past(before, age is not None, watched, lost_soh, sd_soh)
-    losses = beside.futures.losses_soh[1:] if beside else question.losses_soh(question.level.best)
-    futures = typical_lives.futures(question.level, past, datasheet, pace, losses)
+    losses = beside.futures.losses_soh[1:] if beside else battery.losses_soh(battery.level.best)
+    futures = typical_lives.futures(battery.level, past, datasheet, pace, losses)
     grounds = {
         "ageing": is_watched,
         "in_service": served_days is not None,
         "datasheet": datasheet.given,
     }
     return Forecast(
-        futures, question.target_soh, pace, [name for name, given in grounds.items() if given],
+        futures, battery.target_soh, pace, [name for name, given in grounds.items() if given],
         in_cycles=pace_known or not timed, in_days=pace_known or timed,
     )  # fmt: skip
 
 
-def mixed(usual: Forecast, own: Forecast, own_share: float) -> Forecast:
-    futures = usual.futures.mixed_with(own.futures, own_share)
-    return replace(own, futures=futures, methods=list(dict.fromkeys(own.methods + usual.methods)))
+def mixed(typical: Forecast, own: Forecast, own_share: float) -> Forecast:
+    futures = typical.futures.mixed_with(own.futures, own_share)
+    return replace(own, futures=futures, methods=list(dict.fromkeys(own.methods + typical.methods)))
 
 
 def _assumed_use(datasheet: Datasheet, timed: bool) -> Age:
-    """A datasheet that gives one life is taken at its word."""
+    """If a datasheet gives only a cycle life or only a calendar life, only that clock runs."""
     if not timed:
         return Age(cycles=1.0)
     cycles = 0.0 if datasheet.years and not datasheet.cycles else TYPICAL_CYCLES_PER_DAY
@@ -160,7 +159,10 @@ def _assumed_use(datasheet: Datasheet, timed: bool) -> Age:
 def _age_at(
     then: Age, state: TrajectoryState, use: Age, ratings: Ratings, served_days: float | None
 ) -> Age | None:
-    """From new. The clock that the owner did not give is taken to have run as in `use`."""
+    """The age since new at `then`. None if the owner gave neither a date nor a cycle count.
+
+    The clock that the owner did not give is taken to have run as in `use`.
+    """
     counted = ratings.cycles_at_start is not None
     if served_days is None and not counted:
         return None
@@ -180,47 +182,52 @@ def _age_at(
 def _ask_networks(
     state: TrajectoryState,
     trend: Trend,
-    service: Service,
+    service: ServiceConditions,
     any_cell: Bundle,
     bundle: Bundle | None,
     losses: Floats,
-) -> tuple[Fade, list[str]]:
+) -> tuple[FadeCurve, list[str]]:
     own, trust = None, 0.0
-    if bundle and fade_network.serves(bundle, state.duty):
-        own, chance = fade_network.ask(bundle, trend, service, losses)
-        trust = min(max((chance - DOUBTFUL) / (CONVINCING - DOUBTFUL), 0.0), 1.0)
+    if bundle and fade_network.covers_duty(bundle, state.duty):
+        own, chance = fade_network.predict_fade(bundle, trend, service, losses)
+        trust = min(
+            max((chance - PROFILE_COUNTS_FROM) / (PROFILE_COUNTS_ALONE - PROFILE_COUNTS_FROM), 0.0),
+            1.0,
+        )
     if own and trust == 1:
         return own, ["profile_history"]
-    curve, _ = fade_network.ask(any_cell, trend, service, losses)
+    curve, _ = fade_network.predict_fade(any_cell, trend, service, losses)
     if own and trust:
-        return curve.towards(own, trust), ["history", "profile_history"]
+        return curve.blended_with(own, trust), ["history", "profile_history"]
     return curve, ["history"]
 
 
-def _by_taper(state: TrajectoryState, trend: Trend, service: Service, any_cell: Bundle) -> Floats:
+def _wear_left_by_r_t(
+    state: TrajectoryState, trend: Trend, service: ServiceConditions, any_cell: Bundle
+) -> Floats:
     """The wear left, as `trend` counts it, if R_t alone decided."""
     own = read_trend(state.taper.history, 1.0, trend.day_cycles)
-    losses_soh = ladder(own.level_soh, [EOL_SOH])
-    curve, _ = fade_network.ask(any_cell, own, service, losses_soh)
+    losses_soh = loss_steps(own.level_soh, [EOL_SOH])
+    curve, _ = fade_network.predict_fade(any_cell, own, service, losses_soh)
     scale = Pace(trend.day_cycles, service.use).wear / Pace(own.day_cycles, service.use).wear
     return scale * curve.reaches(EOL_SOH)
 
 
-def _opinions(
+def _profile_predictions(
     state: TrajectoryState, cycle: float, bundle: Bundle, ratings: Ratings
-) -> list[Opinion]:
+) -> list[LifePrediction]:
     def fits(model: str) -> bool:
         return model in bundle and (
             ratings.cycles_at_start is not None
             or bundle.settings(model, drift.StepSettings).was_new(state.signature)
         )
 
-    opinions = []
+    predictions = []
     if (signature := state.signature.read(cycle)) is not None:
         if fits(drift.DRIFT_MODEL):
-            opinions.append(drift.opinion(bundle, signature, cycle))
+            predictions.append(drift.prediction(bundle, signature, cycle))
         if fits(chain.CAPACITY_MODEL):
-            opinions.append(chain.opinion(bundle, signature, cycle, state.duty.temperature_c))
+            predictions.append(chain.prediction(bundle, signature, cycle, state.duty.temperature_c))
     if delta_q.EARLY_MODEL in bundle:
-        opinions.append(state.early.opinion(bundle, cycle))
-    return [opinion for opinion in opinions if opinion]
+        predictions.append(state.early.prediction(bundle, cycle))
+    return [prediction for prediction in predictions if prediction]

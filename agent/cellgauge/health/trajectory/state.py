@@ -8,42 +8,42 @@ from cellgauge.health.alerts import AlertState
 from cellgauge.health.state import State
 from cellgauge.health.trajectory.bands.level import Level
 from cellgauge.health.trajectory.early_life.delta_q import EarlyLife
-from cellgauge.health.trajectory.extrapolation.r_t import Taper
-from cellgauge.health.trajectory.history.bins import FadeHistory, position
+from cellgauge.health.trajectory.extrapolation.r_t import RtHistory
+from cellgauge.health.trajectory.history.bins import FadeHistory, bin_position
 from cellgauge.health.trajectory.history.clock import Age, Clock
 from cellgauge.health.trajectory.history.duty import Duty
 from cellgauge.health.trajectory.step_features.signature import Signature
 from cellgauge.units import DAY_S
 
-OLDER_SD_SOH = 0.005  # a history without days did not keep its readings' errors either
+OLDER_SD_SOH = 0.005  # an older snapshot did not store its readings' errors
 
 
 class Ending(State):
-    """When a battery fell to its threshold. Kept, because the history grows coarser."""
+    """When a battery fell to its threshold. It is stored because the history grows coarser."""
 
     eol_ah: float
     cycle: float
     low_cycle: float
     high_cycle: float
     day: float | None = None
-    """On the battery's own clock."""
+    """The day on the battery's own clock."""
     seen: bool = True
     """False if it was already below the threshold at the first capacity."""
 
 
 class Origin(State):
-    """From where the capacity's `ageing` counts."""
+    """The moment from which the capacity result's `ageing` counts."""
 
     since_s: float
     age: Age
     capacity_ah: float | None = None
-    """What it held then, as last reckoned."""
+    """The latest estimate of the capacity at that moment."""
 
 
 class TrajectoryState(State):
     clock: Clock = Field(default_factory=Clock)
     history: FadeHistory = Field(default_factory=FadeHistory)
-    taper: Taper = Field(default_factory=Taper)
+    taper: RtHistory = Field(default_factory=RtHistory)
     signature: Signature = Field(default_factory=Signature)
     early: EarlyLife = Field(default_factory=EarlyLife)
     duty: Duty = Field(default_factory=Duty)
@@ -53,17 +53,17 @@ class TrajectoryState(State):
     cycles_at_start: float = 0.0
     """The setting that the cycles here were counted from."""
     replacement: bool = False
-    """It took the place of the battery that was first seen, and perhaps first configured."""
+    """Whether this battery replaced the one that the config may describe."""
     published_cycle: float | None = None
-    """Of the last result. None makes the next one due at once."""
+    """The cycle of the last result. None makes the next result due at once."""
     published_day: float = 0.0
     published_capacity: Age | None = None
     """The age at the last capacity that the last result rested on."""
     published_level: Level | None = None
     interval: float = 0.0
-    """How far past either of those ages the next result is due, as `history.position` counts."""
+    """How far past either of those ages the next result is due, by `bin_position`."""
     before_leap: bytes = b""
-    """This state before time leapt to `leap_s`, for as long as it may still come back."""
+    """This state before time jumped to `leap_s`. It is kept while time may still come back."""
     leap_s: float = 0.0
 
     def recount(self, cycles_at_start: float, cycle: float) -> None:
@@ -81,16 +81,16 @@ class TrajectoryState(State):
     @model_validator(mode="before")
     @classmethod
     def _open_older_snapshot(cls, saved: Any) -> Any:
-        """One without a clock counted cycles alone. They are dated by its last rate of use."""
+        """An older snapshot counted only cycles. They are dated by its last rate of use."""
         if not isinstance(saved, dict) or "cycles" not in dict(saved.get("history", {})):
             return saved
         try:
-            return saved | _dated(saved["history"], saved["duty"])
+            return saved | _with_days(saved["history"], saved["duty"])
         except (KeyError, TypeError, IndexError) as error:
             raise ValueError(f"its history of capacities is incomplete: {error}") from error
 
 
-def _dated(older: dict[str, Any], duty: dict[str, Any]) -> dict[str, State]:
+def _with_days(older: dict[str, Any], duty: dict[str, Any]) -> dict[str, State]:
     cycle_days = duty["recent_s"] / DAY_S / duty["recent_cycles"] if duty["recent_cycles"] else 0.0
     now = max(duty["last_cycle"], older["last_cycle"])
     start = older["first_cycle"] if older["cycles"] else now
@@ -105,6 +105,6 @@ def _dated(older: dict[str, Any], duty: dict[str, Any]) -> dict[str, State]:
     ):
         history.add(age(cycle), capacity_ah, weight, OLDER_SD_SOH)
     history.last = age(older["last_cycle"]) if history else Age()
-    history.width = position(age(start + older["width_cycles"]).since(age(start)))
+    history.width = bin_position(age(start + older["width_cycles"]).since(age(start)))
     clock = Clock(age=age(now), marks=[age(start)], time_s=duty["last_s"], latest_s=duty["last_s"])
     return {"history": history, "clock": clock}

@@ -1,4 +1,4 @@
-"""The little of a battery's results that its verdict rests on."""
+"""The few facts from a battery's results that its verdict rests on."""
 
 from collections.abc import Mapping
 from statistics import NormalDist, median
@@ -10,7 +10,7 @@ from cellgauge.health.state import State
 from cellgauge.units import Z90
 
 Fields = Mapping[str, Any]
-"""Of a result. One that an earlier release stored lacks some."""
+"""The fields of a result. A result that an earlier release stored lacks some."""
 
 REPLACED = "battery_replaced"
 NOTICES = (REPLACED, "replacement_undone", "state_set_aside")  # events, not conditions
@@ -22,9 +22,9 @@ class Grounds(State):
 
     has_capacity: bool = False
     health: tuple[float, float, float] | None = None
-    """Low, best, high."""
+    """The low, best and high state of health."""
     hearsay: str | None = None
-    """`bms` or `new`, if the level rests on that word alone."""
+    """`bms` or `new`, if the level rests only on the BMS or on a new battery's label."""
     provisional: bool = False
     floor: float = 0.0
     balancing: float | None = None
@@ -53,8 +53,10 @@ class Grounds(State):
                 self._note_alert(result)
 
     def chance_above(self, soh: float) -> float | None:
-        """Each side of the band is half of a normal distribution. The floor is certain,
-        unless a sudden change has come since.
+        """The chance that the health is above `soh`.
+
+        Each side of the band is half of a normal distribution. The floor is certain, unless a
+        sudden change has come since.
         """
         if self.floor > soh and not self.provisional:
             return 1.0
@@ -66,7 +68,7 @@ class Grounds(State):
 
     @property
     def is_at_risk(self) -> bool:
-        """By its grade, which says nothing more once the battery has outlived the short-lived."""
+        """Whether it was graded low, and has not yet outlived the cells of that grade."""
         outlived = self.low_below_cycles is not None and self.cycles > self.low_below_cycles
         return self.graded_low and not outlived
 
@@ -81,7 +83,7 @@ class Grounds(State):
         self.health = None
         if self.has_capacity and nominal_ah:
             self.health = low / nominal_ah, best / nominal_ah, high / nominal_ah
-        self.hearsay = hearsay(capacity)
+        self.hearsay = unconfirmed_basis(capacity)
         self.provisional = bool(capacity.get("provisional")) and not self.hearsay
         self.floor = share(capacity.get("at_least_ah")) or 0.0
         if self.health:  # the swing may be an old one
@@ -108,8 +110,8 @@ def is_warning(alert: Fields) -> bool:
     return alert["active"] and not alert.get("acknowledged") and alert["code"] not in NOTICES
 
 
-def hearsay(capacity: Fields) -> str | None:
-    """A result from before `basis` names the BMS only as its method."""
+def unconfirmed_basis(capacity: Fields) -> str | None:
+    """`bms` or `new`, or else None. An older result names the BMS only as its method."""
     basis = capacity.get("basis") or ("bms" if "bms_soc" in (capacity.get("method") or "") else "")
     return basis if basis in ("bms", "new") else None
 

@@ -28,9 +28,10 @@ class VerdictState(State):
         self.grounds.alerts = {code: [] for code in active_alerts if code not in NOTICES}
 
     def follow(self, results: list[Result], eol_soh: float, rated: bool) -> list[Result]:
-        """`results` are of one moment: a capacity is judged with the alerts that explain it.
+        """`results` are of one moment, so a capacity is judged with the alerts that explain it.
 
-        Unless it is `rated`, the nominal capacity is only a guess at its size, and no yardstick.
+        If the battery is not `rated`, its nominal capacity is only a guess, and health is not
+        judged.
         """
         for result in results:
             self.grounds.note(vars(result) if rated else vars(result) | _UNRATED_FIELDS)

@@ -1,8 +1,10 @@
-"""The rule: the chance that the capacity is above the end of life decides.
+"""The rule of the verdict: the chance that the capacity is above the end of life decides.
 
-Being sure either way takes evidence of our own or a user's measurement: the BMS's word and a new
-battery's label settle nothing, nor does one doubtful cycle. A fault that can be mended is named
-before any doubt about the capacity, and before wear if mending it may bring the battery back.
+A sure verdict needs our own evidence or a user's measurement. The BMS, a new battery's label and
+one doubtful cycle settle nothing.
+
+A fault that can be mended is named before any doubt about the capacity. It is also named before
+wear, if mending it may bring the battery back.
 """
 
 from enum import StrEnum
@@ -59,7 +61,7 @@ def _by_capacity(grounds: Grounds, eol_soh: float) -> Ruling:
     if chance is None:
         return _without_health(grounds)
     if grounds.hearsay and grounds.floor <= eol_soh:
-        return _by_hearsay(grounds, grounds.hearsay, chance)
+        return _by_unconfirmed_basis(grounds, grounds.hearsay, chance)
     if chance >= SURE_CHANCE and (grounds.floor > eol_soh or not grounds.provisional):
         return Ruling(Level.GOOD, "Good. It is clear of its end of life.", NOTHING)
     if chance >= PROBABLE_CHANCE:
@@ -77,7 +79,7 @@ def _by_capacity(grounds: Grounds, eol_soh: float) -> Ruling:
     return Ruling(Level.WORN_OUT, "Worn out. It is past its end of life.", "Replace it.")
 
 
-def _by_hearsay(grounds: Grounds, basis: str, chance: float) -> Ruling:
+def _by_unconfirmed_basis(grounds: Grounds, basis: str, chance: float) -> Ruling:
     if chance <= 1 - PROBABLE_CHANCE:
         return Ruling(Level.CHECK, f"May be worn out. There is only {SOURCES[basis]}.", TEST)
     headline = f"Health unconfirmed. There is only {SOURCES[basis]}."

@@ -7,16 +7,7 @@ from rich.text import Text
 
 from cellgauge.tools.demo.batteries import Member, SolarBank
 
-DEMO_HEADINGS = (
-    "Battery",
-    "Cycles",
-    "Capacity, Ah",
-    "True",
-    "Grade",
-    "True",
-    "End of life",
-    "True",
-)
+DEMO_COLUMNS = ("Battery", "Cycles", "Capacity, Ah", "True", "Grade", "True", "End of life", "True")
 TEXT_COLUMNS = (0, 4, 5)
 GRADE_COLOURS = {"low": "red", "high": "green"}
 
@@ -45,7 +36,7 @@ def fleet_table(fleet: list[Member]) -> Table:
         show_edge=False,
         collapse_padding=True,
     )
-    for index, heading in enumerate(DEMO_HEADINGS):
+    for index, heading in enumerate(DEMO_COLUMNS):
         style = "cyan" if heading == "True" else ""
         table.add_column(heading, justify="left" if index in TEXT_COLUMNS else "right", style=style)
     for battery in fleet:

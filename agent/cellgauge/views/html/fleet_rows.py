@@ -48,7 +48,7 @@ def _health(standing: Standing) -> Cell:
     if health := standing.health:
         low, best, high = (100 * share for share in health)
         band = f"{low // 1:.0f}{TO}{-(-high // 1):.0f}"  # rounded outwards
-        return Cell(f"{best:.0f}%", BASIS_NOTES.get(standing.hearsay or "", band))
+        return Cell(f"{best:.0f}%", BASIS_NOTES.get(standing.unconfirmed_basis or "", band))
     floor = standing.share_of_nominal("at_least_ah")
     return Cell(f"over {100 * floor // 1:.0f}%") if floor else UNKNOWN_CELL
 

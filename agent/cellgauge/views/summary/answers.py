@@ -34,7 +34,7 @@ def _holds(standing: Standing) -> Fact:
     basis = f"Likely {band}."
     if health := standing.health:
         basis = f"{health[1]:.0%} of its rating. {basis}"
-    return Fact("Holds", value, basis + BASIS_SENTENCES.get(standing.hearsay or "", ""))
+    return Fact("Holds", value, basis + BASIS_SENTENCES.get(standing.unconfirmed_basis or "", ""))
 
 
 def _fades(standing: Standing) -> Fact:

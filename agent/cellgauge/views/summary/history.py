@@ -9,10 +9,8 @@ from cellgauge.units import DAY_S, is_unix
 from cellgauge.views.summary.standing import REPLACED, Message
 
 SAME_RUN_CYCLES = 0.1  # with no more of a recharge than this, a discharge only went on
-CONSTANT_CURRENT_SHARE, MOST_PROTOCOL_STEPS = (
-    0.85,
-    16,
-)  # of a charge's time, and the most that a protocol has
+CONSTANT_CURRENT_SHARE = 0.85  # of a charge's time
+MOST_PROTOCOL_STEPS = 16
 LEAST_CORRECTION = 0.005  # of the level: a smaller change is only the filter settling
 LEAST_DATED_S = 5 * DAY_S
 

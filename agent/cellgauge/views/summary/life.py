@@ -120,13 +120,8 @@ def answer(standing: Standing) -> Fact:
 
 
 def odds(chance: float) -> str:
-    limit = (
-        " or more"
-        if chance >= HIGHEST_CHANCE
-        else " or less"
-        if round(1 - chance, 3) >= HIGHEST_CHANCE
-        else ""
-    )
+    limit = " or more" if chance >= HIGHEST_CHANCE else ""
+    limit = " or less" if round(1 - chance, 3) >= HIGHEST_CHANCE else limit
     return f"{chance:.0%}{limit}"
 
 

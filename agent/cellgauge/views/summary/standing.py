@@ -3,7 +3,13 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from cellgauge.health.verdict.grounds import NOTICES, REPLACED, Grounds, hearsay, is_warning
+from cellgauge.health.verdict.grounds import (
+    NOTICES,
+    REPLACED,
+    Grounds,
+    is_warning,
+    unconfirmed_basis,
+)
 from cellgauge.units import EOL_SOH
 
 Message = dict[str, Any]
@@ -81,13 +87,13 @@ class Standing:
         return bool(self.latest.get("capacity", {}).get("provisional"))
 
     @property
-    def hearsay(self) -> str | None:
+    def unconfirmed_basis(self) -> str | None:
         """`bms` or `new`, if the capacity rests on that word alone."""
-        return hearsay(self.known("capacity") or {})
+        return unconfirmed_basis(self.known("capacity") or {})
 
     @property
     def rests_on_bms(self) -> bool:
-        return self.hearsay == "bms"
+        return self.unconfirmed_basis == "bms"
 
     @property
     def health(self) -> tuple[float, float, float] | None:

@@ -21,7 +21,7 @@ __all__ = [
 ]
 
 OLD_S = 45 * DAY_S  # a capacity comes at least monthly
-HEARSAY = {
+UNCONFIRMED_BASES = {
     "bms": "The capacity rests on the BMS's own state of charge, and is only as good as that.",
     "new": "The capacity rests on its label, as it was nearly new when first seen.",
 }
@@ -109,8 +109,8 @@ def _on_capacity(standing: Standing, now_s: float | None) -> list[str]:
     said = []
     if (old_s := _age_s(capacity, standing, now_s)) > OLD_S:
         said.append(f"These figures are {duration(old_s)} old.")
-    if hearsay := standing.hearsay:
-        said += [HEARSAY[hearsay], *_floor(standing)]
+    if unconfirmed_basis := standing.unconfirmed_basis:
+        said += [UNCONFIRMED_BASES[unconfirmed_basis], *_floor(standing)]
     elif standing.is_provisional and capacity["reason"]:
         said.append(sentence(capacity["reason"]))
     if advice := capacity.get("advice"):

@@ -9,8 +9,8 @@ import pytest
 from cellgauge import analyze_log
 from cellgauge.health.observation import CapacityReading
 from cellgauge.health.trajectory import TrajectoryState, TrajectoryTracker
-from cellgauge.health.trajectory.bands.blend import Opinion
-from cellgauge.health.trajectory.bands.futures import along
+from cellgauge.health.trajectory.bands.blend import LifePrediction
+from cellgauge.health.trajectory.bands.futures import interp_rows
 from cellgauge.results.capacity import Ageing, Loss
 from cellgauge.simulator import NMC, NOMINAL_AH, Pack, Scenario, Sensors, Standby
 from cellgauge.units import Z90
@@ -122,7 +122,7 @@ def test_a_healthy_solar_battery_gets_no_short_life(data):
 
 
 def test_opinions_overlap_where_their_bands_do():
-    own, near, far = (Opinion("", np.array([1, 2, 3.0]) + more) for more in (0, 1.5, 2.5))
+    own, near, far = (LifePrediction("", np.array([1, 2, 3.0]) + more) for more in (0, 1.5, 2.5))
     assert own.overlaps(near) and near.overlaps(own) and not own.overlaps(far)
 
 
@@ -131,5 +131,5 @@ def test_rows_are_interpolated_as_numpy_does_and_go_straight_on():
     known_x, known_y = random.random((2, 5, 8)).cumsum(axis=2)
     x = np.array([[1.0, 1.5, 2.0]])
     expected = [np.interp(x[0], *row) for row in zip(known_x, known_y, strict=True)]
-    assert along(x, known_x, known_y) == pytest.approx(np.array(expected))
-    assert along(np.array([[5.0]]), np.array([[0, 1, 2.0]]), np.array([[0, 1, 3.0]])) == 9
+    assert interp_rows(x, known_x, known_y) == pytest.approx(np.array(expected))
+    assert interp_rows(np.array([[5.0]]), np.array([[0, 1, 2.0]]), np.array([[0, 1, 3.0]])) == 9

@@ -11,8 +11,8 @@ from torch import Tensor, nn
 from cellgauge.errors import InputError
 from cellgauge.health.capacity.fragments.segments import (
     REMEMBERED_CHARGES,
-    Choice,
     SegmentSettings,
+    WindowChoice,
     best_choice,
     segment_input,
     within,
@@ -39,7 +39,7 @@ LEAST_ERROR = 1e-4
 class Teacher:
     """A fitted combination."""
 
-    choice: Choice
+    choice: WindowChoice
     model: learners.Model
 
     def __call__(self, shares: Floats) -> Floats:
@@ -130,9 +130,9 @@ def _reachable(candidates: list[Candidate]) -> list[Candidate]:
     return kept
 
 
-def _as_choice(candidate: Candidate) -> Choice:
+def _as_choice(candidate: Candidate) -> WindowChoice:
     error = max(round(candidate.validation_pct / 100, 5), LEAST_ERROR)
-    return Choice(windows=list(candidate.combination.windows), error=error)
+    return WindowChoice(windows=list(candidate.combination.windows), error=error)
 
 
 def _range(shares: Floats) -> tuple[float, float]:

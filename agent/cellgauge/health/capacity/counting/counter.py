@@ -1,7 +1,7 @@
-"""The charge counted between full and empty, brought to room temperature.
+"""The charge counted between full and empty, corrected to room temperature.
 
-The count runs on the battery's net charge, so it may span several sweeps, but no gap in which
-charge may have flowed. What the ends, the cold and the sensor leave in doubt goes into its band.
+The count runs on the battery's net charge, so it may span several sweeps. It never spans a gap in
+which charge may have flowed. The errors of the ends, the cold and the sensor go into its band.
 """
 
 import math
@@ -22,7 +22,7 @@ COUNTED_CHARGE, COUNTED_DISCHARGE = "counted_charge", "counted_discharge"
 DISCHARGE_NOISE = 0.002
 CHARGE_NOISE = 0.007  # a charge also feeds side reactions, and refills what the last one left
 CHARGE_BIAS = 0.008
-ALIKE_SHARE = 0.97
+REPEATING_BIAS_SHARE = 0.97
 WIDEST_COUNT_SD = 0.2
 DOUBTFUL_SD, UNCORRECTED_SD = 0.015, 0.01
 
@@ -44,16 +44,16 @@ class Anchor:
     mark: Mark | None = None
     short: Shortfall = field(default_factory=Shortfall)
     left: bool = False
-    """Whether a sweep has led away from it."""
+    """Whether a sweep has since led away from that end."""
     origin: "Anchor | None" = None
-    """For an empty one, the full one before it: the discharge may yet go deeper."""
+    """For an empty anchor, the full one before it. The discharge may yet go deeper."""
     # A stored state with no mark has these instead.
     odometer_ah: float = 0.0
     stretch: int = -1
     time_s: float = 0.0
 
-    def holds(self, at: str, sweep: Sweep) -> Mark | None:
-        """Its mark, if a count from there to this sweep is possible."""
+    def mark_for(self, at: str, sweep: Sweep) -> Mark | None:
+        """The anchor's mark, if it is `at` that end and a count to this sweep is possible."""
         before = sweep.gauge.before
         if self.mark is None and self.stretch == sweep.stretch:
             observed_s = before.observed_s - (before.time_s - self.time_s)
@@ -67,9 +67,9 @@ class Anchor:
 class Count:
     answer: Evidence | Refusal
     anchor: Anchor
-    """For the next count."""
+    """The anchor for the next count."""
     began: Anchor | None = None
-    """The other end, where both were reached."""
+    """The anchor at which this count began, where both ends were reached."""
     delivered_ah: float | None = None
 
     def ends(self, sweep: Sweep) -> bool:
@@ -77,8 +77,8 @@ class Count:
         return self.anchor.mark is not None and self.anchor.mark.time_s == sweep.end_s
 
     @property
-    def is_plain(self) -> bool:
-        """Whether it needed next to no correction."""
+    def is_uncorrected(self) -> bool:
+        """Whether the count needed almost no correction for cold or for its ends."""
         evidence = self.evidence
         if evidence is None:
             return False
@@ -115,7 +115,7 @@ class Counter:
     def _before_charge(self, charge: Charge, anchor: Anchor) -> Anchor:
         """The anchor as the sweep began: its first samples may show a new one."""
         before = charge.gauge.before
-        mark = anchor.holds("empty", charge)
+        mark = anchor.mark_for("empty", charge)
         if mark and abs(before.odometer_ah - mark.odometer_ah) < AT_END_SHARE * self._nominal_ah:
             # No dead band hides a load on an empty battery.
             return replace(anchor, mark=mark._replace(zero_s=before.zero_s))
@@ -127,13 +127,13 @@ class Counter:
 
     def _before_discharge(self, discharge: Discharge, anchor: Anchor) -> Anchor:
         before = discharge.gauge.before
-        if (mark := anchor.holds("full", discharge)) is None:
-            empty = anchor.holds("empty", discharge)
+        if (mark := anchor.mark_for("full", discharge)) is None:
+            empty = anchor.mark_for("empty", discharge)
             if empty and before.read_ah_since(empty) < self._ends.soh * self._nominal_ah / 2:
-                return anchor  # whatever braking in the cold has done to the voltage
+                return anchor  # not full, though braking in the cold may have lifted the voltage
             short = self._top(before)
             return Anchor("full", before, short) if short else anchor
-        # A taper too slight to be a charge counts, and so a battery on float is full until it ends.
+        # A float current is too small to be a charge, but keeps the battery full until it ends.
         topped_up = before.odometer_ah >= mark.odometer_ah or before.hours_since(mark) > FLOATED_H
         if topped_up and not anchor.left and (short := self._top(before)):
             return Anchor("full", before, min(short, anchor.short))
@@ -152,12 +152,12 @@ class Counter:
             )
             if charge.end_v > self._limits.v_max + FAR_ABOVE_V:
                 reason = f"the charge ended at {charge.end_v:.2f} V: v_max or the profile is wrong"
-            mark = anchor.holds("full", charge)
-            if mark and self._sensor.flowed_ah(mark, gauge.last) > 0:  # yet it is not full
+            mark = anchor.mark_for("full", charge)
+            if mark and self._sensor.flowed_ah(mark, gauge.last) > 0:  # it was not full after all
                 anchor = Anchor()
             return Count(Refusal(COUNTED_CHARGE, reason), anchor)
         full = Anchor("full", gauge.last, min(tops))
-        if not anchor.holds("empty", charge):
+        if not anchor.mark_for("empty", charge):
             lowest_v = min(charge.start_v, charge.before_v or math.inf)
             reason = f"the charge did not start from empty, but at {lowest_v:.2f} V"
             return Count(Refusal(COUNTED_CHARGE, reason), full)
@@ -167,12 +167,12 @@ class Counter:
 
     def _count_discharge(self, discharge: Discharge, anchor: Anchor) -> Count:
         gauge, stop = discharge.gauge, self._stop(discharge)
-        bottom = self._ends.bottom(stop, _on_the_way_celsius(discharge))
+        bottom = self._ends.bottom(stop, _discharge_celsius(discharge))
         anchor, delivered_ah = replace(anchor, left=True), None
         origin = anchor if anchor.at == "full" else self._origin(anchor, discharge)
         stopped = min(stop.low_v, gauge.next_v) <= self._limits.v_min + AT_LIMIT_V
         stopped |= bool(bottom and bottom.guess < CUT_OFF_SHARE)
-        full = origin.holds("full", discharge) if origin else None
+        full = origin.mark_for("full", discharge) if origin else None
         if full and stopped and not self._sensor.complaint(full, gauge.last):
             delivered_ah = max(-self._sensor.flowed_ah(full, gauge.last), 0.0)
         if bottom is None:
@@ -195,14 +195,21 @@ class Counter:
         return None if mark.voltage_v > self._limits.v_max + FAR_ABOVE_V else self._ends.top(mark)
 
     def _stop(self, discharge: Discharge) -> Mark:
-        """The last sample may have sprung back, under a standby load. An early dip was a peak."""
+        """The mark at which the discharge stopped.
+
+        Under a standby load the last sample may have sprung back, so a late dip counts. An early
+        dip was only a peak of load.
+        """
         last, dip = discharge.gauge.last, discharge.gauge.extreme
         if dip and dip.odometer_ah - last.odometer_ah <= AT_END_SHARE * self._nominal_ah:
             return dip
         return last
 
     def _origin(self, empty: Anchor, discharge: Discharge) -> Anchor | None:
-        """After a real recharge, getting to empty again says nothing new of the capacity."""
+        """The full anchor before an empty one.
+
+        None after a real recharge, which starts a new count.
+        """
         risen_ah = discharge.gauge.before.odometer_ah - (empty.mark or Mark()).odometer_ah
         return empty.origin if risen_ah < RECHARGED_SHARE * self._nominal_ah else None
 
@@ -215,18 +222,20 @@ class Counter:
         if complaint := sensor.complaint(start.mark, end.mark):
             return Refusal(method, complaint)
         short = Shortfall(*(one + other for one, other in zip(start.short, end.short, strict=True)))
-        # Nothing tells which way's count an imbalance is the fault of.
+        # An imbalance may be the fault of either direction's count, so each takes half.
         capacity_ah = flowed_ah * (1 - way * sensor.imbalance / 2) / (1 - short.guess)
         capacity_ah /= max(1 - short.cold, WIDEST_COUNT_SD)
         noise = math.hypot(CHARGE_NOISE if way == 1 else DISCHARGE_NOISE, short.noise)
         # A charger's log has no discharge to reveal the sensor's error, which cancels in a change.
-        alike_ah = ALIKE_SHARE * sensor.bias_ah(start.mark, end.mark) if way == 1 else 0.0
-        by_chance_ah = math.sqrt(sensor.sd_ah(start.mark, end.mark) ** 2 - alike_ah**2)
+        repeating_ah = (
+            REPEATING_BIAS_SHARE * sensor.bias_ah(start.mark, end.mark) if way == 1 else 0.0
+        )
+        random_ah = math.sqrt(sensor.sd_ah(start.mark, end.mark) ** 2 - repeating_ah**2)
         count = Evidence(
             method,
             capacity_ah,
-            math.hypot(capacity_ah * noise, by_chance_ah),
-            math.hypot(CHARGE_BIAS * capacity_ah, alike_ah) if way == 1 else 0.0,
+            math.hypot(capacity_ah * noise, random_ah),
+            math.hypot(CHARGE_BIAS * capacity_ah, repeating_ah) if way == 1 else 0.0,
             cold_ah=capacity_ah * short.cold_sd,
             unreached_ah=capacity_ah * (short.sd + abs(sensor.imbalance) / 2),
             caveat=_caveat(short) or sensor.caveat(start.mark, end.mark),
@@ -245,8 +254,8 @@ def is_whole(sweep: Sweep, count: Evidence | Refusal | None) -> bool:
     return isinstance(count, Evidence) and sweep.charge_ah >= WHOLE_SWEEP_SHARE * count.capacity_ah
 
 
-def _on_the_way_celsius(discharge: Discharge) -> float:
-    """A cell warms itself, but too late for what the cold has stranded."""
+def _discharge_celsius(discharge: Discharge) -> float:
+    """The temperature that limited the discharge. Self-heating comes too late to count in full."""
     if (mean := discharge.temperature_c) is None:
         return math.nan
     return float(np.fmin(discharge.gauge.before.temperature_c, mean) + mean) / 2

@@ -1,7 +1,8 @@
-"""A floor under the capacity: the widest net swing of charge seen lately. It needs only a current.
+"""A floor under the capacity: the widest recent net swing of charge. It needs only a current.
 
-Each way has a running swing, which the sensor's doubt wears down as time passes. A gap ends it,
-unless the sweep after it soon regains the voltage at which the one before stopped, and goes beyond.
+Each direction has a running swing, from which the sensor's possible error is subtracted. A gap ends
+the swing. The exception is a sweep that resumes after the gap: it soon regains the voltage at which
+the last sweep stopped, and goes beyond it.
 """
 
 import numpy as np
@@ -16,7 +17,7 @@ FLOOR_SHARES = {
     1: 0.98,
     -1: 0.99,
 }  # after the sensor's gain, and what a charge loses to side reactions
-HEATER_C_RATE, HEATER_SHARES = 0.08, (0.15, 0.5)  # may go elsewhere, of a charge in the cold
+HEATER_C_RATE, HEATER_SHARES = 0.08, (0.15, 0.5)  # what a heater may take of a cold charge
 IDLE_C_RATE, TOP_UP_SHARE = 0.02, 0.15
 LEAST_LAYERED_SLOPE_V = 0.35  # over the nominal capacity, of a layered oxide
 SENSOR_DOUBT_SIGMAS = 2.5
@@ -50,10 +51,10 @@ class Swing(State):
         landmarks: Landmarks,
         gasses: bool = False,
     ) -> float:
-        """Returns the swing that ends with this sweep. `at_end` is of full or empty.
+        """Returns the swing that ends with this sweep. `at_end` says that it ended full or empty.
 
-        What flows into a battery that rests near full mostly goes elsewhere. So does an
-        unknown part of any charge, if it `gasses`.
+        Current into a battery that rests near full mostly goes to other loads. In a battery that
+        `gasses`, an unknown part of every charge is not stored.
         """
         before, last = sweep.gauge.before, sweep.gauge.last
         if self.last and self.last.link == before.link:
@@ -73,9 +74,7 @@ class Swing(State):
             self.rise_ah = max(self.rise_ah - min(max(heated_ah, least_ah), most_ah), 0.0)
         if before.resting_v >= landmarks.high_v and before.current_a < IDLE_C_RATE * size_ah:
             self.rise_ah = min(self.rise_ah, TOP_UP_SHARE * size_ah)
-        if (
-            landmarks.graphite and not landmarks.lfp
-        ):  # no charge is stored without the voltage rising
+        if landmarks.graphite and not landmarks.lfp:  # stored charge must raise the voltage
             shown = (
                 TOP_UP_SHARE + max(last.voltage_v - self.rose_from_v, 0.0) / LEAST_LAYERED_SLOPE_V
             )

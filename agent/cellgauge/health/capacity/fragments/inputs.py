@@ -33,7 +33,7 @@ def segment_shares(charge: Charge, nominal_ah: float) -> Floats:
 
 
 def settling_ah(charge: Charge) -> float:
-    """How much of the start no model reads."""
+    """The charge at the start that no model reads, as the polarisation is still building up."""
     if charge.before_v is None:
         return 0.0
     settled_ah = float(np.interp(SETTLING_S, charge.curve.time_s, charge.curve.charge_ah))

@@ -24,7 +24,7 @@ from cellgauge.samples import Floats
 
 FRAGMENT = "fragment"
 TRANSIENT_V, TRANSIENT_S = 0.03, 200.0  # assumed: one standard deviation, and how it decays
-# A stretch that alone says something so much else shows that the memory is of another capacity.
+# The memory is stale if the fragment alone gives a health that differs by more than both of these.
 STALE_SD, STALE_SOH = 4.0, 0.05
 
 
@@ -36,7 +36,7 @@ def from_fragment(
     memory: list[float],
     last_soh: float,
 ) -> tuple[Evidence | Refusal, list[float]]:
-    """The answer, and the memory to go on with. `last_soh` is the answer that left `memory`."""
+    """The answer, and the new memory. `last_soh` is the answer that came with `memory`."""
     settings, from_ah = bundle.settings(FRAGMENT, NetworkSettings), settling_ah(charge)
     needed = settings.shortest_share + from_ah / nominal_ah
     if charge.charge_ah < needed * nominal_ah:

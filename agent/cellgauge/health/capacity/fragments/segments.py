@@ -1,7 +1,7 @@
 """Capacity from the charge across one or two fixed voltage windows.
 
-The method of Zhang et al., Communications Engineering 4, 32 (2025). One segment of a pair may
-come from an earlier charge. A network stands in for the learners that the trainer chose.
+One segment of a pair may come from an earlier charge. A network stands in for the learners that the
+trainer chose.
 """
 
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ SEGMENTS = "segments"
 REMEMBERED_CHARGES = 20
 
 
-class Choice(BaseModel, defer_build=True):
+class WindowChoice(BaseModel, defer_build=True):
     """Windows, counted from 0, and how wrong they were in validation, as a share of nominal."""
 
     windows: list[NonNegativeInt] = Field(min_length=1)
@@ -32,8 +32,8 @@ class SegmentSettings(Calibration):
     windows_v: list[float]
     shares: list[tuple[float, float]]
     """The training range of each segment."""
-    choices: list[Choice]
-    """Best first."""
+    choices: list[WindowChoice]
+    """The choices of windows, best first."""
 
     @model_validator(mode="after")
     def _check_windows(self) -> "SegmentSettings":
@@ -71,8 +71,8 @@ def within(shares: Floats, ranges: Sequence[tuple[float, float]]) -> Floats:
     return np.where((low <= shares) & (shares <= high), shares, np.nan)
 
 
-def best_choice(choices: Sequence[Choice], own: Floats, known: Floats) -> Choice | None:
-    """The first whose segments are all known, and one at least from this charge."""
+def best_choice(choices: Sequence[WindowChoice], own: Floats, known: Floats) -> WindowChoice | None:
+    """The first choice whose segments are all known, with at least one from this charge."""
     crossed, at_hand = (set(np.flatnonzero(np.isfinite(shares))) for shares in (own, known))
     for choice in choices:
         if at_hand.issuperset(choice.windows) and crossed.intersection(choice.windows):

@@ -1,7 +1,13 @@
-"""One model of the battery, fitted to its ordinary use. `features/cell_equation.py` is its heart.
+"""One model of the battery, fitted to its ordinary use.
 
-`points` weighs a window of recent samples, and `fit` finds the cell that explains them best, given
-the `priors`. A few `hypotheses` of the `electrodes` are kept. `cell_model` learns them from one
-window or from a `teacher`, and reads each later window against that lesson. `places` says where
-full and empty lie.
+`features/cell_equation.py` is its equation.
+
+- A window is the battery's recent samples, condensed to `points`.
+- A hypothesis is one pair of `electrodes`, with fitted values for the cell's `unknowns`.
+- The lesson is the few likeliest `hypotheses`, as fitted to one reference window.
+- A `teacher` is the lesson of a profile, or of `sisters`: other batteries of the same type.
+
+`fit` finds the cell that explains a window best, given the `priors`. `fitter` does so for each
+hypothesis. `cell_model` takes the lesson, and reads each later window against it. `cell_curve` says
+where full and empty lie, and `reading` turns the fits into a capacity.
 """

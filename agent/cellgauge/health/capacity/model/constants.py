@@ -13,15 +13,15 @@ class Constants(NamedTuple):
     error_reach: float = 0.034
     """The charge over which that error lasts, as a share of nominal."""
     error_of_step: float = 0.0312
-    """As a share of the voltage's step from the point before."""
+    """An error in proportion to the voltage's step from the point before."""
     unsettled_v_per_c: float = 0.00679
-    """While the polarisation builds up."""
+    """The error while the polarisation builds up."""
     count_sd: float = 0.0067
-    """Of a count of the whole nominal capacity."""
+    """The error of a count of the whole nominal capacity."""
     least_noise_factor: float = 0.552
     """However well a window fits, these errors count at least so much."""
     first_sight_noise_factor: float = 0.88
-    """The same, before the correction is learnt."""
+    """The same floor for a first fit, before the correction is learnt."""
 
     # A new cell's electrodes.
     mean_anode: float = 1.13
@@ -29,7 +29,7 @@ class Constants(NamedTuple):
     anode: float = 0.125
     cathode: float = 0.0729
     mean_silicon: float = 1.46
-    """As a multiple of what is typical of its kind."""
+    """A multiple of what is typical of the pair of electrodes."""
     mean_lfp_silicon: float = 0.527
     reserve: float = 0.0173
 
@@ -54,11 +54,11 @@ class Constants(NamedTuple):
     sister_amounts: float = 0.0101
     sister_resistance: float = 0.201
     other_duty: float = 0.659
-    """As by a cold that raises the logarithm of the resistance by this."""
+    """Another duty changes a cell as much as a cold that raises its log resistance by this."""
 
     # How it ages, for each share of its lithium that it loses.
     least_loss: float = 0.0281
-    """Its shape changes as by this loss, even where it loses nothing."""
+    """A cell's shape changes as if it had lost this much, even where it loses nothing."""
     mean_anode_loss: float = 0.496
     anode_loss: float = 0.154
     mean_cathode_loss: float = 0.115

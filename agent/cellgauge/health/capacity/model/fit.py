@@ -11,20 +11,21 @@ from cellgauge.features import cell_fit
 from cellgauge.features.cell_fit import COLUMNS, EARLIER, UNKNOWNS
 from cellgauge.health.capacity.model.points import Points
 from cellgauge.health.capacity.model.priors import Prior
-from cellgauge.health.capacity.model.unknowns import AMOUNTS, FAULT_UNKNOWNS, as_cell, place
+from cellgauge.health.capacity.model.unknowns import AMOUNTS, FAULT_UNKNOWNS, as_cell, slice_of
 from cellgauge.samples import Floats
 
 MOST_ITERATIONS = 16
-FIRST_NOISE_FACTOR, COOLING = 8.0, 2.5  # the first steps trust the voltage less, and so see further
+FIRST_NOISE_FACTOR = 8.0
+ANNEALING = 2.5  # the first steps trust the voltage less, and so see further
 LONGEST_STEP = 0.1  # of an amount. The logarithms of the load's effects may go 8 times as far
 SETTLED_AMOUNT, SETTLED_MISFIT = 0.002, 0.3
 
 _REACH = np.zeros(UNKNOWNS)
-_REACH[: place("silicon").stop], _REACH[AMOUNTS] = 1 / 8, 1.0
+_REACH[: slice_of("silicon").stop], _REACH[AMOUNTS] = 1 / 8, 1.0
 _IDENTITY = np.eye(UNKNOWNS)
 
 
-class Level(NamedTuple):
+class KnownLevel(NamedTuple):
     """A capacity that is known from elsewhere, in shares of nominal."""
 
     soh: float
@@ -37,7 +38,7 @@ class Level(NamedTuple):
 class Fit:
     cell: Floats
     information: Floats
-    """What the window adds to the prior's."""
+    """The information matrix that the window adds to the prior's."""
     prior_covariance: Floats
     covariance: Floats
     misfit: float
@@ -49,7 +50,7 @@ class Fit:
 
     @property
     def faults(self) -> tuple[Floats, Floats]:
-        """The sensor's: their mean and covariance."""
+        """The mean and covariance of the sensor's faults."""
         return self.cell[FAULT_UNKNOWNS], self.covariance[FAULT_UNKNOWNS, FAULT_UNKNOWNS]
 
     def covariance_under(self, prior_covariance: Floats) -> Floats:
@@ -66,7 +67,7 @@ def fit(
     prior: Prior,
     start: Floats,
     least_noise_factor: float,
-    level: Level | None = None,
+    level: KnownLevel | None = None,
     steps: int = MOST_ITERATIONS,
 ) -> Fit:
     cell, points, count, weight = start.copy(), window.table, len(window), 1 / window.passes
@@ -112,7 +113,7 @@ def fit(
         cell += share * step
         positions += (share if number else 1.0) * shifts  # at first, they ignore the count
         last_step = step if number else last_step
-        noise_factor = max(wanted, noise_factor / COOLING)
+        noise_factor = max(wanted, noise_factor / ANNEALING)
     moved = cell - prior.mean
     departure = float(moved @ solve(spread + 1e-14 * _IDENTITY, moved))
     misfit += departure / 2 + np.linalg.slogdet(narrowing)[1] / 2

@@ -8,39 +8,39 @@ from typing import NamedTuple
 import numpy as np
 
 from cellgauge.health.capacity.model import priors
+from cellgauge.health.capacity.model.cell_curve import CellCurve
 from cellgauge.health.capacity.model.constants import Constants
 from cellgauge.health.capacity.model.electrodes import (
     ELECTRODE_PAIRS,
+    GENERIC,
     LFP,
-    PLAIN,
-    Kind,
+    ElectrodePair,
     Limits,
     tables,
 )
-from cellgauge.health.capacity.model.fit import MOST_ITERATIONS, Fit, Level, fit
+from cellgauge.health.capacity.model.fit import MOST_ITERATIONS, Fit, KnownLevel, fit
 from cellgauge.health.capacity.model.hypotheses import Hypothesis
-from cellgauge.health.capacity.model.places import Curve
 from cellgauge.health.capacity.model.points import Points
 from cellgauge.health.capacity.model.priors import Prior
 from cellgauge.health.capacity.model.unknowns import FAULT_UNKNOWNS
 from cellgauge.samples import Floats
 
-STARTS = (-0.08, 0.15)  # losses of lithium: a curve has features, so a fit has several minima
-FAR_STARTS = (0.0, -0.3, 0.2)  # since a lesson
+START_LOSSES = (-0.08, 0.15)  # losses of lithium: a curve has features, so a fit has several minima
+FAR_START_LOSSES = (0.0, -0.3, 0.2)  # since a lesson
 LOSSES_APART = 0.07
 LOSSES = LOSSES_APART * np.arange(5)
-GLANCE_STEPS, SHORTLIST, HYPOTHESES_KEPT = 5, 5, 2
+TRIAL_ITERATIONS, SHORTLIST, HYPOTHESES_KEPT = 5, 5, 2
 SAME_SOH = 0.02
 LEAST_PER_LOSS = 0.3  # of nominal capacity, for all the lithium
-TEMPER = 3.0  # no table is exact, so a better fit counts less than it seems to
-NEGLIGIBLE = 4.0  # of unlikelihood, against the best
-IMPOSSIBLE_LIMITS = 20.0
-PLAIN_UNLIKELIHOOD = 10.0  # it can take any shape, so it is the last resort
+MISFIT_TEMPERING = 3.0  # no table is exact, so a better fit counts less than it seems to
+NEGLIGIBLE_COST = 4.0  # a hypothesis that costs so much more than the best is dropped
+IMPOSSIBLE_LIMITS_COST = 20.0
+GENERIC_COST = 10.0  # the generic curve can take any shape, so it is the last resort
 LFP_ONLY_V = (3.4, 3.7)  # as v_max: any other cell would still be nearly empty
 GASSING_SHARE = 0.65  # of the voltage range
 
 
-class Known(NamedTuple):
+class SohEstimate(NamedTuple):
     """A capacity in shares of nominal, and its standard deviation."""
 
     soh: float
@@ -48,7 +48,7 @@ class Known(NamedTuple):
 
 
 class Battery(NamedTuple):
-    """What its user has said of it."""
+    """What the user has configured of the battery."""
 
     limits: Limits
     series: int = 1
@@ -69,16 +69,18 @@ class Battery(NamedTuple):
 
 @dataclass(frozen=True)
 class Candidate:
-    kind: Kind
-    curve: Curve
+    """One hypothesis, fitted to one window. A cost is a negative log likelihood."""
+
+    kind: ElectrodePair
+    curve: CellCurve
     prior: Prior
     fit: Fit
-    doubt: float
-    """Its unlikelihood before this window."""
+    prior_cost: float
+    """The cost before this window."""
 
     @property
-    def unlikelihood(self) -> float:
-        return self.doubt + self.fit.misfit / TEMPER
+    def cost(self) -> float:
+        return self.prior_cost + self.fit.misfit / MISFIT_TEMPERING
 
     @cached_property
     def capacity(self) -> tuple[float, Floats]:
@@ -106,26 +108,26 @@ class Fitter:
     points: Points
     discharge_c: float
     faults: tuple[Floats, Floats]
-    """The sensor's: their mean and covariance."""
+    """The mean and covariance of the sensor's faults."""
 
     def search(self, lost: float = 0.0) -> list[Candidate]:
-        """With nothing learnt before, and so with all the tables' own errors still in the way.
+        """Fits every pair of electrodes, with no lesson and so with the tables' own errors.
 
-        The cell is expected to be older by what it has `lost` since it was first seen.
+        The prior is a cell that has `lost` so much since it was first seen.
         """
         battery, tolerant = self.battery, self._tolerant
-        glances = []
-        for kind, doubt in self._kinds():
-            prior = priors.first_sight(self.constants, kind, battery.limits, battery.series)
-            weather = self.points.cold**2 * priors.weather(kind, battery.limits)
-            fade = priors.fading(self.constants, kind)
+        trials = []
+        for kind, prior_cost in self._kinds():
+            prior = priors.initial(self.constants, kind, battery.limits, battery.series)
+            weather = self.points.cold**2 * priors.cold_covariance(kind, battery.limits)
+            fade = priors.fade_direction(self.constants, kind)
             prior = replace(
                 prior, mean=prior.mean + lost * fade, covariance=prior.covariance + weather
             )
-            for loss in STARTS:
+            for loss in START_LOSSES:
                 start = prior.mean + loss * fade
-                glances.append(tolerant._fit(kind, prior, start, doubt, steps=GLANCE_STEPS))
-        return _distinct(tolerant.refit(_sorted(glances)[:SHORTLIST], None))
+                trials.append(tolerant._fit(kind, prior, start, prior_cost, steps=TRIAL_ITERATIONS))
+        return _distinct(tolerant.refit(_sorted(trials)[:SHORTLIST], None))
 
     def follow(
         self,
@@ -133,65 +135,68 @@ class Fitter:
         widened: Floats | float = 0.0,
         loss: float | None = None,
     ) -> list[Candidate]:
-        """Each fit starts where it last ended, or at that `loss` since the lesson."""
+        """Fits a lesson's hypotheses. Each starts where it last ended, or at that `loss`."""
         candidates = []
         for each in hypotheses:
             mean, covariance = each.lesson
             change = priors.change(self.constants, each.kind, self.battery.limits)
             weather = (
                 (self.points.cold - each.cold) ** 2 + self.points.cold * each.cold / 4
-            ) * priors.weather(each.kind, self.battery.limits)
+            ) * priors.cold_covariance(each.kind, self.battery.limits)
             covariance += change.covariance + weather + widened
             prior = Prior(mean, covariance, change.per_loss, weather)
-            fade = priors.fading(self.constants, each.kind)
+            fade = priors.fade_direction(self.constants, each.kind)
             start = each.cell if loss is None else mean + loss * fade
             candidates.append(self._fit(each.kind, prior, start, each.unlikelihood))
         return candidates
 
-    def follow_from_afar(
+    def follow_from_many_starts(
         self, hypotheses: Sequence[Hypothesis], widened: Floats | float = 0.0
     ) -> list[Candidate]:
-        tries = [self.follow(hypotheses, widened, loss) for loss in FAR_STARTS]
+        tries = [self.follow(hypotheses, widened, loss) for loss in FAR_START_LOSSES]
         return [best_of(each) for each in zip(*tries, strict=True)]
 
-    def at_each_age(self, followed: Candidate) -> list[Candidate]:
-        """Refits one of `follow`. Charges alone may fit many ages about as well."""
-        fade, aged = priors.fading(self.constants, followed.kind), []
+    def refit_at_each_age(self, followed: Candidate) -> list[Candidate]:
+        """Refits a result of `follow` at several losses. Charges alone fit many about as well."""
+        fade, aged = priors.fade_direction(self.constants, followed.kind), []
         for loss in LOSSES:
             prior = followed.prior.after(loss, LOSSES_APART / 2, fade)
-            doubt = followed.doubt + (loss / priors.LOSS_SD) ** 2 / 2
-            aged.append(self._fit(followed.kind, prior, prior.mean, doubt))
+            prior_cost = followed.prior_cost + (loss / priors.LOSS_SD) ** 2 / 2
+            aged.append(self._fit(followed.kind, prior, prior.mean, prior_cost))
         return aged
 
-    def follow_a_sister(self, hypothesis: Hypothesis) -> Candidate:
-        """It may be of any age, and need not have aged in the way that its teacher has."""
+    def fit_from_sister(self, hypothesis: Hypothesis) -> Candidate:
+        """Fits a teacher's hypothesis.
+
+        This battery may have another age, and another way of ageing.
+        """
         kind, limits = hypothesis.kind, self.battery.limits
         taught_soh, _ = self._curve(kind).capacity(hypothesis.lesson[0])
         worn = max(1 - taught_soh, 0.0) ** 2 * priors.change(self.constants, kind, limits).per_loss
-        apart = priors.sister(self.constants, kind, limits) + worn
-        any_age = Known(taught_soh - 1 + priors.FIRST_LOSS, priors.FIRST_LOSS_SD)
-        return self.having_lost(self.follow_from_afar([hypothesis], apart), any_age)[0]
+        apart = priors.sister_covariance(self.constants, kind, limits) + worn
+        any_age = SohEstimate(taught_soh - 1 + priors.FIRST_LOSS, priors.FIRST_LOSS_SD)
+        return self.refit_with_loss(self.follow_from_many_starts([hypothesis], apart), any_age)[0]
 
-    def having_lost(self, candidates: list[Candidate], lost: Known) -> list[Candidate]:
-        """Refits those of `follow`, with what is known of the capacity's loss since the lesson."""
+    def refit_with_loss(self, candidates: list[Candidate], lost: SohEstimate) -> list[Candidate]:
+        """Refits the results of `follow`, given the capacity's loss since the lesson."""
         refitted = []
         for each in candidates:
-            fade = priors.fading(self.constants, each.kind)
+            fade = priors.fade_direction(self.constants, each.kind)
             per_loss = max(-float(each.capacity[1] @ fade), LEAST_PER_LOSS)
             prior = each.prior.after(lost.soh / per_loss, lost.sd / per_loss, fade)
-            refitted.append(self._fit(each.kind, prior, each.fit.cell, each.doubt))
+            refitted.append(self._fit(each.kind, prior, each.fit.cell, each.prior_cost))
         return refitted
 
-    def refit(self, candidates: list[Candidate], known: Known | None) -> list[Candidate]:
-        return [self._fit(c.kind, c.prior, c.fit.cell, c.doubt, known) for c in candidates]
+    def refit(self, candidates: list[Candidate], known: SohEstimate | None) -> list[Candidate]:
+        return [self._fit(c.kind, c.prior, c.fit.cell, c.prior_cost, known) for c in candidates]
 
     def _fit(
         self,
-        kind: Kind,
+        kind: ElectrodePair,
         prior: Prior,
         start: Floats,
-        doubt: float,
-        known: Known | None = None,
+        prior_cost: float,
+        known: SohEstimate | None = None,
         steps: int = MOST_ITERATIONS,
     ) -> Candidate:
         curve, start = self._curve(kind), start.copy()
@@ -202,29 +207,33 @@ class Fitter:
             prior.with_faults(*self.faults),
             start,
             self.constants.least_noise_factor,
-            Level(*known, curve.capacity) if known else None,
+            KnownLevel(*known, curve.capacity) if known else None,
             steps,
         )
-        return Candidate(kind, curve, prior, found, doubt)
+        return Candidate(kind, curve, prior, found, prior_cost)
 
-    def _curve(self, kind: Kind) -> Curve:
-        return Curve(tables(kind, self.battery.limits), self.battery.limits, self.discharge_c)
+    def _curve(self, kind: ElectrodePair) -> CellCurve:
+        return CellCurve(tables(kind, self.battery.limits), self.battery.limits, self.discharge_c)
 
     @property
     def _tolerant(self) -> "Fitter":
         noise_factor = self.constants.first_sight_noise_factor
         return replace(self, constants=self.constants._replace(least_noise_factor=noise_factor))
 
-    def _kinds(self) -> list[tuple[Kind, float]]:
+    def _kinds(self) -> list[tuple[ElectrodePair, float]]:
         if chemistry := self.battery.chemistry:
             return [
                 (kind, 0.0) for kind in ELECTRODE_PAIRS.values() if chemistry in kind.chemistries
             ]
         if LFP_ONLY_V[0] <= self.battery.limits.v_max <= LFP_ONLY_V[1]:
             return [(LFP, 0.0)]
-        doubts = {kind: kind.unlikelihood(self.battery.limits) for kind in ELECTRODE_PAIRS.values()}
-        doubts[PLAIN] = PLAIN_UNLIKELIHOOD
-        return [(kind, doubt) for kind, doubt in doubts.items() if doubt < IMPOSSIBLE_LIMITS]
+        prior_costs = {kind: kind.cost_of(self.battery.limits) for kind in ELECTRODE_PAIRS.values()}
+        prior_costs[GENERIC] = GENERIC_COST
+        return [
+            (kind, prior_cost)
+            for kind, prior_cost in prior_costs.items()
+            if prior_cost < IMPOSSIBLE_LIMITS_COST
+        ]
 
 
 def _distinct(candidates: list[Candidate]) -> list[Candidate]:
@@ -237,25 +246,23 @@ def _distinct(candidates: list[Candidate]) -> list[Candidate]:
 
 
 def best_of(candidates: Iterable[Candidate]) -> Candidate:
-    return min(candidates, key=lambda each: each.unlikelihood)
+    return min(candidates, key=lambda each: each.cost)
 
 
 def weights(candidates: list[Candidate]) -> Floats:
-    unlikelihoods = np.array([each.unlikelihood for each in candidates])
-    odds = np.exp(unlikelihoods.min() - unlikelihoods)
+    costs = np.array([each.cost for each in candidates])
+    odds = np.exp(costs.min() - costs)
     return odds / odds.sum()
 
 
 def as_lesson(candidates: list[Candidate], points: Points) -> list[Hypothesis]:
     kept = _distinct(candidates)[:HYPOTHESES_KEPT]
     return [
-        Hypothesis.of(
-            c.kind, c.unlikelihood - kept[0].unlikelihood, c.fit.cell, c.fit.covariance, points.cold
-        )
+        Hypothesis.of(c.kind, c.cost - kept[0].cost, c.fit.cell, c.fit.covariance, points.cold)
         for c in kept
-        if c.unlikelihood < kept[0].unlikelihood + NEGLIGIBLE
+        if c.cost < kept[0].cost + NEGLIGIBLE_COST
     ]
 
 
 def _sorted(candidates: list[Candidate]) -> list[Candidate]:
-    return sorted(candidates, key=lambda each: each.unlikelihood)
+    return sorted(candidates, key=lambda each: each.cost)

@@ -1,9 +1,9 @@
-"""One account of what the cell is made of, as it is stored."""
+"""One hypothesis of what the cell is made of, as it is stored."""
 
 import numpy as np
 
 from cellgauge.features.cell_fit import UNKNOWNS
-from cellgauge.health.capacity.model.electrodes import ELECTRODE_PAIRS, Kind
+from cellgauge.health.capacity.model.electrodes import ELECTRODE_PAIRS, ElectrodePair
 from cellgauge.health.capacity.model.unknowns import CELL_SIZE, FAULT_UNKNOWNS
 from cellgauge.health.state import State
 from cellgauge.samples import Floats
@@ -17,18 +17,18 @@ class Hypothesis(State):
 
     electrodes: str
     unlikelihood: float
-    """Minus the log of its weight."""
+    """Its cost: the negative log of its weight."""
     mean: bytes
     sd: bytes
     correlation_root: bytes
-    """Cholesky's. Unlike the matrix itself, it survives being cut to half precision."""
+    """The Cholesky factor of the correlations. Unlike them, it survives half precision."""
     latest: bytes
     cold: float
-    """At the lesson, as the logarithm of a resistance."""
+    """How much the cold had raised the log resistance at the lesson."""
 
     @classmethod
     def of(
-        cls, kind: Kind, unlikelihood: float, cell: Floats, covariance: Floats, cold: float
+        cls, kind: ElectrodePair, unlikelihood: float, cell: Floats, covariance: Floats, cold: float
     ) -> "Hypothesis":
         """The sensor's faults are no part of the lesson."""
         mean, covariance = cell.copy(), covariance[:CELL_SIZE, :CELL_SIZE]
@@ -47,7 +47,7 @@ class Hypothesis(State):
         )
 
     def check(self) -> None:
-        """Raises ValueError."""
+        """Raises ValueError unless the numbers are those of a possible cell."""
         if self.electrodes not in ELECTRODE_PAIRS:
             raise ValueError("these electrodes are unknown: upgrade the agent")
         if not len(self.mean) == len(self.latest) == 4 * UNKNOWNS or len(self.sd) != 4 * CELL_SIZE:
@@ -58,12 +58,12 @@ class Hypothesis(State):
             raise ValueError("its numbers are of no cell")
 
     @property
-    def kind(self) -> Kind:
+    def kind(self) -> ElectrodePair:
         return ELECTRODE_PAIRS[self.electrodes]
 
     @property
     def lesson(self) -> tuple[Floats, Floats]:
-        """Its mean and its covariance."""
+        """The mean and the covariance of the cell's unknowns at the lesson."""
         root = np.zeros((UNKNOWNS, CELL_SIZE))
         root[_LOWER] = np.frombuffer(self.correlation_root, "<f2")
         root[:CELL_SIZE] *= _unpacked(self.sd)[:, None]

@@ -18,7 +18,7 @@ MOST_MOVED, OLDEST_S = 2.6, 20 * DAY_S
 NEWEST_MOVED = 0.8
 SHARE_PER_V = 1.0  # what may have flowed in a gap, by the voltage's change across it
 LEAST_FLOW_SHARE = 0.05
-GAP_SD, SLIP_SD = 0.5, 0.06
+GAP_SD, LOST_COUNT_SD = 0.5, 0.06
 WHITE_V = 0.0004
 ERROR_LASTS_H, ERROR_LASTS_C_RATE = 6.0, 1.5
 
@@ -73,16 +73,16 @@ class Points:
         return cls(table, window, nominal_ah, gassing_v, constants)
 
     def newest(self, celsius: float) -> "Points":
-        """Those of about the last sweep, as if they had that temperature."""
+        """The points of about the last sweep, as if they had that temperature."""
         window = recent(self.window, self.nominal_ah, NEWEST_MOVED, DAY_S).copy()
         window["celsius"] = celsius
         return Points.of(window, self.nominal_ah, self.gassing_v, self.constants)
 
-    def with_slips(self) -> "Points":
-        """As if some charge went uncounted wherever the current turned."""
+    def with_lost_counts(self) -> "Points":
+        """The points, allowing for charge that went uncounted wherever the current turned."""
         table = self.table.copy()
         turned = np.convolve(_steps(table["load"]["c_rate"] > 0) != 0, [0, 1, 1], "same") > 0
-        table["charged_sd"][turned] = np.hypot(table["charged_sd"][turned], SLIP_SD)
+        table["charged_sd"][turned] = np.hypot(table["charged_sd"][turned], LOST_COUNT_SD)
         return replace(self, table=table)
 
     def __len__(self) -> int:
@@ -90,7 +90,7 @@ class Points:
 
     @cached_property
     def passes(self) -> float:
-        """How often the window goes over the same ground. The equation errs alike each time."""
+        """How often the window crosses the same charge. The equation errs alike each time."""
         charged = self.table["charged"]
         return max(max(self.charged, self.charged - charged.sum()) / (self.span + 0.05), 1.0)
 
@@ -105,23 +105,23 @@ class Points:
 
     @cached_property
     def cold(self) -> float:
-        """As the logarithm of a typical resistance, over that at room temperature."""
+        """How much the cold raises the log of a typical resistance, over room temperature."""
         celsius = np.sqrt(np.mean(np.minimum(self.table["load"]["celsius"] - ROOM_CELSIUS, 0) ** 2))
         return float(ACTIVATION * celsius / ROOM_CELSIUS)
 
     @property
     def has_temperature(self) -> bool:
-        """Room temperature stands in where none is sent."""
+        """Whether a temperature was sent. Room temperature stands in where none is."""
         return not np.allclose(self.table["load"]["celsius"], ROOM_CELSIUS)
 
     @property
     def exposure(self) -> Floats:
-        """To each fault of the sensor."""
+        """The window's exposure to each fault of the sensor."""
         return self.table["exposure"].sum(0)
 
     @property
     def hours(self) -> float:
-        """That were observed."""
+        """The hours that were observed."""
         return float(self.window["hours"][1:].sum())
 
     @property
@@ -134,14 +134,14 @@ class Points:
 
     @property
     def refilled(self) -> float:
-        """The most that was drawn, and put back afterwards."""
+        """The most charge that was drawn and then put back."""
         level = np.cumsum(self.table["charged"])
         before, after = np.maximum.accumulate(level), np.maximum.accumulate(level[::-1])[::-1]
         return float((np.minimum(before, after) - level).max())
 
     @property
     def breadth(self) -> float:
-        """Its span, counted once for each way that it was crossed."""
+        """The span, counted once for each direction in which it was crossed."""
         return min(self.charged, self.span) + min(self.moved - self.charged, self.span)
 
     @property

@@ -1,8 +1,9 @@
-"""What is expected of a cell: at first sight, from day to day, and as it ages.
+"""The priors of a cell: when first seen, from day to day, and as it ages.
 
-Cells that have lost the same lithium differ in what else they lost, and more so the more it is.
-So a prior widens with the loss that the fit finds. A large reserve, as of a weak cell, is rare: its
-prior is narrow, and widens by its own size.
+Cells that have lost the same lithium differ in what else they lost. They differ more as the loss
+grows. So a prior widens with the loss that the fit finds.
+
+A large reserve, as a weak cell causes, is rare. Its prior is narrow, and widens with its own size.
 """
 
 from dataclasses import dataclass, replace
@@ -12,7 +13,7 @@ import numpy as np
 
 from cellgauge.features.cell_equation import KNEE_X
 from cellgauge.health.capacity.model.constants import Constants
-from cellgauge.health.capacity.model.electrodes import LFP, PLAIN, Kind, Limits
+from cellgauge.health.capacity.model.electrodes import GENERIC, LFP, ElectrodePair, Limits
 from cellgauge.health.capacity.model.unknowns import (
     FAULT_UNKNOWNS,
     LITHIUM,
@@ -32,11 +33,11 @@ SIZE_SD = 0.05
 FIRST_LOSS, FIRST_LOSS_SD = 0.07, 0.11  # of its lithium, when a battery is first seen
 RESERVE_PER_LN_CELLS = 0.008  # the longer the string, the weaker its weakest cell
 PACK_RESERVE_SD = 0.03  # only a pack has a BMS, whose empty is its own choice
-LOSS_SD = 0.15  # since the last lesson: vague, as the history has its own view of that
-PLAIN_VAGUER_PER_V = 3.0  # of its range, against a table
+LOSS_SD = 0.15  # since the last lesson. It is wide, as the fusion has its own estimate
+GENERIC_WIDENING_PER_V = 3.0  # of its range, against a table
 WIRING_V = 0.01
 RESERVE_TAIL = 0.25
-GAIN_COUNTS = 0.3  # against a loss: a cell that seems to gain is mostly just misread
+GAIN_WEIGHT = 0.3  # a gain widens the prior less than a loss: it is mostly a misreading
 
 ALL_AMOUNTS = vector(lithium=1.0, anode=1.0, cathode=1.0)
 _COLD = vector(resistance=1.0, anode_lead=1.0, cathode_lead=1.0)
@@ -49,7 +50,7 @@ class Prior:
     covariance: Floats
     per_loss: Floats
     """The covariance grows by this, times the square of the lithium lost."""
-    of_weather: Floats | float = 0.0
+    of_temperature: Floats | float = 0.0
     """The part of the covariance that a change of temperature since the lesson accounts for."""
     lost: float = 0.0
     """The lithium that its mean has lost already."""
@@ -62,28 +63,26 @@ class Prior:
 
     def for_ageing(self, cell: Floats) -> Floats:
         lost = self.lost + self.mean[LITHIUM] - cell[LITHIUM]
-        return max(lost, -GAIN_COUNTS * lost) ** 2 * self.per_loss
+        return max(lost, -GAIN_WEIGHT * lost) ** 2 * self.per_loss
 
     def after(self, loss: float, sd: float, fade: Floats) -> "Prior":
-        """One of `change`, with that much known of the lithium lost."""
+        """A prior from `change`, narrowed to a known loss of lithium."""
         known = (LOSS_SD**2 - min(sd, LOSS_SD) ** 2) * np.outer(fade, fade)
         mean, covariance = self.mean + loss * fade, self.covariance - known
         return replace(self, mean=mean, covariance=covariance, lost=loss)
 
     def with_faults(self, mean: Floats, covariance: Floats) -> "Prior":
-        """The sensor's, which belong to no hypothesis."""
+        """Adds the prior of the sensor's faults, which all hypotheses share."""
         prior = replace(self, mean=self.mean.copy(), covariance=self.covariance.copy())
-        prior.mean[FAULT_UNKNOWNS], prior.covariance[FAULT_UNKNOWNS, FAULT_UNKNOWNS] = (
-            mean,
-            covariance,
-        )
+        prior.mean[FAULT_UNKNOWNS] = mean
+        prior.covariance[FAULT_UNKNOWNS, FAULT_UNKNOWNS] = covariance
         return prior
 
 
 @cache
-def fading(constants: Constants, kind: Kind) -> Floats:
+def fade_direction(constants: Constants, kind: ElectrodePair) -> Floats:
     """How a typical cell changes as it loses its lithium. A plain curve shrinks as a whole."""
-    if kind is PLAIN:
+    if kind is GENERIC:
         return vector(resistance=constants.mean_resistance_growth) - ALL_AMOUNTS
     return vector(
         lithium=-1.0,
@@ -99,7 +98,7 @@ def fading(constants: Constants, kind: Kind) -> Floats:
 
 
 @cache
-def first_sight(constants: Constants, kind: Kind, limits: Limits, series: int) -> Prior:
+def initial(constants: Constants, kind: ElectrodePair, limits: Limits, series: int) -> Prior:
     cathode = FLAT_CATHODE if kind is LFP else 1 / (kind.full_y - EMPTY_Y)
     reserve = RESERVE_PER_LN_CELLS * np.log(series)
     pack_reserve_sd = max(PACK_RESERVE_SD, reserve) if series > 1 else 0.0
@@ -124,13 +123,13 @@ def first_sight(constants: Constants, kind: Kind, limits: Limits, series: int) -
         silicon_hysteresis=0.4 * silicon,
         anode_resistance=0.4 * np.exp(-knots_of("anode_resistance") / 0.2),
     )
-    fade, per_loss = fading(constants, kind), _ageing(constants, kind, limits)
+    fade, per_loss = fade_direction(constants, kind), _ageing(constants, kind, limits)
     covariance = independent(
         lithium=constants.lithium,
         anode=constants.anode,
         cathode=0.0 if kind is LFP else constants.cathode,
         # A plain curve says nothing of where the cell is empty.
-        reserve=0.3 if kind is PLAIN else np.hypot(constants.reserve, pack_reserve_sd),
+        reserve=0.3 if kind is GENERIC else np.hypot(constants.reserve, pack_reserve_sd),
         resistance=0.9,
         fast=0.15,
         slow=0.15,
@@ -156,9 +155,9 @@ def first_sight(constants: Constants, kind: Kind, limits: Limits, series: int) -
 
 
 @cache
-def change(constants: Constants, kind: Kind, limits: Limits) -> Prior:
-    """From a lesson to a later window."""
-    fade, per_loss = fading(constants, kind), _ageing(constants, kind, limits)
+def change(constants: Constants, kind: ElectrodePair, limits: Limits) -> Prior:
+    """The prior of the change from a lesson to a later window."""
+    fade, per_loss = fade_direction(constants, kind), _ageing(constants, kind, limits)
     covariance = independent(
         reserve=0.001,
         resistance=constants.day_resistance,
@@ -178,16 +177,18 @@ def change(constants: Constants, kind: Kind, limits: Limits) -> Prior:
 
 
 @cache
-def weather(kind: Kind, limits: Limits) -> Floats:
-    """How a cell differs where the cold has made its resistance e times as large. The equation's
-    one factor for all of that is crude."""
+def cold_covariance(kind: ElectrodePair, limits: Limits) -> Floats:
+    """How a cell differs where the cold has made its resistance e times as large.
+
+    The equation has only one factor for the cold, and this covers what that misses.
+    """
     covariance = independent(fast=0.2, slow=0.2, anode_lead=0.5, cathode_lead=0.5, smear=1.0)
     covariance += independent(lithium=0.03, hysteresis_v=0.005, slow_hysteresis_v=0.005)
     return covariance + _shapes(kind, limits, 0.005, 0.005, 0.02, 0.25)
 
 
 @cache
-def sister(constants: Constants, kind: Kind, limits: Limits) -> Floats:
+def sister_covariance(constants: Constants, kind: ElectrodePair, limits: Limits) -> Floats:
     """How two batteries of one type differ, with their sensors, their cables and their duties."""
     covariance = independent(
         anode=constants.sister_amounts,
@@ -197,10 +198,10 @@ def sister(constants: Constants, kind: Kind, limits: Limits) -> Floats:
         wiring_v=2 * WIRING_V,
     )
     covariance += 0.01**2 * np.outer(ALL_AMOUNTS, ALL_AMOUNTS) + smooth("cathode_v", 0.003, np.inf)
-    return covariance + constants.other_duty**2 * weather(kind, limits)
+    return covariance + constants.other_duty**2 * cold_covariance(kind, limits)
 
 
-def _ageing(constants: Constants, kind: Kind, limits: Limits) -> Floats:
+def _ageing(constants: Constants, kind: ElectrodePair, limits: Limits) -> Floats:
     covariance = independent(
         anode=constants.anode_loss,
         cathode=0.0 if kind is LFP else constants.cathode_loss,
@@ -217,9 +218,14 @@ def _ageing(constants: Constants, kind: Kind, limits: Limits) -> Floats:
 
 
 def _shapes(
-    kind: Kind, limits: Limits, cathode_v: float, anode_v: float, loaded_v: float, ln: float
+    kind: ElectrodePair,
+    limits: Limits,
+    cathode_v: float,
+    anode_v: float,
+    loaded_v: float,
+    ln: float,
 ) -> Floats:
-    """Of the splines. Each is least sure where its electrode is steep."""
+    """The covariance of the splines. Each is least sure where its electrode is steep."""
 
     def along_cathode(name: str) -> Floats:
         y = knots_of(name)
@@ -228,7 +234,7 @@ def _shapes(
     def along_anode(name: str, in_knee: float) -> Floats:
         return 1 + in_knee * np.exp(-knots_of(name) / 0.17)
 
-    vaguer = PLAIN_VAGUER_PER_V * limits.range_v if kind is PLAIN else 1.0
+    vaguer = GENERIC_WIDENING_PER_V * limits.range_v if kind is GENERIC else 1.0
     return (
         smooth("cathode_v", vaguer * cathode_v * along_cathode("cathode_v"), 0.25)
         + smooth("anode_v", vaguer * anode_v * along_anode("anode_v", 8.0), 0.15)

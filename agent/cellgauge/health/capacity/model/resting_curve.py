@@ -1,6 +1,6 @@
-"""A whole cycle's lesson as plain voltages, which a profile carries to batteries of the same type.
+"""A whole cycle's lesson as plain voltages, which a profile carries to batteries of its type.
 
-Everything is per cell and in C-rates, and needs no model to be read.
+Everything is per cell and in C-rates, and can be read without the model.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from pydantic import Field, FiniteFloat
 
 from cellgauge.features.window import WINDOW_POINT
-from cellgauge.health.capacity.model.places import Curve
+from cellgauge.health.capacity.model.cell_curve import CellCurve
 from cellgauge.health.state import State
 from cellgauge.samples import Floats
 from cellgauge.units import ROOM_CELSIUS
@@ -34,10 +34,10 @@ class RestingCurve(State):
     soh: Positive
     """The capacity when it was learnt, as a share of nominal."""
     cold_sd: FiniteFloat = 0.0
-    """This and the next are that count's doubts, which all readings of the curve inherit."""
+    """This and the next are the errors of that count. All readings of the curve inherit them."""
     unreached_sd: Annotated[FiniteFloat, Field(ge=0)] = 0.0
     voltage_v: Column
-    """At even depths from full to empty."""
+    """The resting voltage at even depths, from full to empty."""
     v_per_c: Column
     charge_c: Positive | None = None
     """None if no charge was seen."""
@@ -45,7 +45,7 @@ class RestingCurve(State):
     """The share of the depths at which a charge was seen too."""
     discharge_c: Positive
     temperature_c: FiniteFloat | None = None
-    """Of the discharge."""
+    """The temperature of the discharge."""
     charge_temperature_c: FiniteFloat | None = None
 
     @property
@@ -54,7 +54,7 @@ class RestingCurve(State):
 
     @classmethod
     def of(
-        cls, curve: Curve, cell: Floats, soh: float, charge_c: float | None, paired: float
+        cls, curve: CellCurve, cell: Floats, soh: float, charge_c: float | None, paired: float
     ) -> RestingCurve:
         """The resting voltage lies between those of charge and discharge, as their currents do."""
         positions, up_c = curve.ends(cell)[0] + soh * RESTING_DEPTHS, charge_c or curve.discharge_c

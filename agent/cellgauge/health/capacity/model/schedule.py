@@ -1,4 +1,7 @@
-"""When the model is fitted. A fit takes milliseconds, and all else about a sweep far less."""
+"""When the model is fitted.
+
+A fit takes milliseconds, far longer than the rest of a sweep's work.
+"""
 
 from cellgauge.features.phases import Charge, Mark, Sweep
 from cellgauge.health.state import State
@@ -6,9 +9,9 @@ from cellgauge.units import DAY_S
 
 FIRST_FITS = 5
 FIRST_DAY_SHARE = 0.03  # a technician's log may be one drive, in many short sweeps
-# After a sweep of this share of nominal, or after a day with so much in all.
+# A fit is due after a sweep of this share of nominal, or after a day that moved this share in all.
 DEEP_SHARE, DAILY_SHARE = 0.3, 0.15
-# While counts or networks give the capacity, it only keeps up, and looks into a few surprises.
+# While counts or networks give the capacity, fits are rare. A few more follow unexpected counts.
 KEEPS_UP_SHARE, KEEPS_UP_S = 60.0, 7 * DAY_S
 MOST_SURPRISES, SURPRISES_PER_DAY = 6.0, 1.0
 STANDING_S = 2 * DAY_S
@@ -18,12 +21,12 @@ class Schedule(State):
     last: Mark = Mark()
     fits: int = 0
     surprises: float = 0.0
-    """That were looked into, less what time has allowed since."""
+    """The fits that unexpected counts have caused. It falls again as time passes."""
 
     def is_due(self, sweep: Sweep, nominal_ah: float, breadth: float, after: str) -> bool:
-        """Best at the end of a discharge, which shows most. A charger never gets there.
+        """A fit is best at the end of a discharge, which shows most. A charger's log has none.
 
-        `breadth` is the lesson's, and `after` the kind of the sweep before.
+        `breadth` is the lesson's, and `after` is the kind of the sweep before.
         """
         moved, waited_s = self._since(sweep.gauge.last, nominal_ah)
         if self.fits < FIRST_FITS and moved >= breadth / 2:
@@ -48,7 +51,7 @@ class Schedule(State):
         return now.observed_s - self.last.observed_s >= STANDING_S
 
     def note(self, now: Mark) -> float:
-        """A fit. Returns the hours that were observed since the one before."""
+        """Notes a fit. Returns the hours that were observed since the one before."""
         hours, self.surprises = now.hours_since(self.last), self._surprises_by(now)
         self.last, self.fits = now, self.fits + 1
         return hours

@@ -1,8 +1,8 @@
 """What one battery has learnt of its cells, for others of its type, and how lessons are pooled.
 
-Like windows err alike, so forty of them are no surer than one. But where one lesson is surer than
-another, as of a part of the curve that only it has seen, the pool takes that, much as the
-largest-ellipsoid method of fusion does.
+Similar windows have the same errors, so forty lessons are no more precise than one. But one lesson
+may have seen a part of the curve that the others have not. The pool takes the most precise lesson
+in each direction, much as the largest-ellipsoid method of fusion does.
 """
 
 import base64
@@ -15,10 +15,10 @@ import numpy as np
 from pydantic import Field, FiniteFloat, model_validator
 
 from cellgauge.health.capacity.model import constants, priors
+from cellgauge.health.capacity.model.cell_curve import CellCurve
 from cellgauge.health.capacity.model.electrodes import Limits, tables
-from cellgauge.health.capacity.model.fitter import Known
+from cellgauge.health.capacity.model.fitter import SohEstimate
 from cellgauge.health.capacity.model.hypotheses import Hypothesis
-from cellgauge.health.capacity.model.places import Curve
 from cellgauge.health.capacity.model.resting_curve import TEACHES_SD, Positive, RestingCurve
 from cellgauge.health.capacity.model.unknowns import CELL_SIZE
 from cellgauge.health.state import State
@@ -26,15 +26,15 @@ from cellgauge.samples import Floats
 
 LARGEST_BYTES = 32_000
 MOST_POOLED, LEVEL_STEPS = 12, 4
-UNLIKE = 50.0  # the squared distance, in standard deviations, of another cell type
+OTHER_TYPE_DISTANCE = 50.0  # the squared distance, in standard deviations, of another cell type
 _CELL = np.ix_(range(CELL_SIZE), range(CELL_SIZE))
 
 
 class Lesson(State):
-    """In shares of nominal, for one cell."""
+    """What was learnt of one cell, in shares of nominal."""
 
     layout: Literal[1] = 1
-    """Of the cell's unknowns."""
+    """The version of the layout of the cell's unknowns."""
     limits: tuple[Positive, Positive]
     discharge_c: FiniteFloat = Field(gt=0, le=10)
     hypothesis: Hypothesis
@@ -55,7 +55,7 @@ class Lesson(State):
 
     @classmethod
     def unpacked(cls, packed: bytes) -> Self:
-        """Raises ValueError, as it may come from anywhere."""
+        """Raises ValueError for anything but a lesson: the bytes may come from a broker."""
         try:
             if len(zlib.decompressobj().decompress(packed, LARGEST_BYTES)) == LARGEST_BYTES:
                 raise ValueError("it is too large to be a lesson")
@@ -67,18 +67,21 @@ class Lesson(State):
         return {"packed": base64.b64encode(self.packed()).decode()}
 
     @property
-    def curve(self) -> Curve:
+    def curve(self) -> CellCurve:
         limits = Limits(*self.limits)
-        return Curve(tables(self.hypothesis.kind, limits), limits, self.discharge_c)
+        return CellCurve(tables(self.hypothesis.kind, limits), limits, self.discharge_c)
 
     @cached_property
-    def level(self) -> Known:
+    def level(self) -> SohEstimate:
         mean, covariance = self.hypothesis.lesson
         soh, gradient = self.curve.capacity(mean)
-        return Known(soh, float(np.sqrt(gradient @ covariance @ gradient)))
+        return SohEstimate(soh, float(np.sqrt(gradient @ covariance @ gradient)))
 
-    def at(self, known: Known) -> "Lesson":
-        """With that level, if it is surer than its own. A Kalman update, iterated."""
+    def at(self, known: SohEstimate) -> "Lesson":
+        """The lesson at that level, if the level is more precise than its own.
+
+        An iterated Kalman update.
+        """
         if known.sd >= self.level.sd:
             return self
         taught, curve = self.hypothesis, self.curve
@@ -102,7 +105,10 @@ class Lesson(State):
 
 
 def pool(lessons: Iterable[Lesson]) -> Lesson | None:
-    """The surest that most others agree with, and what those add. Their order does not matter."""
+    """The most precise lesson that most others agree with, improved by those.
+
+    Order does not matter.
+    """
     surest = sorted(lessons, key=lambda each: (each.level.sd, each.hypothesis.mean))[:MOST_POOLED]
     if not surest:
         return None
@@ -114,7 +120,7 @@ def pool(lessons: Iterable[Lesson]) -> Lesson | None:
     mean, covariance = first.hypothesis.lesson
     for other in group:
         if other is not first and other.hypothesis.kind is first.hypothesis.kind:
-            _take_the_surer(
+            _merge_more_precise(
                 mean[:CELL_SIZE], covariance[:CELL_SIZE, :CELL_SIZE], *_as_sister(other)
             )
     pooled = Hypothesis.of(first.hypothesis.kind, 0.0, mean, covariance, first.hypothesis.cold)
@@ -122,10 +128,10 @@ def pool(lessons: Iterable[Lesson]) -> Lesson | None:
 
 
 def _as_sister(lesson: Lesson) -> tuple[Floats, Floats]:
-    """What it says of another battery of its type, of any age."""
+    """The prior that a lesson gives for another battery of its type, of any age."""
     (mean, covariance), kind = lesson.hypothesis.lesson, lesson.hypothesis.kind
     limits = Limits(*lesson.limits)
-    covariance += priors.sister(constants.FITTED, kind, limits)
+    covariance += priors.sister_covariance(constants.FITTED, kind, limits)
     covariance += priors.change(constants.FITTED, kind, limits).covariance
     return mean[:CELL_SIZE], covariance[_CELL]
 
@@ -138,11 +144,14 @@ def _are_alike(one: Lesson, other: Lesson) -> bool:
     (mean, covariance), (other_mean, other_covariance) = _as_sister(one), _as_sister(other)
     apart = mean - other_mean
     spread = covariance + other_covariance + 1e-10 * np.eye(CELL_SIZE)
-    return bool(apart @ np.linalg.solve(spread, apart) < UNLIKE)
+    return bool(apart @ np.linalg.solve(spread, apart) < OTHER_TYPE_DISTANCE)
 
 
-def _take_the_surer(mean: Floats, covariance: Floats, other: Floats, of_other: Floats) -> None:
-    """In place, along axes on which the first is 1 and the other is independent too."""
+def _merge_more_precise(mean: Floats, covariance: Floats, other: Floats, of_other: Floats) -> None:
+    """Updates the first estimate in place, along each axis on which the other is more precise.
+
+    The axes are those that whiten the first covariance and diagonalise the other.
+    """
     root = np.linalg.cholesky(covariance + 1e-10 * np.eye(len(mean)))
     inverse = np.linalg.inv(root)
     variances, axes = np.linalg.eigh(inverse @ of_other @ inverse.T)

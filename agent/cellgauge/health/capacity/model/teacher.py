@@ -1,4 +1,4 @@
-"""What another battery has learnt, for one that is seen for the first time."""
+"""What another battery has learnt, as the prior for one that is seen for the first time."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from cellgauge.health.capacity.model import constants
+from cellgauge.health.capacity.model.cell_curve import stated_rate
 from cellgauge.health.capacity.model.constants import Constants
 from cellgauge.health.capacity.model.fitter import (
     Battery,
     Fitter,
-    Known,
+    SohEstimate,
     as_lesson,
 )
 from cellgauge.health.capacity.model.hypotheses import Hypothesis
-from cellgauge.health.capacity.model.places import stated_rate
 from cellgauge.health.capacity.model.points import Points
 from cellgauge.health.capacity.model.resting_curve import RestingCurve
 from cellgauge.results.capacity import Basis
@@ -39,10 +39,10 @@ class Teacher(NamedTuple):
 
 @lru_cache(maxsize=16)
 def _fitted_to(packed_curve: bytes, battery: Battery, fitted: Constants) -> list[Hypothesis]:
-    """Once for all batteries of a profile."""
+    """Fits the model to a profile's curve. All batteries of that profile share the result."""
     curve = RestingCurve.unpacked(packed_curve)
     points = Points.of(curve.as_window(battery.limits.v_max), 1.0, np.inf, fitted)
     sound = np.zeros(4), np.zeros((4, 4))
     fitter = Fitter(fitted, battery, points, stated_rate(curve.discharge_c), sound)
-    known = Known(curve.soh, float(np.hypot(curve.doubt, COUNT_SD)))
+    known = SohEstimate(curve.soh, float(np.hypot(curve.doubt, COUNT_SD)))
     return as_lesson(fitter.refit(fitter.search(), known), points)

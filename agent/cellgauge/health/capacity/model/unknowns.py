@@ -11,8 +11,8 @@ CELL_SIZE = UNKNOWNS - SENSOR_FAULTS
 FAULT_UNKNOWNS = slice(CELL_SIZE, UNKNOWNS)
 
 
-def place(name: str) -> slice:
-    """Of one of the cell's fields."""
+def slice_of(name: str) -> slice:
+    """Where one of the cell's fields lies in the vector."""
     assert CELL.fields
     field, offset = CELL.fields[name][:2]
     return slice(offset // 8, (offset + field.itemsize) // 8)
@@ -20,20 +20,20 @@ def place(name: str) -> slice:
 
 AMOUNTS = slice(0, 3)
 LITHIUM, RESERVE, LOG_RESISTANCE = (
-    place(name).start for name in ("lithium", "reserve", "resistance")
+    slice_of(name).start for name in ("lithium", "reserve", "resistance")
 )
 
 
 def vector(**fields: float | Floats) -> Floats:
-    """Zero where not given."""
+    """A vector of unknowns with these fields set, and zero elsewhere."""
     unknowns = np.zeros(UNKNOWNS)
     for name, value in fields.items():
-        unknowns[place(name)] = value
+        unknowns[slice_of(name)] = value
     return unknowns
 
 
 def as_cell(unknowns: Floats) -> NDArray[np.void]:
-    """A view, for the kernels."""
+    """The cell's unknowns as a record for the kernels. It shares the vector's memory."""
     return unknowns[:CELL_SIZE].view(CELL)
 
 
@@ -47,7 +47,8 @@ def smooth(name: str, sd: float | Floats, reach: float) -> Floats:
     knots, covariance = knots_of(name), np.zeros((UNKNOWNS, UNKNOWNS))
     apart = np.sqrt(3) * abs(knots[:, None] - knots) / reach
     each_sd = np.broadcast_to(sd, knots.shape)
-    covariance[place(name), place(name)] = np.outer(each_sd, each_sd) * (1 + apart) * np.exp(-apart)
+    field = slice_of(name)
+    covariance[field, field] = np.outer(each_sd, each_sd) * (1 + apart) * np.exp(-apart)
     return covariance
 
 

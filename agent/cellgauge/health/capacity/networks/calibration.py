@@ -11,15 +11,15 @@ CYCLER_BIAS = 0.001  # of nominal: even two channels of one cycler differ by abo
 
 class Calibration(BaseModel, defer_build=True):
     noise_factor: float
-    """Turns the model's guess at its error into the part that averages out,"""
+    """Turns the model's estimate of its error into the part that averages out."""
     bias_factor: float
-    """and into the part that stays with a battery."""
+    """Turns that estimate into the part that stays with a battery."""
     full_factor: PositiveFloat = 1.0
     """Scales both for a charge that reached full."""
     least_bias: float = CYCLER_BIAS
     """A share of nominal that is added to the bias, whatever the guess."""
     correlations: dict[str, float] = {}
-    """Of its errors with those of the bundle's other methods."""
+    """The correlation of this model's errors with those of the bundle's other methods."""
 
     def evidence(
         self, method: str, soh: float, guess: float, full: bool, nominal_ah: float, model: str

@@ -11,7 +11,7 @@ from cellgauge.health.capacity.evidence import Evidence
 from cellgauge.samples import Floats
 
 Correlation = Callable[[str, str], float | None]
-"""Of two methods' errors. None where it was not measured."""
+"""The correlation of two methods' errors. None where it was not measured."""
 
 HIGHEST_CORRELATION = 0.95  # nearer 1, the weights would hang on the last digit of a band
 
@@ -22,29 +22,33 @@ def pool(pieces: Sequence[Evidence], correlation: Correlation) -> Evidence:
     Without measured correlations the models are averaged, and the band does not narrow.
     """
     sd_ah = np.array([piece.sd_ah for piece in pieces])
-    alike = np.eye(len(pieces))
+    correlations = np.eye(len(pieces))
     for row, column in combinations(range(len(pieces)), 2):
         measured = correlation(pieces[row].method, pieces[column].method)
-        alike[row, column] = alike[column, row] = math.nan if measured is None else measured
-    if np.isnan(alike).any():
-        alike[:] = 1.0
+        value = math.nan if measured is None else measured
+        correlations[row, column] = correlations[column, row] = value
+    if np.isnan(correlations).any():
+        correlations[:] = 1.0
         weights = sd_ah**-2 / np.sum(sd_ah**-2)
     else:
-        alike = alike.clip(0.0, HIGHEST_CORRELATION)
-        np.fill_diagonal(alike, 1.0)
-        weights = _best_weights(alike * np.outer(sd_ah, sd_ah))
+        correlations = correlations.clip(0.0, HIGHEST_CORRELATION)
+        np.fill_diagonal(correlations, 1.0)
+        weights = _best_weights(correlations * np.outer(sd_ah, sd_ah))
     noise_ah = weights * [piece.noise_ah for piece in pieces]
     bias_ah = weights * [piece.bias_ah for piece in pieces]
     return replace(
         pieces[int(sd_ah.argmin())],
         capacity_ah=float(weights @ [piece.capacity_ah for piece in pieces]),
-        noise_ah=math.sqrt(noise_ah @ alike @ noise_ah),
-        bias_ah=math.sqrt(bias_ah @ alike @ bias_ah),
+        noise_ah=math.sqrt(noise_ah @ correlations @ noise_ah),
+        bias_ah=math.sqrt(bias_ah @ correlations @ bias_ah),
     )
 
 
 def _best_weights(covariance: Floats) -> Floats:
-    """None is negative: that would extrapolate past the better model, on a rough correlation."""
+    """The least-squares weights, none of them negative.
+
+    A negative weight would extrapolate past the better model, on only a rough correlation.
+    """
     used = np.ones(len(covariance), bool)
     while True:
         weights = np.zeros(len(covariance))

@@ -18,10 +18,10 @@ from cellgauge.models.bundle import Bundle
 from cellgauge.samples import Floats
 
 KNOWN_STEP_TOLERANCE = 0.04  # two currents within this share of each other count as one
-LARGE_CHANGE = 0.06
-UTTERLY_STRANGE = 1.3
+LEAST_RATE_STEP = 0.06
+REFUSED_NOVELTY = 1.3
 TAPERED_C_RATE, TAPERED_LFP_C_RATE = 0.2, 1.1
-OUTPUTS = 3  # before the memory
+OUTPUTS = 3  # health, error and novelty. The memory follows
 
 Range = tuple[float, float]
 
@@ -32,11 +32,13 @@ class NetworkSettings(Calibration):
     shortest_share: float
     voltage_v: Range
     rate_c: Range
-    """Of the highest current in the stretch."""
+    """The range of the highest C-rate in the part that the network reads."""
     end_rate_c: Range | None = None
     changes_c: list[tuple[float, float]] | None = None
-    """The steps of current that were seen, from and to. A network learns from them where in the
-    charge it is, so another charger's steps would mislead it."""
+    """The steps of current in the training data, each from one C-rate to another.
+
+    A network locates itself in the charge by them, so another charger's steps would mislead it.
+    """
     temperature_c: Range | None = None
     soh: Range
     highest_novelty: PositiveFloat
@@ -44,7 +46,7 @@ class NetworkSettings(Calibration):
 
 
 def ends_full(charge: Charge, ratings: Ratings) -> bool:
-    """As the networks were trained to take it: at `v_max`, and tapered unless it is LFP."""
+    """Full as in training: at `v_max`, with a tapered current. LFP needs less of a taper."""
     if not (ratings.nominal_ah and ratings.v_max):
         return False
     last, lfp = charge.gauge.last, Landmarks.of(ratings.v_min, ratings.v_max).lfp
@@ -67,7 +69,7 @@ def out_of_range(
     if reason:
         return Refusal(method, reason, bundle.label)
     if reason := _unknown_change(charge, settings, nominal_ah):
-        return Refusal(method, reason, bundle.label, UTTERLY_STRANGE)
+        return Refusal(method, reason, bundle.label, REFUSED_NOVELTY)
     return None
 
 
@@ -76,22 +78,22 @@ def checked_answer(
 ) -> Evidence | Refusal:
     settings = bundle.settings(method, NetworkSettings)
     soh, guess, novelty = outputs[:OUTPUTS]
-    strangeness = novelty / settings.highest_novelty
-    if not (strangeness <= 1 and math.isfinite(sum(outputs)) and guess > 0):
+    novelty_score = novelty / settings.highest_novelty
+    if not (novelty_score <= 1 and math.isfinite(sum(outputs)) and guess > 0):
         reason = (
             "the curve's shape is unlike those that the model was trained on: check the profile, "
             "or train one for this cell type and charger"
         )
-        return Refusal(method, reason, bundle.label, UTTERLY_STRANGE)
+        return Refusal(method, reason, bundle.label, REFUSED_NOVELTY)
     if outside := _outside("state of health", 100 * soh, _percent(settings.soh), "%"):
         return Refusal(method, outside, bundle.label)
     evidence = settings.evidence(method, soh, guess, full, nominal_ah, bundle.label)
-    return replace(evidence, strangeness=strangeness)
+    return replace(evidence, novelty_score=novelty_score)
 
 
 def changes_of_rate(charge: Charge, nominal_ah: float) -> list[tuple[float, float]]:
     rates_c = [step.current_a / nominal_ah for step in charge.features.steps]
-    return [(a, b) for a, b in pairwise(rates_c) if abs(b / a - 1) > LARGE_CHANGE]
+    return [(a, b) for a, b in pairwise(rates_c) if abs(b / a - 1) > LEAST_RATE_STEP]
 
 
 def is_among(change_c: tuple[float, float], known_c: list[tuple[float, float]]) -> bool:

@@ -7,7 +7,7 @@ from cellgauge.samples import Floats
 
 @dataclass(frozen=True, slots=True)
 class Wiring:
-    """How far the voltage reads high: always, and for each C of current, as over a cable."""
+    """How far the voltage reads high: by an offset, and by a cable's drop for each C of current."""
 
     offset_v: float = 0.0
     cable_v_per_c: float = 0.0

@@ -6,11 +6,11 @@ import numpy as np
 
 from cellgauge.health.capacity.bms import BMS_SOC
 from cellgauge.health.capacity.fusion import Fusion
-from cellgauge.health.capacity.model.electrodes import PLAIN
+from cellgauge.health.capacity.model.cell_curve import CellCurve
+from cellgauge.health.capacity.model.degradation_modes import ModeLoss
+from cellgauge.health.capacity.model.electrodes import GENERIC
 from cellgauge.health.capacity.model.hypotheses import Hypothesis
-from cellgauge.health.capacity.model.places import Curve
 from cellgauge.health.capacity.model.unknowns import AMOUNTS
-from cellgauge.health.capacity.model.wear import Cause
 from cellgauge.health.capacity.state import CapacityState
 from cellgauge.results.capacity import Ageing, Curves, Loss
 from cellgauge.samples import Floats
@@ -20,7 +20,7 @@ OCV_CURVE_POINTS = 33
 
 
 def ageing(state: CapacityState, fusion: Fusion) -> Ageing | None:
-    """A BMS's number says nothing of it: many never change."""
+    """The loss so far. None where it would rest on a BMS, as many never change their number."""
     if not fusion.started or state.since_s is None or state.methods == [BMS_SOC]:
         return None
     lost, sd = fusion.lost()
@@ -28,18 +28,22 @@ def ageing(state: CapacityState, fusion: Fusion) -> Ageing | None:
         return None
     found = Ageing(since_s=state.since_s, capacity=_loss(lost, sd))
     lithium, anode, cathode = state.cell.causes
-    if lithium.prior_variance and all(each.kind is not PLAIN for each in state.cell.hypotheses[:1]):
-        found.lithium = _of(lithium, lost, sd)  # it is close to the capacity's, seen or not
-        found.anode = _of(anode, lost, sd) if anode.was_seen else None
-        found.cathode = _of(cathode, lost, sd) if cathode.was_seen else None
+    if lithium.prior_variance and all(
+        each.kind is not GENERIC for each in state.cell.hypotheses[:1]
+    ):
+        found.lithium = _mode_loss(lithium, lost, sd)  # it is close to the capacity's, seen or not
+        found.anode = _mode_loss(anode, lost, sd) if anode.was_seen else None
+        found.cathode = _mode_loss(cathode, lost, sd) if cathode.was_seen else None
     return found
 
 
-def then_and_now(state: CapacityState, fusion: Fusion, latest: tuple[Hypothesis, Curve]) -> Curves:
-    """The cell as last fitted, and the same with what it has lost put back."""
+def then_and_now(
+    state: CapacityState, fusion: Fusion, latest: tuple[Hypothesis, CellCurve]
+) -> Curves:
+    """The resting curve as last fitted, and the same curve with the losses put back."""
     (hypothesis, curve), (lost, sd) = latest, fusion.lost()
     now, then, now_ah = hypothesis.cell, hypothesis.cell, fusion.estimate_ah()[0]
-    then[AMOUNTS] -= [math.log1p(-_of(cause, lost, sd).lost) for cause in state.cell.causes]
+    then[AMOUNTS] -= [math.log1p(-_mode_loss(cause, lost, sd).lost) for cause in state.cell.causes]
     then_ah = now_ah / (1 - lost)
     depth_ah = np.union1d(
         np.linspace(0.0, max(then_ah, now_ah), OCV_CURVE_POINTS), [now_ah, then_ah]
@@ -58,7 +62,7 @@ def then_and_now(state: CapacityState, fusion: Fusion, latest: tuple[Hypothesis,
     )
 
 
-def _of(cause: Cause, lost: float, sd: float) -> Loss:
+def _mode_loss(cause: ModeLoss, lost: float, sd: float) -> Loss:
     """`lost` and `sd` are the capacity's."""
     kept = (1 - lost) ** cause.typical * math.exp(-cause.excess)
     return _loss(1 - kept, math.hypot(cause.typical * sd, kept * math.sqrt(cause.variance)))

@@ -1,4 +1,4 @@
-"""Words and a band for what is known of the capacity: the result that is published."""
+"""Builds the published capacity result: its value, band, method and reason."""
 
 import math
 from statistics import NormalDist
@@ -20,13 +20,13 @@ from cellgauge.units import DAY_S, Z90
 
 TRAINED = {"fragment", "segments", "tail"}  # their bands are calibrated with the sensor's error
 ADVICE_ABOVE_SD = 0.025  # of nominal
-FLOOR_MARGIN = 0.02  # under the band, which misses now and then: a floor must not
+FLOOR_MARGIN = 0.02  # below the band's low end: a band may miss, but a floor must not
 MOST_BELOW = 0.9
 CURVES_EVERY_S = 27 * DAY_S
 NOTHING_NEW = "no charge or discharge has told the capacity lately"
 
 
-class Statement:
+class ResultBuilder:
     def __init__(
         self, ratings: Ratings, state: CapacityState, age: float, answers: list[Evidence | Refusal]
     ) -> None:
@@ -60,11 +60,11 @@ class Statement:
             state.doubtful = earlier and all(piece.doubtful for piece in evidence)
         on_bms = state.methods == [bms.BMS_SOC]
         result.ageing = ageing(state, history.fusion)
-        if fused is None or not state.tells(fused):
-            fused, on_bms = state.bms.word, True
+        if fused is None or not state.is_informative(fused):
+            fused, on_bms = state.bms.reported, True
         if fused is None:
             result.advice = self._advice(methods, history.lfp, None)
-            return self.unknown(f"{self._why_not()}. To get a capacity, {result.advice}")
+            return self.unknown(f"{self._refusal_reasons()}. To get a capacity, {result.advice}")
         result.status, result.model, result.basis = "ok", state.model, state.basis
         result.method = "+".join(state.methods) if evidence else "history"
         result.reason = state.caveat
@@ -74,9 +74,9 @@ class Statement:
         self._set(fused)
         self._draw_curves(history, methods)
         if on_bms:
-            self._rest_on_bms()
+            self._mark_as_bms()
         elif state.episode and not state.episode.confirmed:
-            self._wait_for_a_second(state.episode, fused, swing_ah)
+            self._await_second_cycle(state.episode, fused, swing_ah)
         if state.guessed and not (state.episode or on_bms):  # a guess yields to an older swing too
             swing_ah = max(swing_ah, state.swing.widest_ah)
         if not (on_bms or (findings and findings.count.began)):
@@ -108,8 +108,8 @@ class Statement:
         result.capacity_ah, result.soh = capacity_ah, capacity_ah / result.nominal_ah
         result.low_ah, result.high_ah = band(capacity_ah, math.hypot(reading.sd_ah, gain_ah))
 
-    def _cover(self, *values_ah: float) -> None:
-        """For two accounts, either of which may be the true one."""
+    def _widen_band_to(self, *values_ah: float) -> None:
+        """For two capacities of which either may be the true one."""
         result = self._result
         assert result.low_ah is not None and result.high_ah is not None
         result.low_ah, result.high_ah = (
@@ -118,7 +118,7 @@ class Statement:
         )
 
     def _keep_above(self, floor_ah: float) -> None:
-        """It holds at least what has flowed, so the part of the band below that falls away."""
+        """The battery holds at least what has flowed, so the band is cut off below that."""
         result = self._result
         assert result.capacity_ah and result.high_ah and result.nominal_ah
         spread = NormalDist(result.capacity_ah, (result.high_ah - result.capacity_ah) / Z90)
@@ -128,13 +128,13 @@ class Statement:
         result.low_ah = max(result.low_ah or 0.0, floor_ah)
         result.soh = result.capacity_ah / result.nominal_ah
 
-    def _wait_for_a_second(
+    def _await_second_cycle(
         self, episode: Episode, present: CapacityReading, swing_ah: float
     ) -> None:
         """The old capacity stands, unless more than that has flowed."""
         result, former = self._result, episode.former
         self._set(former if episode.established and swing_ah < former.capacity_ah else present)
-        self._cover(
+        self._widen_band_to(
             *band(present.capacity_ah, present.sd_ah), *band(former.capacity_ah, former.sd_ah)
         )
         waiting = (
@@ -143,18 +143,18 @@ class Statement:
         )
         result.provisional, result.reason = True, "; ".join(filter(None, (waiting, result.reason)))
 
-    def _rest_on_bms(self) -> None:
+    def _mark_as_bms(self) -> None:
         result = self._result
         fresh = any(each.method == bms.BMS_SOC and each.capacity_ah for each in result.estimates)
         result.basis, result.model = "bms", None
         assert result.capacity_ah and result.nominal_ah
         result.method = bms.BMS_SOC if fresh else f"history+{bms.BMS_SOC}"
         result.reason = "rests on the BMS's SOC"
-        if bms.echoes(result.capacity_ah, result.nominal_ah):
+        if bms.repeats_rating(result.capacity_ah, result.nominal_ah):
             result.reason += ", which seems to count against the rating: it may hold less"
-            self._cover(result.at_least_ah or 0.0)
+            self._widen_band_to(result.at_least_ah or 0.0)
 
-    def _why_not(self) -> str:
+    def _refusal_reasons(self) -> str:
         refusals = [answer for answer in self._answers if isinstance(answer, Refusal)]
         said = dict.fromkeys(refusal.reason for refusal in reversed(refusals))
         reasons = [one for one in said if not any(one in other for other in said.keys() - {one})]

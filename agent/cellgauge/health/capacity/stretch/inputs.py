@@ -1,7 +1,7 @@
 """What the `stretch` network reads. The trainer calls the same functions.
 
-Voltages are taken from the top of the learnt curve and charge in shares of its capacity, so that
-neither the voltage of a cell type nor the size of a battery shows.
+Voltages count from the top of the learnt charge, and charge is in shares of its capacity. So the
+network sees neither the voltage of a cell type nor the size of a battery.
 """
 
 from typing import Any, NamedTuple
@@ -23,7 +23,7 @@ class Binned(NamedTuple):
     voltage_v: Floats
     rate_c: Floats
     share: Any
-    """Of nominal, as the rate is."""
+    """The charge as a share of nominal."""
     temperature_c: Any
     """NaN where unknown, like the next."""
     before_v: Any = np.nan
@@ -51,20 +51,20 @@ def stacked(*charges: Binned) -> Binned:
     return Binned(*(np.array(field) for field in zip(*charges, strict=True)))
 
 
-def network_inputs(now: Binned, then: Binned, then_soh: Floats) -> Floats:
+def network_inputs(now: Binned, learnt: Binned, learnt_soh: Floats) -> Floats:
     """A row for each of the stacked stretches, with its learnt curve."""
-    top_v = then.voltage_v[:, -1:]
-    now_v, then_v = now.voltage_v - top_v, then.voltage_v - top_v
-    usual_c = _pooled(then.rate_c, LEARNT_BINS // 2)[:, :1]
-    length = (now.share / then.share)[:, None]
-    coarse_v = _pooled(then_v, 2)
+    top_v = learnt.voltage_v[:, -1:]
+    now_v, learnt_v = now.voltage_v - top_v, learnt.voltage_v - top_v
+    usual_c = _pooled(learnt.rate_c, LEARNT_BINS // 2)[:, :1]
+    length = (now.share / learnt.share)[:, None]
+    coarse_v = _pooled(learnt_v, 2)
     # Less the usual loss, the voltage keeps rising through a taper or a step down of current.
     depth = _depth(
-        now_v - INPUT_V_PER_C_RATE * now.rate_c, then_v - INPUT_V_PER_C_RATE * then.rate_c
+        now_v - INPUT_V_PER_C_RATE * now.rate_c, learnt_v - INPUT_V_PER_C_RATE * learnt.rate_c
     )
     optional = np.array(
         [
-            _compressed(now.temperature_c - then.temperature_c, 5.0),
+            _compressed(now.temperature_c - learnt.temperature_c, 5.0),
             now.temperature_c - ROOM_CELSIUS,
             _compressed(now.voltage_v[:, 0] - now.before_v, 0.1),
         ]
@@ -73,7 +73,7 @@ def network_inputs(now: Binned, then: Binned, then_soh: Floats) -> Floats:
     columns = [
         _compressed(coarse_v, 0.3),
         _compressed(_steps(coarse_v), SMALL_V),
-        np.log(_pooled(then.rate_c, 2) / usual_c),
+        np.log(_pooled(learnt.rate_c, 2) / usual_c),
         _compressed(now_v, 0.3),
         _compressed(_steps(now_v) / length, 2 * SMALL_V),
         np.log(now.rate_c / usual_c),
@@ -81,16 +81,16 @@ def network_inputs(now: Binned, then: Binned, then_soh: Floats) -> Floats:
         _compressed(_steps(depth) * STRETCH_BINS / length - 1, 0.3),
         np.log(usual_c),
         length,
-        np.array([then.share / then_soh, then_soh]).T,
+        np.array([learnt.share / learnt_soh, learnt_soh]).T,
         np.where(unknown, 0.0, optional),
         unknown,
     ]
     return np.concatenate(columns, axis=1)
 
 
-def _depth(now_v: Floats, then_v: Floats) -> Floats:
-    """How far into the learnt curve it had each voltage of the stretch."""
-    rising_v, depths = np.sort(then_v), (np.arange(LEARNT_BINS) + 0.5) / LEARNT_BINS
+def _depth(now_v: Floats, learnt_v: Floats) -> Floats:
+    """For each voltage of the stretch, the share of the learnt charge at that voltage."""
+    rising_v, depths = np.sort(learnt_v), (np.arange(LEARNT_BINS) + 0.5) / LEARNT_BINS
     return np.array([np.interp(v, r, depths) for v, r in zip(now_v, rising_v, strict=True)])
 
 

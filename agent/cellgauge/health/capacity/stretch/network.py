@@ -1,7 +1,8 @@
 """Capacity from charges alone: a stretch of one, read against the battery's learnt whole charge.
 
-One network serves every cell type. It gives the capacity as a ratio to that of the learnt curve,
-guesses at its noise and bias, and the odds that the two curves are of different cell types.
+One network serves every cell type. It gives the capacity as a ratio to that of the learnt charge.
+It also estimates its noise, its bias, and the chance that the two curves are of different cell
+types.
 """
 
 from __future__ import annotations
@@ -29,7 +30,7 @@ OWN_CHARGE = "own_charge"
 STRETCH = "stretch"  # the model's name in its bundle
 LEARNT_COVERS = (0.8, 1.15)  # of the capacity
 FULL_V = (3.3, 4.5)  # of lithium-ion and sodium-ion cells, which are all that the network knows
-FOREIGN_ODDS = 0.5
+OTHER_TYPE_CHANCE = 0.5
 LEARNT_COUNT_BIAS = 0.003  # of the learnt capacity, which was itself only counted
 RELEARN = "charge once from empty to full"
 
@@ -67,7 +68,7 @@ class StretchSettings(BaseModel, defer_build=True):
     """The training range, and the calibration on cell types that the network had not seen."""
 
     shortest_share: PositiveFloat
-    """Of the learnt capacity, like `ratio` and `widest_sd`."""
+    """A share of the learnt capacity, as `ratio` and `widest_sd` are."""
     rate_c: Range
     temperature_c: Range
     ratio: Range
@@ -77,9 +78,9 @@ class StretchSettings(BaseModel, defer_build=True):
     """On cells that it has not seen, the network understates a change by this factor."""
     noise_factor: PositiveFloat
     least_bias: NonNegativeFloat
-    """The bias that the network does not expect,"""
+    """The bias that the network does not expect."""
     bias_per_move: NonNegativeFloat
-    """and how that grows with the way that the capacity has moved."""
+    """How that bias grows with the change of capacity since the learnt charge."""
 
     def calibrated(self, ratio: Any, noise: Any, bias: Any) -> tuple[Any, Any, Any]:
         """The network's first three outputs, as numbers or arrays, corrected."""
@@ -110,21 +111,24 @@ def from_stretch(
     if reason:
         return Refusal(OWN_CHARGE, reason, bundle.label)
     inputs = network_inputs(stacked(stretch), stacked(learnt), np.array([reference.soh]))
-    ratio, noise, bias, foreign = bundle.network(STRETCH)(inputs)[0].tolist()
-    strangeness = (foreign if math.isfinite(ratio + noise + bias + foreign) else 1) / FOREIGN_ODDS
-    if reason := _doubt(ratio, math.hypot(noise, bias), strangeness, settings):
-        return Refusal(OWN_CHARGE, reason, bundle.label, strangeness)
+    ratio, noise, bias, other_type = bundle.network(STRETCH)(inputs)[0].tolist()
+    is_finite = math.isfinite(ratio + noise + bias + other_type)
+    novelty_score = (other_type if is_finite else 1) / OTHER_TYPE_CHANCE
+    if reason := _refusal_reason(ratio, math.hypot(noise, bias), novelty_score, settings):
+        return Refusal(OWN_CHARGE, reason, bundle.label, novelty_score)
     capacity_ah, noise_ah, drift_ah = (
         float(share) * learnt_ah for share in settings.calibrated(ratio, noise, bias)
     )
     bias_ah = LEARNT_COUNT_BIAS * learnt_ah
     return Evidence(
-        OWN_CHARGE, capacity_ah, noise_ah, bias_ah, bundle.label, strangeness, drift_ah=drift_ah
+        OWN_CHARGE, capacity_ah, noise_ah, bias_ah, bundle.label, novelty_score, drift_ah=drift_ah
     )
 
 
-def _doubt(ratio: float, sd: float, strangeness: float, settings: StretchSettings) -> str | None:
-    if strangeness > 1:
+def _refusal_reason(
+    ratio: float, sd: float, novelty_score: float, settings: StretchSettings
+) -> str | None:
+    if novelty_score > 1:
         return (
             "the voltage does not follow the learnt charge: check the profile and `series`, or "
             f"if the battery was replaced, {RELEARN}"

@@ -16,37 +16,37 @@ QUANTILES = (0.05, 0.5, 0.95)
 
 
 @dataclass(frozen=True, slots=True)
-class Fade:
-    """Wear counts from the last capacity, whose level this starts at."""
+class FadeCurve:
+    """Wear counts from the last measured capacity, which is `level_soh`."""
 
     level_soh: float
     losses_soh: Floats
-    """Rising, from the present level."""
+    """Further losses from that level, in rising order."""
     left: Floats
-    """For each loss, the wear until then: early, median, late."""
+    """A row for each loss: the early, median and late wear until that loss."""
 
     def reaches(self, soh: float) -> Floats:
         """The early, median and late wear at which capacity falls to `soh`."""
         loss = max(self.level_soh - soh, LEAST_LOSS_SOH)
         return np.array([np.interp(loss, self.losses_soh, column) for column in self.left.T])
 
-    def through(self, soh: float, wear: Floats) -> Fade:
+    def stretched_to(self, soh: float, wear: Floats) -> FadeCurve:
         """The same shape, stretched to reach `soh` at these three amounts of wear."""
         return replace(self, left=np.sort(self.left * wear / self.reaches(soh), axis=1))
 
-    def towards(self, other: Fade, share: float) -> Fade:
+    def blended_with(self, other: FadeCurve, share: float) -> FadeCurve:
         return replace(self, left=self.left ** (1 - share) * other.left**share)
 
 
-def ladder(level_soh: float, levels_soh: list[float]) -> Floats:
-    """Losses that lead down to the first of the levels, and include the others."""
+def loss_steps(level_soh: float, levels_soh: list[float]) -> Floats:
+    """The losses at which a curve is drawn. They lead to the first level and include all levels."""
     losses = [max(level_soh - lower_soh, LEAST_LOSS_SOH) for lower_soh in levels_soh]
     before = [max(losses[0] * share, LEAST_LOSS_SOH) for share in SHARES_OF_LOSS]
     beyond = [losses[0] + more for more in LOSSES_BEYOND_SOH]
     return np.array(sorted({*before, *losses, *beyond}))
 
 
-def band_of(values: Floats, weights: Floats) -> Floats:
+def weighted_band(values: Floats, weights: Floats) -> Floats:
     """The early, median and late value of a weighted sample."""
     order = np.argsort(values)
     below = np.cumsum(weights[order]) - weights[order] / 2

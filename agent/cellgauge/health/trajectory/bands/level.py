@@ -1,4 +1,4 @@
-"""What a forecast starts from: the published capacity, and the loss that was seen on the way."""
+"""What a forecast starts from: the published capacity, and the loss that was seen so far."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from cellgauge.units import Z90
 
 
 class Level(NamedTuple):
-    """A capacity and its 90% band, as shares of nominal. Its doubt is common to all readings."""
+    """A capacity and its 90% band, as shares of nominal. All readings share its error."""
 
     low: float
     best: float
@@ -28,7 +28,7 @@ class Level(NamedTuple):
 
     @property
     def sd(self) -> float:
-        """Of its wider side. A number that only repeats the rating has a very wide one."""
+        """The standard deviation on the wider side of the band."""
         return max(self.best - self.low, self.high - self.best) / Z90
 
     def draws(self, deviations: Floats) -> Floats:
@@ -38,7 +38,7 @@ class Level(NamedTuple):
 
 
 class Loss(NamedTuple):
-    """What was seen to be lost, as a share of nominal. The level's doubt does not touch it."""
+    """The loss that was seen, as a share of nominal. An error of the level cancels in it."""
 
     lost_soh: float
     sd_soh: float

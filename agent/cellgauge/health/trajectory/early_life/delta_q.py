@@ -9,18 +9,18 @@ from pydantic import Field
 
 from cellgauge.features.phases import Discharge
 from cellgauge.health.state import State
-from cellgauge.health.trajectory.bands.blend import LifeSettings, Opinion
+from cellgauge.health.trajectory.bands.blend import LifePrediction, LifeSettings
 from cellgauge.models.bundle import Bundle
 from cellgauge.samples import Floats
 
 EARLY_MODEL = "trajectory-early"
 GRID_VOLTAGES = 48
 FIRST_CYCLE, REFERENCE_CYCLE, LAST_CYCLE = 2, 10, 100
-LATEST_CYCLES = 3  # how long each of those may wait for a whole discharge
+LATEST_CYCLES = 3  # a whole discharge so many cycles late may stand in for each of those
 SLOPE_CYCLES = 30
 LEAST_DISCHARGES = 30
 CURRENT_TOLERANCE = 0.15
-SUMMARIES = 6  # the inputs open with these; the shape follows
+SUMMARIES = 6  # the first inputs are summaries, and the others are the shape of ΔQ(V)
 
 
 class EarlySettings(LifeSettings, frozen=True):
@@ -57,7 +57,7 @@ class EarlyLife(State):
             change = curve - self.reference
             self.inputs = early_inputs(np.array(self.cycles), np.array(self.soh), change).tolist()
 
-    def opinion(self, bundle: Bundle, cycle: float) -> Opinion | None:
+    def prediction(self, bundle: Bundle, cycle: float) -> LifePrediction | None:
         if not self.inputs:
             return None
         settings, inputs = bundle.settings(EARLY_MODEL, EarlySettings), np.array(self.inputs)
@@ -68,7 +68,7 @@ class EarlyLife(State):
         ):
             return None
         life_cycles = float(np.exp(bundle.network(EARLY_MODEL)([inputs])[0, 0]))
-        return settings.opinion("early_life", life_cycles, cycle)
+        return settings.prediction("early_life", life_cycles, cycle)
 
     def _comparable(self, rate_c: float, ends_v: list[float]) -> bool:
         return (
@@ -83,7 +83,7 @@ def on_grid(voltages_v: Floats, q_soh: Floats, ends_v: list[float]) -> Floats:
 
 
 def early_inputs(cycles: Floats, soh: Floats, change: Floats) -> Floats:
-    """From the capacity of cycles 2 to 100, and Q(V) at 100 less Q(V) at 10, over nominal."""
+    """The model's inputs, from the health at cycles 2 to 100 and ΔQ(V) over nominal."""
     steady = np.median(sliding_window_view(np.pad(soh, 2, mode="reflect"), 5), axis=1)
     spread = change.std() + 1e-6
     summaries = [

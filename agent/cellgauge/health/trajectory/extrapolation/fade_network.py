@@ -1,7 +1,7 @@
-"""The forecast from capacity history.
+"""The network that extrapolates a capacity history.
 
-A network answers one question, "how many more spans of this history until it has lost x more?",
-with a median and a 90% band. Asked for a ladder of losses, it draws the whole curve, for any
+It predicts the wear until a given further loss, as a median and a 90% band. Its unit of wear is the
+length of the history. Asked for several losses, it draws the whole curve, and so serves any
 threshold of end of life.
 """
 
@@ -12,7 +12,7 @@ from statistics import fmean
 import numpy as np
 from pydantic import BaseModel, Field
 
-from cellgauge.health.trajectory.bands.fade_curve import Fade
+from cellgauge.health.trajectory.bands.fade_curve import FadeCurve
 from cellgauge.health.trajectory.history.clock import Age
 from cellgauge.health.trajectory.history.duty import Duty, DutyRange
 from cellgauge.health.trajectory.history.trend import Trend
@@ -24,25 +24,25 @@ from cellgauge.units import YEAR_DAYS
 HISTORY_MODEL = "trajectory-history"
 
 MOST_LOG_SPANS = 9.0
-FASTEST_CYCLES_PER_DAY = 30.0  # beyond it the times are no clock, such as those of a table
+FASTEST_CYCLES_PER_DAY = 30.0  # faster times are made up, as for a table of cycles
 
 
 class FadeSettings(BaseModel, frozen=True):
     widen: float = Field(1.0, gt=0, le=10)
-    """Of the band, so that it held on curves that the network had not seen."""
+    """The factor that made the band hold on curves that the network had not seen."""
     duty: DutyRange = DutyRange()
     reads_service: bool = False
-    """Whether its inputs go on with those of `Service`. A profile's cells saw no service."""
+    """Whether the network also reads `ServiceConditions`. A profile's network does not."""
 
 
 @dataclass(frozen=True, slots=True)
-class Service:
-    """The life that the capacities were measured in."""
+class ServiceConditions:
+    """The use and the age under which the capacities were measured."""
 
     use: Age
-    """Of late, and so from now on."""
+    """The recent use, which is assumed to go on."""
     before: Age | None
-    """Its age at the first capacity. None if nobody said."""
+    """The age at the first capacity. None if the owner did not give one."""
 
     def inputs(self, trend: Trend) -> list[float]:
         span, day_cycles, bins = trend.span, trend.day_cycles, trend.bins
@@ -65,7 +65,7 @@ class Service:
         ]
 
 
-def questions(trend: Trend, losses_soh: Floats, service: Service | None) -> Floats:
+def network_inputs(trend: Trend, losses_soh: Floats, service: ServiceConditions | None) -> Floats:
     """The network's input, a row for each loss."""
     known = np.concatenate([trend.inputs, service.inputs(trend)]) if service else trend.inputs
     rows = np.empty((len(losses_soh), len(known) + 2))
@@ -75,24 +75,26 @@ def questions(trend: Trend, losses_soh: Floats, service: Service | None) -> Floa
     return rows
 
 
-def ask(bundle: Bundle, trend: Trend, service: Service, losses_soh: Floats) -> tuple[Fade, float]:
+def predict_fade(
+    bundle: Bundle, trend: Trend, service: ServiceConditions, losses_soh: Floats
+) -> tuple[FadeCurve, float]:
     """The fade, and the chance that this history is of the kind that the bundle was trained on."""
     settings = bundle.settings(HISTORY_MODEL, FadeSettings)
-    asked = questions(trend, losses_soh, service if settings.reads_service else None)
-    median, below, above, chance = bundle.network(HISTORY_MODEL)(asked).T
+    inputs = network_inputs(trend, losses_soh, service if settings.reads_service else None)
+    median, below, above, chance = bundle.network(HISTORY_MODEL)(inputs).T
     below, above = settings.widen * below, settings.widen * above
     log_spans = np.array([median - below, median, median + above]).T
     spans = np.exp(log_spans.clip(-MOST_LOG_SPANS, MOST_LOG_SPANS))
     left = np.maximum.accumulate(spans * trend.span_wear)
-    return Fade(trend.level_soh, losses_soh, left), fmean(chance.tolist())
+    return FadeCurve(trend.level_soh, losses_soh, left), fmean(chance.tolist())
 
 
-def serves(bundle: Bundle, duty: Duty) -> bool:
+def covers_duty(bundle: Bundle, duty: Duty) -> bool:
     return HISTORY_MODEL in bundle and bundle.settings(HISTORY_MODEL, FadeSettings).duty.covers(
         duty
     )
 
 
 def is_for_any_cell(bundle: Bundle) -> bool:
-    """Such a bundle, given as a profile, takes the place of the shipped one."""
+    """Whether the bundle's network is a general one, which replaces the shipped network."""
     return HISTORY_MODEL in bundle and bundle.settings(HISTORY_MODEL, FadeSettings).reads_service

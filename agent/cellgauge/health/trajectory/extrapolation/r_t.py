@@ -1,9 +1,11 @@
 """R_t as a second fade curve: it often falls before the capacity does.
 
-R_t is the share of a charge's last stage that runs at constant current, and falls as resistance
-grows. It is scaled to read like a health, and carried forward by the same network. It can only
-bring the end nearer: many cells wear out with their resistance unchanged. It moves with the charger
-and the weather too, so it counts only on one protocol, and while it follows the capacity.
+R_t is the share of a charge's last CC-CV stage that runs at constant current. It falls as the
+resistance grows. It is scaled to read like a state of health, and `fade_network` extrapolates it.
+
+R_t can only shorten a forecast, as many cells wear out with their resistance unchanged. It also
+moves with the charger and the temperature. So it counts only within one protocol, and only while it
+falls with the capacity.
 """
 
 from statistics import median
@@ -14,17 +16,16 @@ from pydantic import Field
 from cellgauge.features.phases import Charge
 from cellgauge.health.observation import NEARLY_WHOLE_SHARE, Observation
 from cellgauge.health.state import State
-from cellgauge.health.trajectory.history.bins import LEAST_BINS, FadeHistory, position
+from cellgauge.health.trajectory.history.bins import LEAST_BINS, FadeHistory, bin_position
 from cellgauge.health.trajectory.history.clock import Age
 from cellgauge.health.trajectory.history.trend import Trend
 from cellgauge.samples import Floats
 from cellgauge.units import EOL_SOH
 
 FALL_IN_A_LIFE = 0.3  # of the new cell's R_t: about what NCA and NCM cells had lost at 80%
-LIFE_TEST_CYCLES_PER_DAY = (
-    1.2  # those were life tests, and say nothing of a battery that mostly stands
-)
-SD_SOH = 0.003
+# That fall was measured in life tests, not in idle batteries.
+LIFE_TEST_CYCLES_PER_DAY = 1.2
+R_T_SD_SOH = 0.003
 REFERENCE_CHARGES = 3
 R_T_RATE_TOLERANCE, SAME_TEMPERATURE_K = 0.1, 5.0  # R_t moves with either
 LEAST_STEP_SHARE = 0.02  # of the charge
@@ -32,13 +33,13 @@ STALE_SPAN_SHARE = 0.2  # of the capacities' span
 MOST_SHORTENING = 3.0  # of the life left
 
 
-class Taper(State):
-    """Of whole charges that ran like the first ones."""
+class RtHistory(State):
+    """R_t of the whole charges that had the same currents and temperature as the first ones."""
 
     first: list[float] = Field(default_factory=list)
     current_a: float = 0.0
     earlier_a: list[float] | None = None
-    """The currents of the steps before the last. The sun never repeats them."""
+    """The currents of the steps before the last. A solar charger never repeats them."""
     temperature_c: float | None = None
     history: FadeHistory = Field(default_factory=FadeHistory)
 
@@ -63,13 +64,13 @@ class Taper(State):
             self.first.append(r_t)
         if len(self.first) == REFERENCE_CHARGES:
             fallen = (1 - r_t / median(self.first)) / FALL_IN_A_LIFE
-            self.history.add(age, 1 - fallen * (1 - EOL_SOH), 1.0, SD_SOH)
+            self.history.add(age, 1 - fallen * (1 - EOL_SOH), 1.0, R_T_SD_SOH)
 
     def follows(self, trend: Trend) -> bool:
         """Whether R_t was read through half of the history and up to its end, and fell with it."""
-        own, span = self.history, position(trend.span)
-        recent = position(trend.last.since(own.last)) <= STALE_SPAN_SHARE * span
-        if len(own) < LEAST_BINS or not recent or position(own.span) < span / 2:
+        own, span = self.history, bin_position(trend.span)
+        recent = bin_position(trend.last.since(own.last)) <= STALE_SPAN_SHARE * span
+        if len(own) < LEAST_BINS or not recent or bin_position(own.span) < span / 2:
             return False
         if trend.span.cycles < LIFE_TEST_CYCLES_PER_DAY * trend.span.days:
             return False
@@ -90,7 +91,7 @@ class Taper(State):
         return abs(temperature_c - self.temperature_c) <= SAME_TEMPERATURE_K
 
 
-def shortened(by_capacity: Floats, by_taper: Floats, worn: float) -> Floats:
-    """The wear left: where R_t ends the life sooner, halfway there in log life."""
-    lives = np.sqrt((worn + by_capacity) * (worn + np.minimum(by_taper, by_capacity)))
+def shorten_life(by_capacity: Floats, by_r_t: Floats, worn: float) -> Floats:
+    """The wear left. If R_t ends the life sooner, the life moves halfway there on a log scale."""
+    lives = np.sqrt((worn + by_capacity) * (worn + np.minimum(by_r_t, by_capacity)))
     return np.maximum(lives - worn, by_capacity / MOST_SHORTENING)

@@ -15,9 +15,7 @@ from cellgauge.samples import Floats
 LEAST_BINS = 4
 MOST_BINS = 64  # even: a full history merges its bins in pairs
 FIRST_WIDTH = 0.5
-DAY_WIDTH = (
-    0.2  # a bin fills with cycles and with days, and a day takes this much of a cycle's room
-)
+DAY_WIDTH = 0.2  # a day fills a bin as much as so many cycles do
 
 
 class Bins(NamedTuple):
@@ -28,7 +26,7 @@ class Bins(NamedTuple):
     stress_days: Floats
     capacities_ah: Floats
     sd_soh: Floats
-    """What one reading was said to be good to."""
+    """The mean standard deviation of the readings in each bin."""
     temperatures_c: Floats
     """NaN where a reading had none."""
     weights: Floats
@@ -37,8 +35,8 @@ class Bins(NamedTuple):
         return Bins(*(column[kept] for column in self))
 
 
-def position(age: Age) -> float:
-    """On the axis along which bins are equally wide, and results fall due."""
+def bin_position(age: Age) -> float:
+    """Cycles and days on one axis. Bins are equally wide along it, and results fall due by it."""
     return age.cycles + DAY_WIDTH * age.days
 
 
@@ -50,10 +48,10 @@ class FadeHistory(State):
     last: Age = Age()
     opened: float = 0.0
     closed: bytes = b""
-    """Rows of Bins in float32: as lists of floats, they would take eight times the memory."""
+    """Rows of `Bins` in float32. Lists of floats would take eight times the memory."""
     filling: list[float] = Field(default_factory=list)
     scale: float = 1.0
-    """Of the stored capacities, as their level was corrected since."""
+    """The factor by which the level was corrected since the capacities were stored."""
 
     def __len__(self) -> int:
         return len(self.closed) // (4 * len(Bins._fields)) + 1 if self.filling else 0
@@ -76,14 +74,14 @@ class FadeHistory(State):
         span = age.since(self.first)
         capacity_ah /= self.scale
         values = [*span, capacity_ah, sd_soh, math.nan if temperature_c is None else temperature_c]
-        if self.filling and position(span) - self.opened < self.width:
+        if self.filling and bin_position(span) - self.opened < self.width:
             *means, total = self.filling
             share = weight / (total + weight)
             pairs = zip(means, values, strict=True)
             self.filling = [*(mean + share * (new - mean) for mean, new in pairs), total + weight]
             return
         self.closed += np.array(self.filling, "<f4").tobytes()
-        self.filling, self.opened = [*values, weight], position(span)
+        self.filling, self.opened = [*values, weight], bin_position(span)
         if len(self) > MOST_BINS:
             self._halve()
 
@@ -93,7 +91,7 @@ class FadeHistory(State):
         )
 
     def bins(self) -> Bins:
-        """Needs one capacity."""
+        """The history must hold at least one capacity."""
         bins = Bins(*np.concatenate([self._closed_rows(), [self.filling]]).T.copy())
         return bins._replace(capacities_ah=bins.capacities_ah * self.scale)
 
@@ -106,4 +104,4 @@ class FadeHistory(State):
         totals = weights.sum(axis=1)
         merged = np.hstack([(means * weights).sum(axis=1) / totals, totals])
         self.closed = merged.astype("<f4").tobytes()
-        self.width = max(2 * self.width, position(self.span) / MOST_BINS)
+        self.width = max(2 * self.width, bin_position(self.span) / MOST_BINS)

@@ -1,7 +1,7 @@
-"""A battery's two clocks: the charge that it has passed, and the time that it has stood.
+"""A battery's two clocks: the cycles that it has run, and the time that has passed.
 
-Calendar time runs through gaps in the samples. It is also kept as stress days: days at 25 °C and
-half charge that would age the battery as much as its own heat and time spent full did.
+Calendar time runs through gaps in the samples. It is also kept as stress days. One stress day ages
+a battery as much as a day at 25 °C and half charge. Heat and time spent full add more.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ LONGEST_TRUE_PAUSE_S = 5 * YEAR_DAYS * DAY_S  # a longer one is a clock being se
 LAST_DATE_S = 253_402_214_400.0  # the end of year 9999
 
 FULL_STRESS = 2.0  # a day spent full counts as this many
-HEAT_LIMITS = (0.05, 20.0)  # about -20 and 90 °C
+ARRHENIUS_LIMITS = (0.05, 20.0)  # about -20 and 90 °C
 MARK_DAYS = 45.0
 
 Share = TypeVar("Share", float, Floats)
@@ -38,24 +38,24 @@ class Age(NamedTuple):
         return Age(self.cycles - cycles, self.days - days, self.stress_days - stress_days)
 
     def wear(self, day_cycles: float) -> float:
-        """Both clocks as one, in cycles, where a stress day costs as much as `day_cycles`."""
+        """Both clocks on one axis, in cycles. A stress day costs as much as `day_cycles` cycles."""
         return self.cycles + day_cycles * self.stress_days
 
 
 class Clock(State):
     age: Age = Age()
-    """Its days count from the end of the first sweep."""
+    """Days count from the end of the first sweep."""
     marks: list[Age] = Field(default_factory=list)
     """Earlier ages, as far back as it takes to cover a year."""
     time_s: float | None = None
     latest_s: float | None = None
-    """Ahead of `time_s` while the source's clock is set back."""
+    """The latest time seen. It is ahead of `time_s` while the source's clock is set back."""
     exposure: Exposure = Exposure()
 
     def advance(self, time_s: float, cycles: float, exposure: Exposure | None) -> None:
         elapsed_s, exposure = self._elapsed_s(time_s), exposure or self.exposure
         days = elapsed_s / DAY_S
-        stress_days = days * _stress(self.exposure, exposure, elapsed_s) if days else 0.0
+        stress_days = days * _stress_between(self.exposure, exposure, elapsed_s) if days else 0.0
         self.exposure = exposure
         cycles = max(cycles, self.age.cycles)
         self.age = age = Age(cycles, self.age.days + days, self.age.stress_days + stress_days)
@@ -94,8 +94,8 @@ def stress(heat: Share, full_share: Share) -> Share:
     return heat * (1 + (FULL_STRESS - 1) * full_share)
 
 
-def _stress(before: Exposure, now: Exposure, elapsed_s: float) -> float:
-    """What no sample covered is taken to be like the battery's life so far."""
+def _stress_between(before: Exposure, now: Exposure, elapsed_s: float) -> float:
+    """Stress days in a day. Time with no samples gets the mean stress of the life so far."""
 
     def mean(total: str, covered: str, unknown: float) -> float:
         total_s, covered_s = getattr(now, total), getattr(now, covered)
@@ -105,19 +105,21 @@ def _stress(before: Exposure, now: Exposure, elapsed_s: float) -> float:
             return usual
         return usual + (added_s - usual * seen_s) / max(elapsed_s, seen_s)
 
-    heat = min(max(mean("arrhenius_s", "temperature_s", 1.0), HEAT_LIMITS[0]), HEAT_LIMITS[1])
+    heat = min(
+        max(mean("arrhenius_s", "temperature_s", 1.0), ARRHENIUS_LIMITS[0]), ARRHENIUS_LIMITS[1]
+    )
     return stress(heat, min(max(mean("full_s", "observed_s", 0.0), 0.0), 1.0))
 
 
 def date_after(time_s: float, days: float | None) -> date | None:
-    """The UTC date, where `time_s` is Unix time."""
+    """The UTC date so many days later. None unless `time_s` is Unix time."""
     if days is None or not is_unix(time_s):
         return None
     return datetime.fromtimestamp(min(max(time_s + days * DAY_S, 0), LAST_DATE_S), UTC).date()
 
 
 def days_until(day: date, time_s: float) -> float | None:
-    """To the start of that day, where `time_s` is Unix time."""
+    """The days until the start of that day. None unless `time_s` is Unix time."""
     if not is_unix(time_s):
         return None
     return (datetime.combine(day, time(), UTC).timestamp() - time_s) / DAY_S

@@ -15,7 +15,7 @@ class Duty(State):
     """Means that forget over about `MEMORY_CYCLES`."""
 
     charge_rate_c: float | None = None
-    """Of a charge's fastest step."""
+    """The C-rate of a charge's fastest step."""
     temperature_c: float | None = None
     recent_cycles: float = 0.0
     last_cycle: float | None = None
@@ -29,14 +29,14 @@ class Duty(State):
         self.last_cycle = observation.cycles
 
         share = cycles / self.recent_cycles if self.recent_cycles > cycles else 1.0
-        self.temperature_c = _follow(self.temperature_c, sweep.temperature_c, share)
+        self.temperature_c = _running_mean(self.temperature_c, sweep.temperature_c, share)
         if nominal_ah and sweep.features.steps:
             rate_c = max(step.current_a for step in sweep.features.steps) / nominal_ah
-            self.charge_rate_c = _follow(self.charge_rate_c, rate_c, share)
+            self.charge_rate_c = _running_mean(self.charge_rate_c, rate_c, share)
 
 
 class DutyRange(BaseModel, frozen=True):
-    """What a model's training cells went through. What is not known rules nothing out."""
+    """The duty of a model's training cells. A value that is unknown counts as covered."""
 
     charge_rate_c: tuple[float, float] | None = None
     temperature_c: tuple[float, float] | None = None
@@ -53,7 +53,7 @@ class DutyRange(BaseModel, frozen=True):
         return True
 
 
-def _follow(mean: float | None, value: float | None, share: float) -> float | None:
+def _running_mean(mean: float | None, value: float | None, share: float) -> float | None:
     if mean is None or value is None:
         return value if mean is None else mean
     return mean + share * (value - mean)

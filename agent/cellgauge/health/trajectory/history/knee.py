@@ -1,6 +1,6 @@
-"""A knee: the bend after which capacity falls several times faster than before.
+"""Finds a knee: the bend after which capacity falls several times faster than before.
 
-It is sought along both clocks, so that harder use or a hot summer is no knee.
+The bend is sought along the wear axis, so that harder use or a hot summer is not taken for one.
 """
 
 from dataclasses import dataclass, replace
@@ -19,18 +19,18 @@ LEAST_KNEE_BINS = 10
 LEAST_BINS_AFTER = 3
 PASSING_BINS = 10  # a sudden drop may be a cold spell, and is no knee until it has lasted so long
 EARLIEST_SHARE = 0.4  # of the fade seen: a bend before that is the end of the break-in
-LARGEST_HOLE = 0.45  # of the history since the bend
+LARGEST_GAP_SHARE = 0.45  # of the history since the bend
 RATE_RATIO = 2.5
 EXTRA_LOSS_SOH = 0.015  # more than a rest gives back
 KNEE_SIGMAS = 5.0
-DOUBT = 10.0  # a factor by which the cost of a day, in cycles, may be off
-HOLD = 0.5  # a knee that was found stays until its evidence has halved
+DAY_COST_ERROR = 10.0  # a factor by which the cost of a day, in cycles, may be off
+KEEP_KNEE_SHARE = 0.5  # a knee that was found stays until its evidence has halved
 
 
 @dataclass(frozen=True, slots=True)
 class Knee:
     wear: float
-    """Since the first capacity."""
+    """The wear from the first capacity to the bend."""
     before_soh_per_wear: float
     after_soh_per_wear: float
 
@@ -58,24 +58,24 @@ def find_knee(trend: Trend, *, found_before: bool = False) -> Knee | None:
     if not found_before and explained.max() > explained[best]:
         return None
 
-    quickening = -bends[best]
+    extra_rate = -bends[best]
     before = max(bends[best] * slopes[1 + best] - slopes[0], 0.0)
     misfit = weights @ (columns[0] - bends[best] * columns[1 + best]) ** 2 / (len(wear) - 3)
-    bar = HOLD if found_before else 1.0
+    threshold_share = KEEP_KNEE_SHARE if found_before else 1.0
     if (
-        quickening >= bar * (RATE_RATIO - 1) * before
-        and quickening * (wear[-1] - joints[best]) >= bar * EXTRA_LOSS_SOH
-        and quickening**2 * sizes[best] >= (bar * KNEE_SIGMAS) ** 2 * misfit
+        extra_rate >= threshold_share * (RATE_RATIO - 1) * before
+        and extra_rate * (wear[-1] - joints[best]) >= threshold_share * EXTRA_LOSS_SOH
+        and extra_rate**2 * sizes[best] >= (threshold_share * KNEE_SIGMAS) ** 2 * misfit
     ):
-        return Knee(float(joints[best]), float(before), float(before + quickening))
+        return Knee(float(joints[best]), float(before), float(before + extra_rate))
     return None
 
 
 def _joints(wear: Floats) -> Floats:
-    """A faster fade must have been watched for a while. Across a hole, it may have been a step."""
-    holes = np.maximum.accumulate(np.diff(wear)[::-1])[::-1]
+    """The places where a knee may be. The fade after one must be long enough, with no large gap."""
+    gaps = np.maximum.accumulate(np.diff(wear)[::-1])[::-1]
     after = wear[-1] - wear[:-1]
-    watched = (after >= LEAST_WEAR) & (holes <= LARGEST_HOLE * after)
+    watched = (after >= LEAST_WEAR) & (gaps <= LARGEST_GAP_SHARE * after)
     middle = slice(int(EARLIEST_SHARE * len(wear)), 1 - LEAST_BINS_AFTER)
     return wear[:-1][middle][watched[middle]]
 
@@ -84,7 +84,8 @@ def describe_knee(trend: Trend, *, found_before: bool) -> str | None:
     if trend.span_wear < LEAST_WEAR or not (knee := find_knee(trend, found_before=found_before)):
         return None
     # A change of use bends the curve too, until the history shows what each clock costs.
-    others = (replace(trend, day_cycles=trend.day_cycles * d) for d in (DOUBT, 1 / DOUBT))
+    factors = DAY_COST_ERROR, 1 / DAY_COST_ERROR
+    others = (replace(trend, day_cycles=trend.day_cycles * factor) for factor in factors)
     if not (found_before or all(find_knee(other, found_before=True) for other in others)):
         return None
     pace = Pace(trend.day_cycles, trend.span)

@@ -1,4 +1,4 @@
-"""What a history says of the fade: its shape along both clocks, less seasons and passing dips."""
+"""Reads the fade from a history, with the seasons and passing dips taken out."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _CENTRES, _REACHES = np.array(_PRESENT_LINES + _PAST_LINES).T[:, :, np.newaxis]
 LEVEL_ERROR_SOH = 0.002  # the present level comes from the narrowest line this precise
 FADE_UNIT_SOH = 0.01
 NOISE_FLOOR_SOH = 2e-4
-DIP_SOH, DIP_SD = 0.03, 4.0  # deeper than both is more than a rest gives back, or than noise
+DIP_SOH, DIP_SD = 0.03, 4.0  # a dip is left out if it is deeper than both of these
 LASTING_BINS = 5
 
 
@@ -30,9 +30,9 @@ LASTING_BINS = 5
 class Trend:
     bins: Bins
     soh: Floats
-    """Of each bin, less the season's part."""
+    """The state of health in each bin, with the seasonal part taken out."""
     noise_soh: float
-    """Scatter of a bin of the mean weight."""
+    """The scatter of a bin that has the mean weight."""
     first: Age
     last: Age
     day_cycles: float
@@ -51,7 +51,7 @@ class Trend:
 
     @property
     def wear(self) -> Floats:
-        """Of each bin, since the first capacity."""
+        """The wear from the first capacity to each bin."""
         return self.bins.cycles + self.day_cycles * self.bins.stress_days
 
     def crossing(self, soh: float) -> Age | None:
@@ -68,20 +68,20 @@ class Trend:
 def read_trend(
     history: FadeHistory, nominal_ah: float, expected_day_cycles: float = TYPICAL_DAY_CYCLES
 ) -> Trend:
-    """Needs `LEAST_BINS` bins."""
+    """The history must hold `LEAST_BINS` bins."""
     bins, span = history.bins(), history.span
     soh = bins.capacities_ah / nominal_ah
-    weights = _relative(bins.weights)
+    weights = _over_mean(bins.weights)
     noise = _noise(bins.cycles + expected_day_cycles * bins.stress_days, soh, weights)
     scatter = noise / np.sqrt(weights)
-    kept = _depths(soh) < np.maximum(DIP_SOH, DIP_SD * scatter)
+    kept = _dip_depths(soh) < np.maximum(DIP_SOH, DIP_SD * scatter)
     if LEAST_BINS <= np.count_nonzero(kept) < len(kept):
         bins, soh, scatter = bins.only(kept), soh[kept], scatter[kept]
 
     day_cycles, season_soh = fit_clocks(bins, soh, scatter, expected_day_cycles)
     soh = soh - season_soh
     position = (bins.cycles + day_cycles * bins.stress_days) / span.wear(day_cycles)
-    values, slopes, errors = _local_lines(position, soh, _relative(bins.weights))
+    values, slopes, errors = _local_lines(position, soh, _over_mean(bins.weights))
     chosen = next((line for line in (0, 1) if noise * errors[line] <= LEVEL_ERROR_SOH), 2)
     level = float(values[chosen])
     scales = [
@@ -98,12 +98,11 @@ def read_trend(
     )  # fmt: skip
 
 
-def _relative(weights: Floats) -> Floats:
-    """To their mean."""
+def _over_mean(weights: Floats) -> Floats:
     return weights * (len(weights) / weights.sum())
 
 
-def _depths(soh: Floats) -> Floats:
+def _dip_depths(soh: Floats) -> Floats:
     """How far each bin lies below both what came before it and what lasted after it."""
     padded = np.concatenate([soh[:1], soh[:1], soh, soh[-2:]])
     windows = padded[np.arange(len(soh))[:, np.newaxis] + np.arange(LASTING_BINS)]
@@ -114,7 +113,7 @@ def _depths(soh: Floats) -> Floats:
 
 
 def _noise(wear: Floats, soh: Floats, weights: Floats) -> float:
-    """From each bin's distance to the line through its neighbours, so that fade is not noise."""
+    """The scatter of each bin about the line through its neighbours, so that fade is left out."""
     share = (wear[1:-1] - wear[:-2]) / np.maximum(wear[2:] - wear[:-2], 1e-9)
     distance = soh[1:-1] - (1 - share) * soh[:-2] - share * soh[2:]
     variance = 1 / weights[1:-1] + (1 - share) ** 2 / weights[:-2] + share**2 / weights[2:]

@@ -1,9 +1,11 @@
-"""How much of a battery's fade is time, how much is cycling, and how much is only the season.
+"""Splits a battery's fade into calendar ageing, cycle ageing and a seasonal part.
 
-The clocks are joined by one number: the cycles that cost as much as a stress day. For each of a
-few values, a Bayesian regression fits the capacities with a smooth fade along that axis, a term in
-the reading's temperature, and a yearly wave. The values are weighed by their evidence. While the
-use is steady all fit alike, the prior stands, and the forecast does not depend on it.
+One number joins the two clocks: the cycles that cost as much as one stress day. A few values of it
+are tried. For each, a Bayesian regression fits the capacities with a smooth fade, a term in the
+temperature, and a yearly wave. The values are then weighed by their evidence.
+
+Under steady use all values fit alike. The prior then stands, and the forecast does not depend on
+it.
 """
 
 import math
@@ -26,7 +28,7 @@ _DAY_FACTORS = np.exp(DAY_CYCLES_LOG_SD * _STEPS_SD)
 # Prior standard deviations. Those of the fade's terms are shares of all the fade that was seen.
 BEND_POSITIONS, BEND_SHARE = np.array([[0.4], [0.6], [0.8], [0.92]]), 0.35
 SOH_PER_KELVIN, WAVE_SOH = 0.002, 0.012
-WAVE_YEARS = (0.8, 1.3)  # before the first a wave cannot be told from a trend, and fades in
+WAVE_YEARS = (0.8, 1.3)  # the yearly wave fades in, as at first it looks like a trend
 SMOOTH_MISFIT_SHARE, LEAST_MISFIT_SOH = 0.02, 0.001  # no smooth curve fits a real cell better
 FADE_TERMS, SEASON_TERMS = 3 + len(BEND_POSITIONS), 3
 _PRIOR_PRECISION = np.eye(FADE_TERMS + SEASON_TERMS)
@@ -59,7 +61,7 @@ class Pace:
 def fit_clocks(
     bins: Bins, soh: Floats, noise_soh: Floats, expected_day_cycles: float
 ) -> tuple[float, Floats]:
-    """The cycles that a stress day costs, and the part of each bin's `soh` that is the season's."""
+    """The cycles that a stress day costs, and the seasonal part of each bin's `soh`."""
     day_cycles = expected_day_cycles * _DAY_FACTORS
     wear = bins.cycles + day_cycles[:, np.newaxis] * bins.stress_days
     fade_soh = max(float(soh.max() - soh.min()), 0.01)
@@ -99,7 +101,7 @@ def _season_terms(bins: Bins) -> Floats:
 
 
 def warmth_k(bins: Bins) -> Floats:
-    """Above the mean of the readings. Zero where no temperature is known."""
+    """How far each bin's temperature is above the mean. Zero where it is unknown."""
     known = np.isfinite(bins.temperatures_c)
     if not len(known_c := bins.temperatures_c[known]):
         return np.zeros(len(known))

@@ -1,7 +1,7 @@
 """The life that a battery is rated for, or else the typical one.
 
-It is what `usual_lives` expects at first. Beside a plain fade it is one more piece of evidence,
-which counts for less as the history's band narrows.
+It is the prior of `typical_lives`. Once the battery's own fade is clear, the rated life is one more
+piece of evidence. Its weight falls as the history's band narrows.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cellgauge.config.battery import Ratings
-from cellgauge.health.trajectory.bands.fade_curve import band_of
+from cellgauge.health.trajectory.bands.fade_curve import weighted_band
 from cellgauge.health.trajectory.history.clock import Age
 from cellgauge.health.trajectory.history.wear import TYPICAL_CYCLES, TYPICAL_YEARS, Pace
 from cellgauge.samples import Floats
@@ -20,7 +20,7 @@ from cellgauge.units import EOL_SOH, YEAR_DAYS, Z90
 DATASHEET_LOG_SD = 0.4  # of the true life about the rated one. Assumed
 TAIL_DEGREES = 4.0  # of Student's t: some datasheets are far off
 NEW_SOH = 1.01
-POWER = 0.7  # the loss typically goes as wear to this power
+FADE_POWER = 0.7  # the loss typically goes as wear to this power
 EVIDENTLY_AGED_SOH = 0.95
 
 
@@ -49,9 +49,10 @@ class Datasheet:
         return self.lives.cycles / self.lives.days
 
     def life(self, pace: Pace) -> tuple[float, float]:
-        """In wear, and the share of it that a given life decides.
+        """The life in wear, and the share of it that a rated life decides.
 
-        Each rated life already holds some of the other clock, so the two add in quadrature.
+        Each rated life already includes some ageing by the other clock, so the two add in
+        quadrature.
         """
         by_cycles = (pace.use.cycles / self.lives.cycles) ** 2
         by_time = (pace.use.stress_days / self.lives.days) ** 2
@@ -59,21 +60,24 @@ class Datasheet:
         used = max(by_cycles + by_time, 1e-24)
         return pace.wear / used**0.5, rated / used
 
-    def weigh_in(self, band: Floats, pace: Pace, worn: float) -> Floats:
+    def update_band(self, band: Floats, pace: Pace, worn: float) -> Floats:
         """The wear left, by Bayes' rule: the rated life is a rough measurement of the true one."""
         life, rated = self.life(pace)
         early, median, late = np.log(band)
         z = np.linspace(-3.5, 3.5, 141)
         left = np.exp(median + z * np.where(z < 0, median - early, late - median) / Z90)
         error_sd = np.log((worn + left) / life) * rated / DATASHEET_LOG_SD
-        return band_of(left, np.exp(-(z**2) / 2) * student(error_sd))
+        return weighted_band(left, np.exp(-(z**2) / 2) * student_t_weight(error_sd))
 
-    def wear_shown(self, soh: float, pace: Pace) -> float:
-        """For a battery of unknown age: new, unless its first capacity says otherwise."""
+    def implied_wear(self, soh: float, pace: Pace) -> float:
+        """The wear that a first capacity implies, for a battery of unknown age.
+
+        Zero if it looks new.
+        """
         if soh > EVIDENTLY_AGED_SOH:
             return 0.0
-        return self.life(pace)[0] * ((NEW_SOH - soh) / (NEW_SOH - EOL_SOH)) ** (1 / POWER)
+        return self.life(pace)[0] * ((NEW_SOH - soh) / (NEW_SOH - EOL_SOH)) ** (1 / FADE_POWER)
 
 
-def student(errors_sd: Floats, degrees: float = TAIL_DEGREES) -> Floats:
+def student_t_weight(errors_sd: Floats, degrees: float = TAIL_DEGREES) -> Floats:
     return (1 + errors_sd**2 / degrees) ** (-(degrees + 1) / 2)

@@ -1,7 +1,8 @@
-"""The published chain (Tao et al. 2025): cut-off voltages to step features to capacity.
+"""The paper's chain of networks: cut-off voltages to step features to capacity.
 
-One network per source temperature says how a cell with this fingerprint ages there. The changes
-are carried over to this battery by `transfer`, and a second network turns them into capacity.
+A source is a group of training cells at one temperature. The first network predicts how the
+features of a cell with this fingerprint change at each source. `transfer` carries those changes
+over to this battery. The second network turns them into capacity.
 """
 
 from collections.abc import Callable
@@ -9,10 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from cellgauge.health.trajectory.bands.blend import SIDES, Opinion
+from cellgauge.health.trajectory.bands.blend import BAND_SIDES, LifePrediction
 from cellgauge.health.trajectory.step_features import transfer
 from cellgauge.health.trajectory.step_features.chain_settings import SCATTER_SHARES, ChainSettings
-from cellgauge.health.trajectory.step_features.drift import circumstances
+from cellgauge.health.trajectory.step_features.drift import range_inputs
 from cellgauge.health.trajectory.step_features.signature import (
     CUTOFFS,
     FEATURES,
@@ -26,7 +27,7 @@ from cellgauge.units import EOL_SOH, Z90
 FEATURES_MODEL, CAPACITY_MODEL = "trajectory-chain-features", "trajectory-chain-capacity"
 METHOD = "step_chain"
 HORIZON_POINTS = 48
-LEAST_MEASURED_SHARE = 0.5  # of the features: the sources stand in for the rest
+LEAST_MEASURED_SHARE = 0.5  # of the features. The sources stand in for the others
 AGE_OVER_MEAN = (NOW_POWER + 2) / (NOW_POWER + 1)  # the signature's `now` trails the age
 
 Network = Callable[[Floats], Floats]
@@ -47,13 +48,13 @@ def age_of(signature: Floats) -> float:
     return AGE_OVER_MEAN * signature[-1, columns("cycle")].item()
 
 
-def life(
+def predict_life(
     networks: tuple[Network, Network],
     settings: ChainSettings,
     signature: Floats,
     temperature_c: float | None,
 ) -> float | None:
-    """None where too little is known, or the threshold lies beyond the horizon."""
+    """The cycle of the end of life. None with too few features, or beyond the horizon."""
     to_features, to_capacity = networks
     layout, sources = settings.layout, settings.sources
     if layout is None or sources is None:
@@ -70,35 +71,37 @@ def life(
         inputs = feature_inputs(fingerprint_v, np.minimum(cycles, sources.horizons_cycles[index]))
         return to_features(inputs).reshape(len(cycles), len(expected), -1)[:, index]
 
-    share = age * transfer.nearness(expected) @ (expected / sources.lives_cycles)
+    share = age * transfer.source_weights(expected) @ (expected / sources.lives_cycles)
     scatter = np.array([np.interp(share, SCATTER_SHARES, row) for row in sources.scatters])
     trials = np.array([of_source(i, age * transfer.TRIAL_SCORES) for i in range(len(expected))])
     scores = transfer.matched_scores(change, trials, scatter, expected, sources.life_scatter)
 
     cycles = np.linspace(age, settings.horizon_cycles, HORIZON_POINTS)
     paths = [of_source(index, score * cycles) for index, score in enumerate(scores)]
-    changes = np.tensordot(transfer.nearness(scores), paths, axes=1)
+    changes = np.tensordot(transfer.source_weights(scores), paths, axes=1)
     changes += np.where(measured, change - changes[0], 0.0)
     known_c = float(np.clip(temperature_c, min(settings.sources_c), max(settings.sources_c)))
-    return _end(cycles, to_capacity(capacity_inputs(known_c, fingerprint_v, cycles, changes)))
+    return _end_of_life_cycle(
+        cycles, to_capacity(capacity_inputs(known_c, fingerprint_v, cycles, changes))
+    )
 
 
-def opinion(
+def prediction(
     bundle: Bundle, signature: Floats, cycle: float, temperature_c: float | None
-) -> Opinion | None:
+) -> LifePrediction | None:
     settings = bundle.settings(CAPACITY_MODEL, ChainSettings)
-    if FEATURES_MODEL not in bundle or not settings.covers(circumstances(signature)):
+    if FEATURES_MODEL not in bundle or not settings.covers(range_inputs(signature)):
         return None
     networks = bundle.network(FEATURES_MODEL), bundle.network(CAPACITY_MODEL)
-    cycles = life(networks, settings, signature, temperature_c)
-    said = settings.opinion(METHOD, cycles, cycle) if cycles else None
-    if not said or not settings.sources or (at_c := settings.temperature_of(temperature_c)) is None:
-        return said
+    cycles = predict_life(networks, settings, signature, temperature_c)
+    life = settings.prediction(METHOD, cycles, cycle) if cycles else None
+    if not life or not settings.sources or (at_c := settings.temperature_of(temperature_c)) is None:
+        return life
     # The band was measured at the sources. Away from them, the life that is left is less sure.
-    _, median, late = said.cycles
+    _, median, late = life.cycles
     error = transfer.arrhenius_errors(settings.expected_scores(at_c)).min() * (1 - cycle / median)
     half_width = np.hypot(np.log(late / median), Z90 * error)
-    return replace(said, cycles=median * np.exp(half_width * SIDES))
+    return replace(life, cycles=median * np.exp(half_width * BAND_SIDES))
 
 
 def _life_by_fixed_points(
@@ -107,7 +110,7 @@ def _life_by_fixed_points(
     signature: Floats,
     temperature_c: float | None,
 ) -> float | None:
-    """Its networks work on the features themselves, and AT scales their changes."""
+    """For a chain with no layout. Its networks read the features, not their changes."""
     to_features, to_capacity = networks
     fingerprint_v = signature[0, : len(CUTOFFS)]
     new_cycle, _, cycle = signature[:, columns("cycle")].ravel()
@@ -127,10 +130,10 @@ def _life_by_fixed_points(
         scores = transfer.arrhenius_scores(temperature_c, sources_c, settings.activation_ev)
     features = now + transfer.transfer(scores, by_source[:, 1:] - by_source[:, 1:2])
     inputs = capacity_inputs(temperature_c, fingerprint_v, cycles, features)
-    return _end(cycles, to_capacity(inputs))
+    return _end_of_life_cycle(cycles, to_capacity(inputs))
 
 
-def _end(cycles: Floats, soh: Floats) -> float | None:
+def _end_of_life_cycle(cycles: Floats, soh: Floats) -> float | None:
     lowest = np.minimum.accumulate(soh[:, 0])
     if lowest[-1] > EOL_SOH:
         return None

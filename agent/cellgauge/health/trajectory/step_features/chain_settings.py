@@ -1,4 +1,4 @@
-"""What a bundle says of its chain."""
+"""The settings of a chain, as its bundle holds them."""
 
 from typing import Self
 
@@ -38,15 +38,16 @@ class Sources(BaseModel, frozen=True, allow_inf_nan=False):
     horizons_cycles: list[PositiveFloat]
     """The last cycle that each source's network knows."""
     life_scatter: PositiveFloat
-    """Of log life, among the cells of one source."""
+    """The standard deviation of log life among the cells of one source."""
     scatters: list[list[PositiveFloat]]
-    """Of each feature's change among those cells, at SCATTER_SHARES."""
+    """The standard deviation of each feature's change among those cells, at `SCATTER_SHARES`."""
     temperatures_known: bool
 
     def fingerprint(self, cutoffs_v: Floats, apart_c: Floats) -> Floats:
-        """How a new cell differs from those of the nearest source: not at all, where unmeasured.
+        """The new cell's cut-off voltages, less those of the nearest source. Zero where unmeasured.
 
-        A few degrees away, its voltages tell of the temperature and no longer of the cell.
+        A few degrees from that source, the voltages show the temperature more than the cell. So the
+        difference fades out with `apart_c`.
         """
         nearest = np.abs(apart_c).argmin()
         share = max(1 - abs(apart_c[nearest]) / FINGERPRINT_REACH_K, 0.0)
@@ -61,7 +62,7 @@ class ChainSettings(StepSettings, frozen=True):
     """None, as is `sources`, for a chain that reads the signature's fixed points alone."""
     sources: Sources | None = None
     rate_known_cycles: float = 0.0
-    """Before this age, such a chain takes its scores from Arrhenius."""
+    """Before this age, a chain with no layout takes its scores from Arrhenius' law."""
 
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:
@@ -79,7 +80,7 @@ class ChainSettings(StepSettings, frozen=True):
         return self
 
     def temperature_of(self, measured_c: float | None) -> float | None:
-        """The temperature to take for a battery. None where the sources say nothing of it."""
+        """The temperature to assume for a battery. None if it is too far from all sources."""
         if measured_c is None or (self.sources and not self.sources.temperatures_known):
             return self.sources_c[0] if len(self.sources_c) == 1 else None
         beyond_c = max(min(self.sources_c) - measured_c, measured_c - max(self.sources_c))

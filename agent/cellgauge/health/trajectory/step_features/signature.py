@@ -1,7 +1,7 @@
-"""The step features of whole charges: as they were when new, and how they have moved since.
+"""The step features of whole charges: their values when new, and how they have moved since.
 
-The features are those of Tao et al. 2025, doi 10.1039/d4ee03839h. Chargers differ in their steps,
-so NAMES has U and RL at fixed points of charge. `step_means` keeps those of each step.
+Chargers differ in their steps. So `NAMES` has the cut-off voltage U and the lumped resistance RL at
+fixed points of charge. `step_means` keeps the features of each actual step.
 """
 
 import numpy as np
@@ -29,11 +29,11 @@ NEW_CYCLES = (9.5, 50.5)
 LEAST_NEW_CHARGES = 8
 PROTOCOL_RATE_TOLERANCE = 0.05
 LATELY_POWER, NOW_POWER = 2, 10  # weights of age ** power centre on 75% and 92% of the age
-STEPPED = 3  # a protocol of so many steps may stop short of full
+LEAST_PROTOCOL_STEPS = 3  # a protocol of so many steps may stop short of full
 STALE_AGE_SHARE = 0.05  # of the age, since the last charge that could be compared
 
 
-class Mean(State):
+class RunningMean(State):
     weight: float = 0.0
     values: list[float] = Field(default_factory=list)
 
@@ -45,12 +45,12 @@ class Mean(State):
 
 
 class Signature(State):
-    """Means of NAMES. Only charges that follow the new cell's protocol count."""
+    """Running means of `NAMES`. Only charges that follow the new cell's protocol count."""
 
-    settling: Mean = Field(default_factory=Mean)
-    new: Mean = Field(default_factory=Mean)
-    lately: Mean = Field(default_factory=Mean)
-    now: Mean = Field(default_factory=Mean)
+    settling: RunningMean = Field(default_factory=RunningMean)
+    new: RunningMean = Field(default_factory=RunningMean)
+    lately: RunningMean = Field(default_factory=RunningMean)
+    now: RunningMean = Field(default_factory=RunningMean)
     steps: StepMeans = Field(default_factory=StepMeans)
     last_cycle: float = 0.0
 
@@ -72,7 +72,11 @@ class Signature(State):
             steps.charge_end_s = sweep.end_s
 
     def add(self, cycle: float, values: list[float], *, same_steps: bool = False) -> bool:
-        """Whether the charge counted. Steps that end at set voltages move past the fixed points."""
+        """Returns whether the charge counted.
+
+        Steps that end at set voltages move past the fixed points with age, so `same_steps` also
+        counts.
+        """
         if cycle < NEW_CYCLES[0]:
             self.settling.add(values, 1.0)
             return False
@@ -98,9 +102,10 @@ class Signature(State):
         return self.settling.values[floor] - self.new.values[floor]
 
     def read(self, cycle: float) -> Floats | None:
-        """Rows new, lately and now, of NAMES and then of the step means, which lack the second.
+        """Three rows: new, lately and now. The columns are `NAMES`, and then the step means.
 
-        None until the cell is no longer new, and once stale.
+        The step means are NaN in the second row. None while the cell is new, and once the means are
+        stale.
         """
         if self.last_cycle <= NEW_CYCLES[1] or cycle > self.last_cycle * (1 + STALE_AGE_SHARE):
             return None
@@ -119,7 +124,7 @@ def columns(*names: str) -> list[int]:
 
 
 def step_features(charge: Charge, cycle: float, nominal_ah: float) -> list[float] | None:
-    """NAMES of a charge from empty, with currents in C, so that a pack reads like its cell."""
+    """`NAMES` of a charge from empty. Currents are C-rates, so that a pack reads like its cell."""
     found = charge.features
     if not found.steps or charge.charge_ah < _EDGES[-1] * nominal_ah:
         return None
@@ -148,7 +153,11 @@ def step_features(charge: Charge, cycle: float, nominal_ah: float) -> list[float
 
 
 def _is_whole(charge: Charge, observation: Observation) -> bool:
-    if observation.whole or not observation.fused or len(charge.features.steps) < STEPPED:
+    if (
+        observation.whole
+        or not observation.fused
+        or len(charge.features.steps) < LEAST_PROTOCOL_STEPS
+    ):
         return observation.whole
     return charge.charge_ah >= NEARLY_WHOLE_SHARE * observation.fused.capacity_ah
 

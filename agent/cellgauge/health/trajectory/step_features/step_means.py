@@ -32,7 +32,7 @@ REST_FOLLOWS_S = 120.0
 LEAST_WEIGHT_SHARE = 0.5
 
 
-class PatchyMean(State):
+class MeanWithGaps(State):
     """Weighted means of values of which any may be missing."""
 
     weights: list[float] = Field(default_factory=list)
@@ -47,7 +47,7 @@ class PatchyMean(State):
                 sums[index] += weight * value
 
     def read(self, full_weight: float) -> Floats:
-        """WIDTH values. `full_weight` is that of one which was never missing."""
+        """`WIDTH` means. `full_weight` is the weight of a value that was never missing."""
         means, weights = np.full(WIDTH, np.nan), np.array(self.weights)
         often = weights > LEAST_WEIGHT_SHARE * full_weight
         np.divide(self.sums, weights, out=means[: len(weights)], where=often)
@@ -62,13 +62,13 @@ class StepMeans(State):
     """By how many the new cell's charges with these rates outnumber the others."""
     rest_s: float | None = None
     charge_end_s: float | None = None
-    """Of the charge added last, whose rest is still to come."""
-    new: PatchyMean = Field(default_factory=PatchyMean)
-    now: PatchyMean = Field(default_factory=PatchyMean)
+    """The end of the charge added last, while its rest is still to come."""
+    new: MeanWithGaps = Field(default_factory=MeanWithGaps)
+    now: MeanWithGaps = Field(default_factory=MeanWithGaps)
 
     def follows(self, charge: ChargeResult, nominal_ah: float) -> bool:
         """Whether the charge had the protocol's steps and no others."""
-        shared = _shared(self.rates_c, charge.steps, nominal_ah)
+        shared = _matching_steps(self.rates_c, charge.steps, nominal_ah)
         return 0 < shared == len(self.rates_c) == len(charge.steps)
 
     def vote(self, charge: ChargeResult, nominal_ah: float) -> None:
@@ -76,12 +76,12 @@ class StepMeans(State):
         self.votes += 1 if self.follows(charge, nominal_ah) else -1
         if self.votes < 0:
             self.rates_c = [step.current_a / nominal_ah for step in charge.steps]
-            self.votes, self.new, self.now = 1, PatchyMean(), PatchyMean()
+            self.votes, self.new, self.now = 1, MeanWithGaps(), MeanWithGaps()
 
     def of_charge(self, charge: ChargeResult, nominal_ah: float) -> list[float]:
         steps, count = charge.steps, len(self.rates_c)
-        front = _shared(self.rates_c, steps, nominal_ah)
-        back = _shared(self.rates_c[front:][::-1], steps[front:][::-1], nominal_ah)
+        front = _matching_steps(self.rates_c, steps, nominal_ah)
+        back = _matching_steps(self.rates_c[front:][::-1], steps[front:][::-1], nominal_ah)
         table = [[nan] * len(OF_STEP) for _ in range(count)]
         for index in (*range(front), *range(-back, 0)):
             table[index] = _of_step(steps[index], nominal_ah)
@@ -91,7 +91,10 @@ class StepMeans(State):
         return list(chain([nan] * len(OF_REST), [nan if ratio is None else ratio], *table))
 
     def of_rest(self, rest: RestResult) -> list[float] | None:
-        """None unless it followed the charge added last, and was as long as the first one."""
+        """The rest's features.
+
+        None unless it followed the last charge and lasted like the first.
+        """
         if self.charge_end_s is None or abs(rest.start_s - self.charge_end_s) > REST_FOLLOWS_S:
             return None
         duration_s = rest.end_s - rest.start_s
@@ -104,11 +107,11 @@ class StepMeans(State):
 
 
 def step_table(means: Floats) -> Floats:
-    """Of rows of WIDTH values: rows by steps by OF_STEP."""
+    """Reshapes rows of `WIDTH` means to the axes row, step and `OF_STEP`."""
     return means[:, len(OF_CHARGE) :].reshape(len(means), MAX_STEPS, len(OF_STEP))
 
 
-def _shared(rates_c: Sequence[float], steps: Iterable[Step], nominal_ah: float) -> int:
+def _matching_steps(rates_c: Sequence[float], steps: Iterable[Step], nominal_ah: float) -> int:
     """How many steps in a row have these rates."""
     count = 0
     for rate_c, step in zip(rates_c, steps, strict=False):

@@ -1,8 +1,8 @@
-"""A signature's features by the names under which a chain reads them.
+"""Gives a signature's features the names under which a chain reads them.
 
-A chain knows the steps of the protocol that it was trained on by where they end, as shares of the
-new cell's charge. A charger that repeats a current shows two of them as one: the features of its
-end then still count, and those of its whole length do not.
+A chain knows each step of its training protocol by the share of the charge at which it ends. Where
+a charger repeats a current, two steps look like one. The features at that step's end still count.
+The features over its whole length do not.
 """
 
 from collections.abc import Iterator, Sequence
@@ -22,7 +22,10 @@ SAME_END = 0.04  # of the charge
 
 
 def step_ends(signature: Floats) -> Floats:
-    """Of the new cell's own steps. Empty if the charge of any is not known."""
+    """The share of the charge at which each of the new cell's steps ends.
+
+    Empty if one is unknown.
+    """
     new = step_table(signature[:, len(NAMES) :])[0]
     charges = new[: np.isfinite(new).any(axis=1).sum(), OF_STEP.index("q")]
     if not np.isfinite(charges).all():

@@ -1,10 +1,10 @@
-"""Ageing at one temperature from ageing at others (Tao et al. 2025, doi 10.1039/d4ee03839h).
+"""Transfers ageing from the temperatures of the sources to the battery's temperature.
 
-The transferability score AT is the battery's rate of ageing over a source's. Sources are the
-first axis of every array here, and features the last.
+The transferability score AT is the battery's rate of ageing over a source's. Sources are the first
+axis of every array here, and features the last.
 
 The paper scales a source's changes by AT. That leaves a knee at the source's cycle, however fast
-the battery ages. `matched_scores` has AT scale the source's clock instead.
+the battery ages. `matched_scores` lets AT scale the source's clock instead.
 """
 
 import numpy as np
@@ -17,8 +17,8 @@ SCORE_LIMITS = (1 / 3, 3.0)  # a feature that barely moves gives a ratio of nois
 NEAREST_TO_ONE = 1e-3
 TRIAL_SCORES = np.geomspace(*SCORE_LIMITS, 129)
 INDEPENDENT_FEATURES = 4.0  # features move together, so any number of them counts as this many
-FREEDOM = 4.0  # of Student's t, so that a feature that goes its own way cannot set the score
-ARRHENIUS_ERROR = 0.6  # of log AT: by how much it misses the lives of the paper's own cells
+FEATURE_DEGREES = 4.0  # of Student's t, so that one outlying feature cannot set the score
+ARRHENIUS_ERROR = 0.6  # the relative error of log AT, on the paper's own cells
 
 
 def measured_scores(rate: Floats, source_rates: Floats) -> Floats:
@@ -48,15 +48,15 @@ def matched_scores(
     against the `scatter` between cells, the answer stays near the `expected` one.
     """
     misses = ((trials - change) / scatter)[..., np.isfinite(change)]
-    misfit = (FREEDOM + 1) / 2 * np.log1p(misses**2 / FREEDOM).mean(axis=-1)
-    doubts = np.hypot(life_scatter, arrhenius_errors(expected))[:, np.newaxis]
-    surprise = (np.log(TRIAL_SCORES / expected[:, np.newaxis]) / doubts) ** 2 / 2
-    costs = INDEPENDENT_FEATURES * misfit + surprise
+    misfit = (FEATURE_DEGREES + 1) / 2 * np.log1p(misses**2 / FEATURE_DEGREES).mean(axis=-1)
+    prior_sds = np.hypot(life_scatter, arrhenius_errors(expected))[:, np.newaxis]
+    prior_cost = (np.log(TRIAL_SCORES / expected[:, np.newaxis]) / prior_sds) ** 2 / 2
+    costs = INDEPENDENT_FEATURES * misfit + prior_cost
     chances = np.exp(costs.min(axis=1, keepdims=True) - costs)
     return np.exp(chances @ np.log(TRIAL_SCORES) / chances.sum(axis=1))
 
 
-def nearness(scores: Floats) -> Floats:
+def source_weights(scores: Floats) -> Floats:
     """Each source's weight, by 1/|AT - 1|."""
     weights = 1 / np.maximum(np.abs(scores - 1), NEAREST_TO_ONE)
     return weights / weights.sum(axis=0)
@@ -64,4 +64,4 @@ def nearness(scores: Floats) -> Floats:
 
 def transfer(scores: Floats, source_changes: Floats) -> Floats:
     """The battery's changes by cycle and feature: each source's, times its AT."""
-    return ((nearness(scores) * scores)[:, np.newaxis] * source_changes).sum(axis=0)
+    return ((source_weights(scores) * scores)[:, np.newaxis] * source_changes).sum(axis=0)

@@ -117,10 +117,8 @@ def _without_header(candidate: Candidate) -> Layout | None:
     if len(places) < len(NEEDED_ROLES) or not all(is_number(row[at]) for at in places[1:]):
         return None
     top, options, header = candidate.top, candidate.options, [""] * len(row)
-    columns, cells = (
-        assign(header, UNKNOWN_VENDOR, flags),
-        named_cells(header, UNKNOWN_VENDOR, options),
-    )
+    columns = assign(header, UNKNOWN_VENDOR, flags)
+    cells = named_cells(header, UNKNOWN_VENDOR, options)
     sample = top.sample(candidate.number)
     return Layout(
         top.table, UNKNOWN_VENDOR, options, header, candidate.number, sample, columns, cells

@@ -8,7 +8,7 @@ from cellgauge.features.extractor import Extractor
 from cellgauge.features.phases import Charge
 from cellgauge.health.capacity.evidence import Evidence
 from cellgauge.health.capacity.fragments.inputs import segment_shares
-from cellgauge.health.capacity.fragments.segments import Choice, best_choice
+from cellgauge.health.capacity.fragments.segments import WindowChoice, best_choice
 from cellgauge.health.capacity.networks.pooling import pool
 from cellgauge.health.capacity.networks.training_range import OUTPUTS
 from cellgauge.health.capacity.trained import TrainedMethods, TrainedState
@@ -54,7 +54,7 @@ def test_models_count_by_band_and_correlation(correlation, other_sd, capacity_ah
 
 
 def test_a_pair_may_borrow_one_segment_from_an_earlier_charge_but_not_both():
-    pair, single = Choice(windows=[0, 1], error=0.01), Choice(windows=[2], error=0.02)
+    pair, single = WindowChoice(windows=[0, 1], error=0.01), WindowChoice(windows=[2], error=0.02)
     known = np.array([0.1, 0.1, 0.1])
     assert best_choice([pair, single], np.array([np.nan, 0.1, 0.1]), known) is pair
     assert best_choice([pair, single], np.array([np.nan, np.nan, 0.1]), known) is single

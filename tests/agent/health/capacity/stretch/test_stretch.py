@@ -91,7 +91,7 @@ def test_the_plateau_of_lfp_gives_no_narrow_band(bundle, health):
 def test_the_curve_of_another_cell_type_is_refused(bundle):
     answer = from_stretch(partial()[0], learnt(lfp=True), bundle, NOMINAL_AH)
     assert "check the profile" in answer.reason
-    assert answer.strangeness > 1
+    assert answer.novelty_score > 1
 
 
 @pytest.mark.parametrize(

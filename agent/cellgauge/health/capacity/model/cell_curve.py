@@ -1,4 +1,4 @@
-"""Full and empty are places on the cell's curve, and its capacity is the distance between them."""
+"""The cell's voltage curve. Full and empty are positions on it, and capacity is their distance."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -26,7 +26,7 @@ PULSE_S = 60.0
 LEAST_END_SLOPE_V = 0.2  # at an end, whatever the correction does there
 
 
-class Gauged(NamedTuple):
+class OperatingPoint(NamedTuple):
     """A voltage, under a load."""
 
     voltage_v: float
@@ -36,30 +36,34 @@ class Gauged(NamedTuple):
     celsius: float = ROOM_CELSIUS
 
     @classmethod
-    def steady(cls, voltage_v: float, c_rate: float) -> "Gauged":
+    def steady(cls, voltage_v: float, c_rate: float) -> "OperatingPoint":
         return cls(voltage_v, c_rate, c_rate, np.sign(c_rate))
 
 
 @dataclass(frozen=True, slots=True)
-class Curve:
-    """Of any cell with these electrodes."""
+class CellCurve:
+    """The curve of any cell with these electrodes."""
 
     electrodes: NDArray[np.void]
     limits: Limits
     discharge_c: float
 
-    def positions(self, cell: Floats, readings: list[Gauged]) -> Floats:
+    def positions(self, cell: Floats, readings: list[OperatingPoint]) -> Floats:
         return self._locate(cell, _as_points(readings))
 
     def voltages_v(self, cell: Floats, positions: Floats, c_rate: float) -> Floats:
-        """Under a steady current, in the warm."""
-        points = _as_points([Gauged.steady(0.0, c_rate)] * len(positions))
+        """The voltage at each position, under a steady current at room temperature."""
+        points = _as_points([OperatingPoint.steady(0.0, c_rate)] * len(positions))
         self._evaluate(cell, points, positions)
         return points["voltage_v"]
 
     def resistance(self, cell: Floats) -> tuple[float, Floats]:
-        """In volts per C, with its gradient: half full, warm, and a minute into a discharge."""
-        points, middle = _as_points([Gauged(0.0, 0.0, 0.0, -1.0)] * 2), self.ends(cell).mean()
+        """The resistance in volts per C, and its gradient.
+
+        It is taken half full, at room temperature, a minute into a discharge.
+        """
+        points = _as_points([OperatingPoint(0.0, 0.0, 0.0, -1.0)] * 2)
+        middle = self.ends(cell).mean()
         for lag, seconds in (("fast", FAST_LAG_S), ("slow", SLOW_LAG_S)):
             points["load"][lag][1] = self.discharge_c * np.expm1(-PULSE_S / seconds)
         points["load"]["c_rate"][1] = -self.discharge_c
@@ -69,11 +73,11 @@ class Curve:
         return drop_v / self.discharge_c, gradient / self.discharge_c
 
     def ends(self, cell: Floats) -> Floats:
-        """Where it is full, and where empty."""
+        """The positions of full and of empty."""
         return self._locate(cell, self._at_ends())
 
     def capacity(self, cell: Floats) -> tuple[float, Floats]:
-        """As a share of nominal, with its gradient."""
+        """The capacity as a share of nominal, and its gradient."""
         points, gradient = self._at_ends(), vector()
         positions = self._locate(cell, points)
         by_voltage = self._evaluate(cell, points, positions)
@@ -83,8 +87,8 @@ class Curve:
         return float(positions[1] - positions[0] - cell[RESERVE]), gradient
 
     def _at_ends(self) -> NDArray[np.void]:
-        full = Gauged.steady(self.limits.v_max, TAPER_C_RATE)
-        return _as_points([full, Gauged.steady(self.limits.v_min, -self.discharge_c)])
+        full = OperatingPoint.steady(self.limits.v_max, TAPER_C_RATE)
+        return _as_points([full, OperatingPoint.steady(self.limits.v_min, -self.discharge_c)])
 
     def _locate(self, cell: Floats, points: NDArray[np.void]) -> Floats:
         positions = np.empty(len(points))
@@ -99,11 +103,11 @@ class Curve:
 
 
 def stated_rate(discharge_c: float | None) -> float:
-    """The battery's own, as a laboratory's discharge counts as it stands."""
+    """The rate at which the capacity is stated: the battery's own, within `C_RATES`."""
     return min(max(discharge_c or USUAL_C_RATE, C_RATES[0]), C_RATES[1])
 
 
-def _as_points(readings: list[Gauged]) -> NDArray[np.void]:
+def _as_points(readings: list[OperatingPoint]) -> NDArray[np.void]:
     numbers = np.zeros((len(readings), POINT.itemsize // 8))
     numbers[:, :7] = [
         (r.c_rate, r.lagged_c_rate, r.lagged_c_rate, r.branch, r.branch, r.celsius, r.voltage_v)
