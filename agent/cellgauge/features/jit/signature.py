@@ -28,7 +28,8 @@ class Signature:
         """Machine code that was built ahead would misread any other array, and not notice."""
         for index, dtype, dimensions in self._arrays:
             value = values[index]
-            if value.dtype != dtype or value.ndim != dimensions or not _is_plain(value):
+            is_plain = value.ndim == dimensions and (value.flags.carray or not dimensions)
+            if not is_plain or (value.dtype is not dtype and value.dtype != dtype):
                 name, kind = list(self.arguments.items())[index]
                 raise TypeError(f"{name} must be {kind}")
 
@@ -38,7 +39,3 @@ def signature_of(function: Callable[..., Any]) -> Signature:
     kinds = {name: getattr(hint, "__metadata__", [hint])[0] for name, hint in hints.items()}
     result = kinds.pop("return")
     return Signature(kinds, result)
-
-
-def _is_plain(value: Any) -> bool:
-    return not value.ndim or value.flags.carray

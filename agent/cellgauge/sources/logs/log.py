@@ -4,13 +4,13 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from cellgauge.config.battery import Ratings
 from cellgauge.errors import InputError
 from cellgauge.samples import Samples
-from cellgauge.sources.logs.can_log import CanLog
 from cellgauge.sources.logs.converter import Converter
 from cellgauge.sources.logs.direction.sign import Sign, find_sign
 from cellgauge.sources.logs.direction.states import WITNESSES
@@ -31,6 +31,9 @@ from cellgauge.sources.logs.timing.separate_rows import SeparateRows
 from cellgauge.sources.logs.timing.timescale import find_timescale, is_newest_first
 from cellgauge.sources.logs.wild_currents import without_wild_currents
 from cellgauge.sources.logs.windows import windows
+
+if TYPE_CHECKING:
+    from cellgauge.sources.logs.can_log import CanLog
 
 HALVES = "rows with no voltage or no current"
 MEASURED_ROLES = (Role.VOLTAGE, *FLOWS, Role.TEMPERATURE, Role.SOC, Role.CELL_VOLTAGES)
@@ -184,7 +187,7 @@ def _mostly_lost(losses: Counter[str], whole: int) -> InputError:
     )
 
 
-AnyLog = Log | CanLog
+AnyLog: TypeAlias = "Log | CanLog"
 
 
 def open_log(
@@ -196,6 +199,8 @@ def open_log(
     """
     options = options or LogOptions()
     if options.map:
+        from cellgauge.sources.logs.can_log import CanLog
+
         return CanLog(Path(path), options.map, options)
     if ratings and ratings.v_min and ratings.v_max:
         rated_v = ratings.series * ratings.v_min, ratings.series * ratings.v_max

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from cellgauge import analyze_log
+from cellgauge.features.interpolation import interp_rows
 from cellgauge.health.observation import CapacityReading
 from cellgauge.health.trajectory import TrajectoryState, TrajectoryTracker
 from cellgauge.health.trajectory.bands.blend import LifePrediction
-from cellgauge.health.trajectory.bands.futures import interp_rows
 from cellgauge.results.capacity import Ageing, Loss
 from cellgauge.simulator import NMC, NOMINAL_AH, Pack, Scenario, Sensors, Standby
 from cellgauge.units import Z90

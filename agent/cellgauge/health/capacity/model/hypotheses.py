@@ -1,5 +1,7 @@
 """One hypothesis of what the cell is made of, as it is stored."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from cellgauge.features.cell_fit import UNKNOWNS
@@ -64,10 +66,7 @@ class Hypothesis(State):
     @property
     def lesson(self) -> tuple[Floats, Floats]:
         """The mean and the covariance of the cell's unknowns at the lesson."""
-        root = np.zeros((UNKNOWNS, CELL_SIZE))
-        root[_LOWER] = np.frombuffer(self.correlation_root, "<f2")
-        root[:CELL_SIZE] *= _unpacked(self.sd)[:, None]
-        return _unpacked(self.mean), root @ root.T
+        return _unpacked(self.mean), _covariance(self.sd, self.correlation_root).copy()
 
     @property
     def cell(self) -> Floats:
@@ -76,6 +75,14 @@ class Hypothesis(State):
 
 def packed(values: Floats) -> bytes:
     return values.astype("<f4").tobytes()
+
+
+@lru_cache(maxsize=8)  # each window is read against the same few lessons many times
+def _covariance(sd: bytes, correlation_root: bytes) -> Floats:
+    root = np.zeros((UNKNOWNS, CELL_SIZE))
+    root[_LOWER] = np.frombuffer(correlation_root, "<f2")
+    root[:CELL_SIZE] *= _unpacked(sd)[:, None]
+    return root @ root.T
 
 
 def _unpacked(stored: bytes) -> Floats:

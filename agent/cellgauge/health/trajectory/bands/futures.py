@@ -10,6 +10,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from cellgauge.features.interpolation import interp_rows
 from cellgauge.health.trajectory.bands.fade_curve import QUANTILES, FadeCurve
 from cellgauge.health.trajectory.bands.level import Level
 from cellgauge.samples import Floats
@@ -41,7 +42,7 @@ class Futures:
         early, median, late = np.log(fade.left.T)
         z = _SHUFFLED_DEVIATIONS[:, np.newaxis] / Z90
         left = np.exp(median + z * np.where(z < 0, median - early, late - median))
-        left = np.pad(np.maximum.accumulate(left, axis=1), ((0, 0), (1, 0)))
+        left = np.hstack([np.zeros((len(left), 1)), np.maximum.accumulate(left, axis=1)])
         return cls(level.draws(DEVIATIONS), np.append(0.0, fade.losses_soh), left)
 
     def mixed_with(self, other: Futures, share: float) -> Futures:
@@ -68,14 +69,3 @@ class Futures:
     def _left_until(self, soh: float) -> Floats:
         room = np.maximum(self.levels_soh - soh, 0.0)[:, np.newaxis]
         return np.maximum(interp_rows(room, self.losses_soh[np.newaxis], self.left)[:, 0], 0.0)
-
-
-def interp_rows(x: Floats, known_x: Floats, known_y: Floats) -> Floats:
-    """`np.interp` row by row, with linear extrapolation. A single row is broadcast."""
-    rows, points = np.broadcast_shapes(known_x.shape, known_y.shape)
-    known_x, known_y = (np.broadcast_to(known, (rows, points)) for known in (known_x, known_y))
-    lower = (x[..., np.newaxis] > known_x[:, np.newaxis, 1:-1]).sum(axis=2)
-    row = np.arange(rows)[:, np.newaxis]
-    x0, y0 = known_x[row, lower], known_y[row, lower]
-    slope = (known_y[row, lower + 1] - y0) / np.maximum(known_x[row, lower + 1] - x0, 1e-9)
-    return y0 + slope * (x - x0)

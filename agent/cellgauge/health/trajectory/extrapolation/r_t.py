@@ -82,9 +82,10 @@ class RtHistory(State):
 
     def _is_alike(self, currents_a: list[float], temperature_c: float | None) -> bool:
         first_a = [*(self.earlier_a or ()), self.current_a]
-        if len(currents_a) != len(first_a) or not np.allclose(
-            currents_a, first_a, R_T_RATE_TOLERANCE, 0
-        ):
+        if len(currents_a) != len(first_a):
+            return False
+        pairs = zip(currents_a, first_a, strict=True)
+        if any(abs(now - first) > R_T_RATE_TOLERANCE * abs(first) for now, first in pairs):
             return False
         if temperature_c is None or self.temperature_c is None:
             return True

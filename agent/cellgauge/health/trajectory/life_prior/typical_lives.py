@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellgauge.health.trajectory.bands.futures import DEVIATIONS, FUTURE_COUNT, Futures, interp_rows
+from cellgauge.features.interpolation import interp_rows
+from cellgauge.health.trajectory.bands.futures import DEVIATIONS, FUTURE_COUNT, Futures
 from cellgauge.health.trajectory.bands.level import Level
 from cellgauge.health.trajectory.history.wear import Pace
 from cellgauge.health.trajectory.life_prior.datasheet import (

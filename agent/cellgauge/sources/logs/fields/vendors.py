@@ -224,8 +224,8 @@ VOLTAGE_KEYS = {
     name + unit
     for vendor in (*VENDORS, UNKNOWN_VENDOR)
     for role, name in vendor.names()
-    for unit in ("", *UNITS_BY_ROLE[role])
     if role is Role.VOLTAGE
+    for unit in ("", *UNITS_BY_ROLE[role])
 } - {""}
 
 
