@@ -152,5 +152,6 @@ def test_every_path_into_the_source_exists():
         for path in re.findall(r"`([\w.-]+/[\w./-]*|\w+\.py)`", text)
         if path.endswith((".py", "/")) or path.split("/")[0] in folders
     }
+    paths -= {"cellgauge/"}  # the root of the topics
     assert "monitor.py" in paths
     assert not {path for path in paths if not any((root / path).exists() for root in PACKAGES)}
