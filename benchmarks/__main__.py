@@ -13,6 +13,7 @@ from pathlib import Path
 from benchmarks.figure import print_table
 
 ONLY_BY_NAME = (
+    "disk",
     "durability",
     "field_sweep",
     "fragment_baseline",

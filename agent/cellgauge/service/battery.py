@@ -11,8 +11,8 @@ from cellgauge.samples import ROW
 from cellgauge.sources.delivery import Delivery
 from cellgauge.sources.native import check_battery_id
 from cellgauge.sources.payload import PayloadError
+from cellgauge.store.database import Summary
 from cellgauge.store.journal import Run
-from cellgauge.store.writer import Summary
 
 _time_at = struct.Struct("<d").unpack_from  # time is a row's first field
 

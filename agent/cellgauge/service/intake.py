@@ -68,7 +68,7 @@ class Intake:
 
     def connected(self, connection: Connection) -> None:
         self._held, self._held_bytes, self._paced, self._deferring = [], 0, 0, False
-        self._pacer = Pacer(connection.round_trip_s)
+        self._pacer = Pacer(connection.round_trip_s, self._config.storage.commit_interval_s)
         self.listening_since = time.monotonic()
         self._may_have_gap = {
             name for name, known in self._fleet.batteries.items() if not known.ended
@@ -85,9 +85,12 @@ class Intake:
             counters["messages_deferred" if packet_id else "messages_dropped"] += 1
             return
         if packet_id:
-            self._held.append(packet_id)
-            self._held_bytes += len(topic) + len(payload)
-            if not self.receipts.is_new(packet_id, topic, payload, dup=dup):
+            is_new = self.receipts.is_new(packet_id, topic, payload, dup=dup)
+            # Some brokers repeat what waits. A second acknowledgement could hit the id's next use.
+            if is_new or packet_id not in self._held:
+                self._held.append(packet_id)
+                self._held_bytes += len(topic) + len(payload)
+            if not is_new:
                 counters["redelivered"] += 1
                 return
         counters["messages"] += 1

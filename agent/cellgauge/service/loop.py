@@ -45,6 +45,7 @@ TICK_S = 1.0
 GATHER_S = 0.01  # waking for each message of a busy stream would cost more than handling it
 RETRY_COMMIT_S = 2.0
 FLUSH_S = 5.0
+META_WAIT_S = 5.0  # how long a new status may wait for a commit of samples
 RECEIPT_JOURNAL_BYTES = 2**20  # reaches back well past what a broker can have in flight
 
 
@@ -107,7 +108,7 @@ class Service:
         self._meta: dict[str, str | int] = {}
         """For the next commit."""
         self._meta_due_at = self._retry_at = -math.inf
-        self._tick_at = 0.0
+        self._tick_at = self._meta_since = 0.0
         self._status_wanted = False
 
     @property
@@ -152,6 +153,8 @@ class Service:
         if self._waiting:
             self._handle_waiting()
         now = time.monotonic()
+        if not self._meta:
+            self._meta_since = now
         self._intake.after_reading(now)
         self._links.maintain(now)
         if (now >= self._tick_at and drained) or now >= self._tick_at + TICK_S:
@@ -220,8 +223,10 @@ class Service:
         if self._fleet.must_commit:
             return self._retry_at
         due_at = self._intake.commit_due_at(drained=drained)
-        if self._meta and due_at == math.inf:  # otherwise it rides along with the samples
+        if self._meta and due_at == math.inf:
             due_at = self._meta_due_at
+        elif self._meta:
+            due_at = min(due_at, self._meta_since + META_WAIT_S)
         return max(due_at, self._retry_at)
 
     def _commit(self) -> bool:

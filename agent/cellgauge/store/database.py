@@ -12,6 +12,7 @@ import sqlite3
 import time
 from contextlib import closing, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from cellgauge.common.output import sync
 from cellgauge.errors import StateError
@@ -72,6 +73,18 @@ SALVAGED = {  # with no position, since the journal starts anew
     "logbook": "SELECT * FROM logbook WHERE json_valid(json)",
     "departures": "SELECT battery, 0, 0, renamed_to FROM departures",
 }
+
+
+class Summary(NamedTuple):
+    """A row of `batteries`. It may lag behind the journal."""
+
+    battery: str
+    seq: int
+    last_seen_s: float | None
+    time_s: float | None
+    step_s: float | None
+    ended: bool
+    counters: str
 
 
 class DamagedDatabase(StateError):

@@ -11,6 +11,7 @@ from cellgauge.common.output import sync
 from cellgauge.errors import InputError
 
 DATABASE = "state.db"
+SPOOL = "state.spool"
 LOCK = "agent.lock"
 QUEUE = "queue.lock"
 FAILING = "storage-failing"

@@ -9,13 +9,15 @@ import json
 import sqlite3
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from cellgauge.errors import InputError, StateError
-from cellgauge.store.database import add_later_tables, check_format
+from cellgauge.store.database import Summary, add_later_tables, check_format
 from cellgauge.store.folder import DATABASE, FAILING, is_locked
 from cellgauge.store.former_ids import Departure, FormerIds
+from cellgauge.store.spool import Spool
 
 if TYPE_CHECKING:
     from cellgauge.samples import Samples
@@ -72,10 +74,11 @@ class StateReader:
 
     def status(self) -> Message | None:
         """The last status that the agent stored. `state` is `offline` unless it runs now."""
-        rows = self._rows("SELECT value FROM meta WHERE key = 'status'")
-        if not rows:
+        spooled = self._spool().meta
+        meta = dict(self._rows("SELECT * FROM meta WHERE key = 'status'")) | spooled
+        if "status" not in meta:
             return None
-        status: Message = json.loads(rows[0][0])
+        status: Message = json.loads(meta["status"])
         problems = [each for each in status.get("problems", []) if each["code"] != STORAGE_FAILING]
         if (is_running := self.running) and (self.folder / FAILING).exists():
             text = f"cannot write to {self.folder}, as when the disk is full, so all this is old"
@@ -83,23 +86,17 @@ class StateReader:
         return status | {"state": "online" if is_running else "offline", "problems": problems}
 
     def batteries(self) -> list[StoredBattery]:
-        rows = self._rows(
-            "SELECT battery, profile, model, ratings, seq, last_seen_s, time_s, counters "
+        spooled, batteries = self._spool().summaries, []
+        for profile, model, ratings, *row in self._rows(
+            "SELECT profile, model, ratings, batteries.* "
             "FROM batteries JOIN settings USING (battery) ORDER BY battery"
-        )
-        return [
-            StoredBattery(
-                battery,
-                profile,
-                model,
-                json.loads(ratings),
-                seq,
-                seen_s,
-                time_s,
-                json.loads(counts),
+        ):
+            name, seq, seen_s, time_s, *_, counts = spooled.get(row[0], Summary(*row))
+            ratings, counters = json.loads(ratings), json.loads(counts)
+            batteries.append(
+                StoredBattery(name, profile, model, ratings, seq, seen_s, time_s, counters)
             )
-            for battery, profile, model, ratings, seq, seen_s, time_s, counts in rows
-        ]
+        return batteries
 
     def latest(
         self, battery: str | None = None, kinds: Collection[str] = ()
@@ -146,7 +143,7 @@ class StateReader:
 
     @property
     def journal_head(self) -> int:
-        return self._head("journal")
+        return self._spool().journal_head
 
     def samples(self, battery: str, after: int = 0, last: int | None = None) -> Iterator[Samples]:
         """The live samples still kept, uncleaned and in order of arrival.
@@ -155,9 +152,13 @@ class StateReader:
         """
         from cellgauge.store.journal import unpack
 
-        last = self.journal_head if last is None else last
+        spool = self._spool()
+        last = spool.journal_head if last is None else last
         for name, since, until in self.former_ids().spans(battery, last):
-            for entry in self._paged("entry", "journal", "1", [], max(since, after), until):
+            first = max(since, after)
+            stored = self._paged("entry", "journal", "1", [], first, min(until, spool.start))
+            spooled = (entry for at, entry in spool.entries_after(first) if at <= until)
+            for entry in chain(stored, spooled):
                 for run in unpack(entry, name):
                     yield run.samples()
 
@@ -174,6 +175,12 @@ class StateReader:
         """Its monitor's memory as last saved, which may lag the samples."""
         rows = self._rows("SELECT state FROM snapshots WHERE battery = ?", battery)
         return rows[0][0] if rows else None
+
+    def _spool(self) -> Spool:
+        try:
+            return Spool.read(self.folder, self._db)
+        except (sqlite3.Error, OSError) as error:
+            raise self._unreadable(error) from error
 
     def _head(self, table: str) -> int:
         return self._rows(f"SELECT max(position) FROM {table}")[0][0] or 0
@@ -222,7 +229,7 @@ class StateReader:
             raise
         return db
 
-    def _unreadable(self, error: sqlite3.Error) -> StateError:
+    def _unreadable(self, error: sqlite3.Error | OSError) -> StateError:
         return StateError(
             f"cannot read {self._path} ({error}): check its permissions; "
             "if it is damaged, `cellgauge run` sets it aside"

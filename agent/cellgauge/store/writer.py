@@ -1,21 +1,32 @@
-"""The one writer of the state database. A commit is one transaction and one sync."""
+"""The one writer of the state database. A commit is all or nothing, and one sync.
+
+It goes to the spool if that can hold it, and is otherwise one transaction.
+"""
 
 import json
+import secrets
 import sqlite3
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import product
+from itertools import chain, product
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from cellgauge.config.service import StorageConfig
 from cellgauge.results import AlertResult, Result
 from cellgauge.results.logbook import LogbookResult
-from cellgauge.store import logbook
-from cellgauge.store.database import BY_BATTERY, PAGE_BYTES, DamagedDatabase, open_for_writing
+from cellgauge.store import logbook, spool
+from cellgauge.store.database import (
+    BY_BATTERY,
+    PAGE_BYTES,
+    DamagedDatabase,
+    Summary,
+    open_for_writing,
+)
 from cellgauge.store.former_ids import Departure, FormerIds
 from cellgauge.store.logbook import Answer, LogbookChanges, Restatement
+from cellgauge.store.spool import Spool
 
 ROW_OVERHEAD_BYTES = 64
 PRUNE_TO = 0.95  # of the limit: deleting in steps writes less than deleting at each commit
@@ -23,18 +34,6 @@ FREE_WHEN_FULL_BYTES = 2**20
 IMPORTED_SHARE = 0.25  # of the journal's limit, and beside it
 NOT_RESTATED = "NOT EXISTS (SELECT 1 FROM restated WHERE position > after AND position <= last)"
 MEMORY = "memory/"  # such keys of `meta` are read once, and their owners hold them from then on
-
-
-class Summary(NamedTuple):
-    """A row of `batteries`. It may lag behind the journal."""
-
-    battery: str
-    seq: int
-    last_seen_s: float | None
-    time_s: float | None
-    step_s: float | None
-    ended: bool
-    counters: str
 
 
 class Settings(NamedTuple):
@@ -74,21 +73,37 @@ class Commit:
     lessons: dict[str, tuple[str, bytes] | None] = field(default_factory=dict)
     """What each battery can now teach, with its type."""
 
+    @property
+    def suits_the_spool(self) -> bool:
+        """It holds no more than samples, summaries and `meta`."""
+        return self == Commit(
+            self.entry, summaries=self.summaries, replay_after=self.replay_after, meta=self.meta
+        )
+
 
 class Store:
     def __init__(self, folder: Path, config: StorageConfig) -> None:
-        self._db = open_for_writing(folder)
+        self._folder, self._db = folder, open_for_writing(folder)
+        spool.create(folder)
+        self._spool = Spool.read(folder, self._db)
+        self._may_spool = False
+        """Only after a transaction that succeeded is it certain what the disk holds."""
         self._journal_limit = int(config.samples_mb * 1e6)
         self._results_limit = int(config.results_mb * 1e6)
         query = "SELECT key, value FROM meta WHERE key NOT GLOB ?"
         self._meta: dict[str, Any] = dict(self._db.execute(query, (f"{MEMORY}*",)))
-        self.journal_head = self._one("SELECT max(position) FROM journal") or 0
+        self._meta |= self._spool.meta
+        self.journal_head = self._spool.journal_head
         self.confirmed: int = self._meta.get("confirmed", 0)
         """Position of the last result that the broker confirmed. Saved with the next commit."""
         # The last results may have gone with a battery that was forgotten.
         self.results_head = max(self._one("SELECT max(position) FROM results") or 0, self.confirmed)
 
     def close(self) -> None:
+        """Leaves everything in the database, if the disk can take it."""
+        if not self._spool.is_empty:
+            with suppress(sqlite3.Error), self._db:
+                self._drain_spool()
         self._db.close()
 
     def meta(self, key: str, default: Any = None) -> Any:
@@ -102,15 +117,27 @@ class Store:
         """All or nothing. Raises sqlite3.Error when the disk cannot take it."""
         meta = commit.meta | {"confirmed": self.confirmed}
         journal_head = self.journal_head + (_size(commit.entry) if commit.entry else 0)
-        replay_after = journal_head if commit.replay_after is None else commit.replay_after
-        meta["replay_after"] = replay_after
+        meta["replay_after"] = journal_head if commit.replay_after is None else commit.replay_after
+        changed = {key: value for key, value in meta.items() if self.meta(key) != value}
+        entries = {journal_head: commit.entry} if commit.entry else {}
+        if self._may_spool and commit.suits_the_spool:
+            is_empty = not (entries or commit.summaries or changed)
+            if is_empty or self._spool.append(entries, commit.summaries, changed):
+                self._meta |= changed
+                self.journal_head = journal_head
+                return
+        self._transact(commit, journal_head, changed)
+
+    def _transact(self, commit: Commit, journal_head: int, meta: dict[str, Any]) -> None:
+        self._may_spool = False
         with self._db as db:
+            token = self._drain_spool()
             self._forget(commit.forgotten)
             logbook.write(db, commit.logbook, int(self._journal_limit * IMPORTED_SHARE))
             self._change_memory(commit.memory)
             self._change_lessons(commit.lessons)
+            self._prune_journal(journal_head, meta.get("replay_after", self._replay_after))
             if commit.entry:
-                self._prune_journal(journal_head, replay_after)
                 db.execute("INSERT INTO journal VALUES (?, ?)", (journal_head, commit.entry))
             db.executemany(
                 "REPLACE INTO snapshots VALUES (?, ?, ?)",
@@ -124,10 +151,25 @@ class Store:
             results_head = self._add_results(commit.results, commit.logbook.restatement)
             if commit.results and (dropped := self._prune_results(results_head)):
                 meta["results_dropped"] = self.meta("results_dropped", 0) + dropped
-            changed = {key: value for key, value in meta.items() if self.meta(key) != value}
-            db.executemany("REPLACE INTO meta VALUES (?, ?)", changed.items())
-        self._meta |= changed
+            db.executemany("REPLACE INTO meta VALUES (?, ?)", meta.items())
+        self._meta |= meta
         self.journal_head, self.results_head = journal_head, results_head
+        self._spool, self._may_spool = Spool(self._folder, token, journal_head), True
+
+    def _drain_spool(self) -> int:
+        """Returns the transaction's token."""
+        db, spooled, token = self._db, self._spool, secrets.randbits(32)
+        db.executemany("INSERT INTO journal VALUES (?, ?)", spooled.entries.items())
+        db.executemany(
+            "REPLACE INTO batteries VALUES (?, ?, ?, ?, ?, ?, ?)", spooled.summaries.values()
+        )
+        meta = spooled.meta | {spool.TOKEN: token}
+        db.executemany("REPLACE INTO meta VALUES (?, ?)", meta.items())
+        return token
+
+    @property
+    def _replay_after(self) -> int:
+        return self.meta("replay_after", 0)
 
     def make_room(self) -> None:
         """On a full disk, reuse the log's space and give up the oldest raw samples."""
@@ -135,11 +177,12 @@ class Store:
             self._db.execute("PRAGMA wal_checkpoint(PASSIVE)")
         with suppress(sqlite3.OperationalError), self._db:
             oldest = self._one("SELECT min(position) FROM journal") or 0
-            self._delete_journal(oldest + FREE_WHEN_FULL_BYTES, self.meta("replay_after", 0))
+            self._delete_journal(oldest + FREE_WHEN_FULL_BYTES, self._replay_after)
 
     def summaries(self) -> Iterator[tuple[Summary, dict[str, int]]]:
         """Each with its counters parsed."""
-        for summary in map(Summary._make, self._db.execute("SELECT * FROM batteries")):
+        for stored in map(Summary._make, self._db.execute("SELECT * FROM batteries")):
+            summary = self._spool.summaries.get(stored.battery, stored)
             try:
                 yield summary, json.loads(summary.counters)
             except ValueError as error:
@@ -186,16 +229,14 @@ class Store:
 
     def would_replay(self, battery: str) -> bool:
         """Whether a start after a crash would still come across its samples."""
-        return self.snapshot_position(battery) > self.meta("replay_after", 0)
+        return self.snapshot_position(battery) > self._replay_after
 
     def entries_to_replay(self) -> Iterator[tuple[int, bytes]]:
-        query = "SELECT position, entry FROM journal WHERE position > ? ORDER BY position"
-        return self._db.execute(query, (self.meta("replay_after", 0),))
+        return self._entries_after(self._replay_after)
 
     def last_entries(self, size_bytes: int) -> list[bytes]:
         """At least one, if there is any."""
-        query = "SELECT entry FROM journal WHERE position > ? ORDER BY position"
-        return [entry for (entry,) in self._db.execute(query, (self.journal_head - size_bytes,))]
+        return [entry for _, entry in self._entries_after(self.journal_head - size_bytes)]
 
     def results_after(self, position: int, most: int) -> list[Outgoing]:
         return self._outgoing("results", position, self.results_head, most)
@@ -206,6 +247,10 @@ class Store:
 
     def count_unconfirmed(self) -> int:
         return self._count_to_publish(self.results_head)
+
+    def _entries_after(self, position: int) -> Iterator[tuple[int, bytes]]:
+        query = "SELECT position, entry FROM journal WHERE position > ? ORDER BY position"
+        return chain(self._db.execute(query, (position,)), self._spool.entries_after(position))
 
     def _count_to_publish(self, last: int) -> int:
         query = (
@@ -271,7 +316,7 @@ class Store:
             self._delete_journal(head - int(self._journal_limit * PRUNE_TO), replay_after)
 
     def _delete_journal(self, up_to: int, replay_after: int) -> None:
-        last = min(up_to, replay_after, self.journal_head - 1)  # the newest row holds the head
+        last = min(up_to, replay_after, self._spool.start - 1)  # the newest row holds the head
         self._db.execute("DELETE FROM journal WHERE position <= ?", (last,))
 
     def _prune_results(self, head: int) -> int:

@@ -4,14 +4,22 @@ import sqlite3
 import sys
 from contextlib import closing
 from functools import partial
+from unittest.mock import Mock, call
 
 import pytest
 
 from cellgauge.config.service import StorageConfig
+from cellgauge.mqtt.connection import Message
+from cellgauge.mqtt.link import Link
 from cellgauge.mqtt.topics import telemetry_topic
 from cellgauge.results import AlertResult
 from cellgauge.service import intake, loop, outbox
+from cellgauge.service.fleet import Fleet
 from cellgauge.service.lifecycle import running
+from cellgauge.service.profiles import Profiles
+from cellgauge.service.receipts import Receipts
+from cellgauge.service.source_context import context_for
+from cellgauge.service.statistics import Statistics
 from cellgauge.store.reader import StateReader
 from cellgauge.store.writer import Commit, Store
 from tests.support.broker import Peer, Proxy, eventually, needs_mosquitto
@@ -183,3 +191,19 @@ def test_while_commits_fail_qos_1_waits_in_the_broker_and_qos_0_drops_are_counte
         peer.wait_for(lambda: without_repeats(peer.results()) == expected)
         eventually(lambda: problems(local_status(config)) == [], "the problems to clear")
     assert stored_samples(config) == len(samples)
+
+
+def test_a_message_that_the_broker_repeats_while_it_waits_is_acknowledged_once(tmp_path):
+    config, link, statistics = service_config(tmp_path, 1), Mock(Link), Statistics(None)
+    with closing(Store(tmp_path, config.storage)) as store:
+        fleet = Fleet(config, store, Profiles(config), statistics.counters)
+        context = context_for(config, store, fleet.visits)
+        taker = intake.Intake(config, link, fleet, statistics, Receipts(), Mock(), context)
+        first = Message(telemetry_topic("b"), b'{"voltage_v":3.7,"current_a":1}', 7, False, False)
+        repeat = first._replace(dup=True)
+        for messages in ([first, repeat], [repeat]):
+            for message in messages:
+                taker.receive(message)
+            taker.committed()
+    assert link.acknowledge.call_args_list == [call([7]), call([7])]
+    assert (statistics.counters["samples"], statistics.counters["redelivered"]) == (1, 2)

@@ -5,14 +5,16 @@ from collections import deque
 
 import pytest
 
+from cellgauge.config.service import StorageConfig
 from cellgauge.service.pacing import Pacer
 
-INTERVAL_S = 5.0
+INTERVAL_S = StorageConfig().commit_interval_s
 
 
-def simulate(published_at, window, round_trip_s=0.001):
+def simulate(published_at, window, round_trip_s=0.001, mark=0):
     """The times of the commits, and how long each message waited in the broker."""
-    pacer, queue = Pacer(round_trip_s), deque(published_at)
+    pacer, queue = Pacer(round_trip_s, INTERVAL_S), deque(published_at)
+    pacer.mark = mark
     commits, waits, held, now, oldest_at = [], [], 0, 0.0, math.inf
     while queue:
         arrives_at = max(queue[0], now) if held < window else math.inf
@@ -53,3 +55,21 @@ def test_a_small_window_delays_a_steady_stream_only_briefly(window):
 def test_a_wide_window_is_used_to_commit_rarely(published_at):
     commits, _ = simulate(published_at, window=10_000)
     assert len(commits) < 1.3 * 600 / INTERVAL_S
+
+
+@pytest.mark.parametrize("spacing_s", [1, 2, 5])
+def test_one_battery_commits_about_once_an_interval_within_a_window_of_20(spacing_s):
+    commits, waits = simulate(range(0, 3600, spacing_s), window=20)
+    assert len(commits) < 1.1 * 3600 / INTERVAL_S
+    assert max(waits) < 0.01
+
+
+@pytest.mark.parametrize("per_s", [2, 16])
+def test_a_mark_above_the_window_stalls_the_stream_only_for_a_pause(per_s):
+    _, waits = simulate([n / per_s for n in range(2000)], window=20, mark=100)
+    assert max(waits) < 1.3
+
+
+def test_a_flood_after_a_slow_stream_stalls_only_for_a_pause():
+    _, waits = simulate([*range(0, 600, 5), *[600] * 1000], window=20)
+    assert max(waits) < 1.5
