@@ -1,17 +1,18 @@
-"""The one judge of whether a current is positive on charge: for logs, the monitor and `doctor`.
+"""Whether a current is positive on charge: one test for logs, the monitor and `doctor`.
 
-It hears three witnesses:
+Three signals vote:
 
-- The response. When the current grows, the voltage jumps its way.
-- The trend. While the current lasts, the voltage drifts its way.
+- The response. When the current grows, the voltage jumps in its direction.
+- The trend. While the current lasts, the voltage drifts in its direction.
 - The state of charge. It follows the charge that has flowed.
 
-When the current eases, the voltage springs back against the drift, so neither of the first two
-speaks. They hear means of a few rows, since a voltage may be smoothed, or read early or late.
-Each move is one vote whatever its size, so no wild value decides. A witness weighs at most 1,
-however often it votes.
+When the current eases, the voltage springs back against the drift, so the first two do not vote
+then. They read means of a few rows, since a voltage may be smoothed, or read early or late. Each
+move is one vote whatever its size, so no wild value decides. A signal weighs at most 1, however
+often it votes.
 
-`hear` and what it calls are plain Python that numba can also compile: see `features/polarity.py`.
+`add_span` and what it calls are plain Python that numba can also compile: see
+`features/polarity.py`.
 """
 
 import math
@@ -38,8 +39,9 @@ DRIFT_SHARE = 0.005
 SOC_STEP_PCT = 2.0  # more than a last digit that flickers
 RECENT_CURRENT_S = 300.0
 
-DOUBT_VOTES = 3.0  # a witness with so many votes, all alike, weighs a half
-LIKELY, SURE_WEIGHT = 0.35, 0.6  # weights: two votes alike reach the first, and five the second
+HALF_WEIGHT_VOTES = 3.0  # a signal with so many votes, all alike, weighs a half
+LIKELY_WEIGHT = 0.35
+SURE_WEIGHT = 0.6  # weights: two votes alike reach the first, and five the second
 RUN_VOTES = 3  # so many alike in a row show which way the charge between them flowed
 OTHER_SIGN_SHARE = 0.01  # of the time: with less under its other sign, a current has only one
 OTHER_WAY_SHARE = 0.05  # of the charge whose way was shown
@@ -68,14 +70,14 @@ class Evidence:
     mark_soc_pct: float = 0.0
     soc_net_as: float = 0.0
     soc_gross_as: float = 0.0
-    # For each witness, its votes for the sign less those against, and all its votes.
+    # For each signal, its votes for the sign less those against, and all its votes.
     response_net: float = 0.0
     response_votes: float = 0.0
     trend_net: float = 0.0
     trend_votes: float = 0.0
     soc_net: float = 0.0
     soc_votes: float = 0.0
-    votes_for: float = 0.0  # of all witnesses
+    votes_for: float = 0.0  # of all signals
     votes_against: float = 0.0
     run_votes: float = 0.0
     run_s: float = 0.0
@@ -87,35 +89,35 @@ class Evidence:
     negative_s: float = 0.0
 
 
-def hear(
+def add_span(
     evidence: Evidence, span_s: float, voltage_v: float, current_a: float, soc_pct: float
 ) -> None:
     """Take the means of one span. `span_s` is 0 at a gap, and `current_a` is 0 at rest."""
     evidence.run_s += span_s
     evidence.run_as += abs(current_a) * span_s
     evidence.recent_a += (current_a - evidence.recent_a) * -math.expm1(-span_s / RECENT_CURRENT_S)
-    if not span_s or not current_a or hear_voltage(evidence, voltage_v, current_a):
+    if not span_s or not current_a or vote_on_voltage(evidence, voltage_v, current_a):
         evidence.mark_v, evidence.mark_a = voltage_v, current_a
         evidence.mark_recent_a = evidence.recent_a
-    if not span_s or hear_soc(evidence, soc_pct, current_a * span_s):
+    if not span_s or vote_on_soc(evidence, soc_pct, current_a * span_s):
         evidence.mark_soc_pct, evidence.soc_net_as, evidence.soc_gross_as = soc_pct, 0.0, 0.0
     if span_s and abs(current_a - evidence.last_a) <= STEADY_SHARE * abs(current_a):
         move_v = min(abs(voltage_v - evidence.last_v), DRIFT_SHARE * abs(voltage_v))
-        evidence.noise_v += (move_v - evidence.noise_v) / DOUBT_VOTES
+        evidence.noise_v += (move_v - evidence.noise_v) / HALF_WEIGHT_VOTES
     evidence.last_v, evidence.last_a = voltage_v, current_a
 
 
-def testimony(evidence: Evidence) -> tuple[float, float, float]:
-    """Each witness's weight: above 0 if the current is positive on charge."""
+def signal_weights(evidence: Evidence) -> tuple[float, float, float]:
+    """Each signal's weight: above 0 if the current is positive on charge."""
     return (
-        evidence.response_net / (evidence.response_votes + DOUBT_VOTES),
-        evidence.trend_net / (evidence.trend_votes + DOUBT_VOTES),
-        evidence.soc_net / (evidence.soc_votes + DOUBT_VOTES),
+        evidence.response_net / (evidence.response_votes + HALF_WEIGHT_VOTES),
+        evidence.trend_net / (evidence.trend_votes + HALF_WEIGHT_VOTES),
+        evidence.soc_net / (evidence.soc_votes + HALF_WEIGHT_VOTES),
     )
 
 
-def lean(evidence: Evidence) -> float:
-    response, trend, soc = testimony(evidence)
+def total_weight(evidence: Evidence) -> float:
+    response, trend, soc = signal_weights(evidence)
     return evidence.stated + response + trend + soc
 
 
@@ -129,14 +131,14 @@ def verdict(evidence: Evidence) -> Verdict:
     flows_both_ways = min(evidence.agreed_as, evidence.disagreed_as) > OTHER_WAY_SHARE * shown_as
     if flows_both_ways and has_one_sign(evidence):
         return Verdict.UNSIGNED
-    weight = lean(evidence)
+    weight = total_weight(evidence)
     if abs(weight) < SURE_WEIGHT:
         return Verdict.UNSURE
     return Verdict.AGREES if weight > 0 else Verdict.REVERSED
 
 
-def hear_voltage(evidence: Evidence, voltage_v: float, current_a: float) -> bool:
-    """Returns whether the mark is spent."""
+def vote_on_voltage(evidence: Evidence, voltage_v: float, current_a: float) -> bool:
+    """Votes if the voltage has moved far enough. Returns whether to set a new mark."""
     way, size_a = math.copysign(1.0, current_a), abs(current_a)
     growth_a = way * (current_a - evidence.mark_a)
     if min(growth_a, way * (evidence.recent_a - evidence.mark_recent_a)) < -STEADY_SHARE * size_a:
@@ -155,8 +157,8 @@ def hear_voltage(evidence: Evidence, voltage_v: float, current_a: float) -> bool
     return True
 
 
-def hear_soc(evidence: Evidence, soc_pct: float, moved_as: float) -> bool:
-    """Returns whether the mark is spent."""
+def vote_on_soc(evidence: Evidence, soc_pct: float, moved_as: float) -> bool:
+    """Votes if the state of charge has moved far enough. Returns whether to set a new mark."""
     evidence.soc_net_as += moved_as
     evidence.soc_gross_as += abs(moved_as)
     move_pct = soc_pct - evidence.mark_soc_pct
@@ -184,14 +186,14 @@ def vote(evidence: Evidence, agreement: float) -> float:
     return side
 
 
-def hear_all(evidence: Evidence, samples: Samples) -> None:
+def add_samples(evidence: Evidence, samples: Samples) -> None:
     """Take many samples at once. They must all be measurements."""
-    for _ in hearing(evidence, samples):
+    for _ in adding_samples(evidence, samples):
         pass
 
 
-def hearing(evidence: Evidence, samples: Samples) -> Iterator[None]:
-    """As `hear_all`, with pauses in which the caller may find that it has heard enough."""
+def adding_samples(evidence: Evidence, samples: Samples) -> Iterator[None]:
+    """As `add_samples`, but it yields now and then, so that the caller may stop early."""
     if len(samples) < 2:
         return
     time_s, size_a = samples.time_s, abs(samples.current_a)
@@ -219,7 +221,7 @@ def hearing(evidence: Evidence, samples: Samples) -> Iterator[None]:
     table = np.column_stack(columns)
     for start in range(0, len(table), MEANS_AT_A_TIME):
         for means in table[start : start + MEANS_AT_A_TIME].tolist():
-            hear(evidence, *means)
+            add_span(evidence, *means)
         yield
 
 
@@ -231,4 +233,13 @@ def quantile(values: Floats, share: float) -> float:
     return float(np.partition(values, rank)[rank])
 
 
-COMPILABLE = (hear, hear_voltage, hear_soc, vote, testimony, lean, has_one_sign, verdict)
+COMPILABLE = (
+    add_span,
+    vote_on_voltage,
+    vote_on_soc,
+    vote,
+    signal_weights,
+    total_weight,
+    has_one_sign,
+    verdict,
+)

@@ -66,7 +66,7 @@ class Monitor:
 
     @property
     def seq(self) -> int:
-        """That of the last result."""
+        """The `seq` of the last result."""
         health = self._health
         return health.seq if isinstance(health, Packed) else health.memory.seq
 
@@ -96,7 +96,10 @@ class Monitor:
         return self._assessor.lesson
 
     def learn_from(self, sisters: Lesson | None) -> None:
-        """Read on with their pooled lesson. No snapshot holds it."""
+        """Goes on with the pooled lesson of the battery's sisters.
+
+        No snapshot holds that lesson.
+        """
         self._sisters = sisters
         if not self.is_packed:
             self.use(self.bundle)
@@ -149,7 +152,7 @@ class Monitor:
         return results + self._stamp(anew)
 
     def acknowledge(self, code: str) -> list[Result]:
-        """The alert again, marked as seen. Nothing, unless it is active."""
+        """Sends an active alert again, marked as seen. Any other code gives no result."""
         memory, time_s = self._memory, self._now_s or 0.0
         results = memory.faults.acknowledge(code, time_s) + memory.alerts.acknowledge(code, time_s)
         return self._stamp(results)

@@ -19,7 +19,7 @@ from tests.support.field import Told
 
 DEPTHS = (0.5, 0.65, 0.75)  # of nominal, drawn since full
 TEACHER = "A123_DYN_50_P25"
-WARM_C = 10.0
+WARM_CELSIUS = 10.0
 REGENERATING_ROWS = 200
 
 Drive = tuple[Samples, float]
@@ -50,7 +50,7 @@ def _warm_drives(log: Samples, ratings: Ratings) -> Iterator[Drive]:
             from_s = fulls_s[fulls_s < result.time_s].max(initial=0.0)
             drive = log[(from_s <= log.time_s) & (log.time_s <= result.time_s)]
             regenerates = (drive.current_a > 0.1 * ratings.nominal_ah).sum() > REGENERATING_ROWS
-            if regenerates and np.nanmedian(drive.temperature_c) >= WARM_C:
+            if regenerates and np.nanmedian(drive.temperature_c) >= WARM_CELSIUS:
                 yield drive, result.capacity_ah
 
 

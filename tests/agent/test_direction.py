@@ -18,7 +18,7 @@ CAR = Ratings(nominal_ah=120, v_min=3.0, v_max=4.2, series=96)
 
 def verdict(time_s, voltage_v, current_a, soc_pct=None):
     samples = Samples.of(time_s, voltage_v, current_a, soc_pct=soc_pct)
-    direction.hear_all(evidence := direction.Evidence(), samples)
+    direction.add_samples(evidence := direction.Evidence(), samples)
     return direction.verdict(evidence)
 
 

@@ -39,8 +39,8 @@ class Run:
 
     def __iter__(self) -> Iterator[Result]:
         for samples in self.chunks:
-            yield from map(self._vetted, self.monitor.feed(samples))
-        yield from map(self._vetted, self.monitor.finish())
+            yield from map(self._without_nominal_shares, self.monitor.feed(samples))
+        yield from map(self._without_nominal_shares, self.monitor.finish())
 
     @property
     def ratings(self) -> Ratings:
@@ -50,7 +50,7 @@ class Run:
 
     def usage(self) -> UsageResult | None:
         if usage := self.monitor.usage():
-            self._vetted(usage)
+            self._without_nominal_shares(usage)
         return usage
 
     def summarise(self, results: Iterable[Result]) -> tuple[Standing, PlottedHistory]:
@@ -83,7 +83,7 @@ class Run:
             )
         return lines
 
-    def _vetted(self, result: Result) -> Result:
+    def _without_nominal_shares(self, result: Result) -> Result:
         """Takes out whatever is a share of a nominal capacity that nobody stated."""
         self._highest_v = max(self._highest_v, getattr(result, "end_v", 0.0))
         if not self._only_sized:

@@ -20,7 +20,10 @@ def stored_samples(reader: StateReader, battery: str, last: int | None = None) -
 def interleaved(
     main: Iterable[Samples], inserts: Iterable[Samples]
 ) -> Iterator[tuple[Samples, bool]]:
-    """Each with whether it is an insert. Those are in order of time, and fall into gaps."""
+    """Each chunk, with whether it was imported.
+
+    Imported chunks are in order, and fall into gaps.
+    """
     rest = (samples for samples in inserts if len(samples))
     waiting = next(rest, None)
     for piece in unbroken(main):
@@ -42,7 +45,7 @@ def unbroken(chunks: Iterable[Samples]) -> Iterator[Samples]:
 
 
 def _in_chunks(pieces: Iterable[Samples]) -> Iterator[Samples]:
-    """The store has a few samples a piece."""
+    """Joins the store's pieces, which hold only a few samples each."""
     parts: list[Samples] = []
     rows = 0
     for part in pieces:

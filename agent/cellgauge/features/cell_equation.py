@@ -3,9 +3,11 @@
     voltage = cathode(y) - anode(x) + correction + hysteresis + resistance * (current and its lags)
 
 Amounts are shares of the nominal capacity, and currents are C-rates. The cell's `position` is the
-lithium in its cathode, which a discharge raises. The rest of its lithium is in the anode. `x` and
-`y` are how charged the two are at their particles' surface, which runs ahead under load. That,
-and the resistance, grow in the cold, and so cold and load end a discharge early.
+lithium in its cathode, which a discharge raises. The rest of its lithium is in the anode.
+
+`x` and `y` are the states of charge at the surface of the anode's and the cathode's particles.
+Under load the surface leads the bulk. That lead and the resistance both grow in the cold. So cold
+and load end a discharge early.
 """
 
 import numpy as np
@@ -115,17 +117,20 @@ def voltage(
     gradient.hysteresis_v += load.branch
     gradient.slow_hysteresis_v += load.slow_branch
     gradient.silicon_hysteresis += load.branch * silicon_v
-    _spread(gradient.cathode_v, y_knot[0], 1.0)
-    _spread(gradient.anode_v, x_knot[0], 1.0)
-    _spread(gradient.loaded_v, y_knot[0], abs(load.fast))
-    _spread(gradient.cathode_resistance, y_knot[0], drop_v)
-    _spread(gradient.anode_resistance, x_knot[0], drop_v)
+    _add_spline_gradient(gradient.cathode_v, y_knot[0], 1.0)
+    _add_spline_gradient(gradient.anode_v, x_knot[0], 1.0)
+    _add_spline_gradient(gradient.loaded_v, y_knot[0], abs(load.fast))
+    _add_spline_gradient(gradient.cathode_resistance, y_knot[0], drop_v)
+    _add_spline_gradient(gradient.anode_resistance, x_knot[0], drop_v)
     return volts, -by_y / cathode - by_x / anode
 
 
 @part
 def _with_silicon(filled: float, silicon: float) -> tuple[float, float, float]:
-    """Where that is on graphite's table, with its derivatives. Silicon draws out the knee."""
+    """Maps the anode's filling to graphite's table, with derivatives.
+
+    Silicon lengthens the knee.
+    """
     longer = np.exp(silicon)
     past_knee = filled - KNEE_X * longer
     root = np.sqrt(past_knee**2 + KNEE_ROUNDING**2)
@@ -137,7 +142,7 @@ def _with_silicon(filled: float, silicon: float) -> tuple[float, float, float]:
 
 @part
 def _look_up(table: Floats, at: float) -> tuple[float, float]:
-    """The value and its slope, from 0 to 1. Past an end, the table goes straight on."""
+    """A table's value and slope at a place from 0 to 1. Past an end, the table goes straight on."""
     steps = len(table) - 1
     below = int(min(max(at * steps, 0.0), steps - 1.0)) if at == at else 0
     slope = (table[below + 1] - table[below]) * steps
@@ -147,7 +152,7 @@ def _look_up(table: Floats, at: float) -> tuple[float, float]:
 @part
 def _spline(values: Floats, knot: tuple[float, float]) -> tuple[float, float]:
     """A quadratic B-spline's value and slope. `knot` is from `_look_up`."""
-    first, past = _span(values, knot[0])
+    first, past = _spline_segment(values, knot[0])
     low, middle, high = values[first], values[first + 1], values[first + 2]
     value = middle + ((low - middle) * (1 - past) ** 2 + (high - middle) * past**2) / 2
     slope = (middle - low) * (1 - past) + (high - middle) * past
@@ -155,16 +160,16 @@ def _spline(values: Floats, knot: tuple[float, float]) -> tuple[float, float]:
 
 
 @part
-def _spread(values: Floats, knot: float, amount: float) -> None:
-    """The derivative of `_spline` by its values."""
-    first, past = _span(values, knot)
+def _add_spline_gradient(values: Floats, knot: float, amount: float) -> None:
+    """Adds `amount` times the derivative of `_spline` by its values."""
+    first, past = _spline_segment(values, knot)
     values[first] += amount * (1 - past) ** 2 / 2
     values[first + 1] += amount * (0.5 + past * (1 - past))
     values[first + 2] += amount * past**2 / 2
 
 
 @part
-def _span(values: Floats, knot: float) -> tuple[int, float]:
+def _spline_segment(values: Floats, knot: float) -> tuple[int, float]:
     spans = len(values) - 2
     first = int(min(max(knot * spans, 0.0), spans - 1.0)) if knot == knot else 0
     return first, knot * spans - first

@@ -1,10 +1,14 @@
 """The arithmetic of fitting the cell's equation to a window of points, by least squares.
 
-Each point has a position of its own, and gives two residuals. Its voltage must follow the equation.
-Its position must follow from the one before, by the charge that was counted: loosely after a gap,
-which so needs no rule. What the equation gets wrong at one point it mostly gets wrong at the next,
-so only the change of that error counts. Givens rotations eliminate the positions one by one, as in
-a square-root information smoother, which leaves a row for each point in the cell's unknowns alone.
+Each point has a position of its own, and gives two residuals:
+
+- Its voltage must follow the equation. The equation's error mostly carries over from one point to
+  the next, so only the change of that error counts.
+- Its position must follow from the one before, by the charge that was counted. After a gap this
+  constraint is loose, so gaps need no rule of their own.
+
+Givens rotations eliminate the positions one by one, as in a square-root information smoother. That
+leaves a row for each point, in the cell's unknowns alone.
 """
 
 from typing import Annotated
@@ -21,7 +25,7 @@ UNKNOWNS = CELL.itemsize // 8 + SENSOR_FAULTS
 RESIDUAL, EARLIER, LATER = UNKNOWNS, UNKNOWNS + 1, UNKNOWNS + 2
 COLUMNS = UNKNOWNS + 3
 DEGREES_OF_FREEDOM = 5.0  # errors follow Student's t, so that a wild one counts little
-BISECTIONS, BEYOND = 10, 0.3  # a position is sought this far past the cell's lithium
+BISECTIONS, SEARCH_MARGIN = 10, 0.3  # a position is sought this far past the cell's lithium
 
 POINT = record(
     load=LOAD,
@@ -66,18 +70,18 @@ def eliminate(
         gradient[:] = 0.0
         volts, slope = voltage(cells[0], electrodes[0], point.load, positions[index], gradients[0])
         error_v = point.voltage_v - volts
-        fresh = (error_v - point.kept * earlier_error_v) / (noise_factor * point.noise_v)
-        weight = _robust(fresh) / (noise_factor * point.noise_v)
+        new_error = (error_v - point.kept * earlier_error_v) / (noise_factor * point.noise_v)
+        weight = _student_t_weight(new_error) / (noise_factor * point.noise_v)
         for column in range(UNKNOWNS):
             row[column] = weight * (gradient[column] - point.kept * earlier_gradient[column])
             earlier_gradient[column] = gradient[column]
-        row[RESIDUAL] = fresh * _robust(fresh)
+        row[RESIDUAL] = new_error * _student_t_weight(new_error)
         row[EARLIER], row[LATER] = -weight * point.kept * earlier_slope, weight * slope
         earlier_error_v, earlier_slope = error_v, slope
-        misfit += _unlikely(fresh) + np.log(noise_factor)
+        misfit += _student_t_cost(new_error) + np.log(noise_factor)
         squares += (noise_factor * row[RESIDUAL]) ** 2
 
-        misfit += _count(point, faults, positions, index, counted)
+        misfit += _count_row(point, faults, positions, index, counted)
         for column in range(COLUMNS):
             pivot[column] = carried[column]
         pivot[EARLIER], pivot[LATER] = carried[LATER], 0.0
@@ -111,7 +115,7 @@ def locate(
     """Fills in where each point lies, by its voltage alone. `gradients` is only scratch."""
     cell, scratch = cells[0], gradients[0]
     for index in range(len(points)):
-        point, full, empty = points[index], -BEYOND, np.exp(cell.lithium) + BEYOND
+        point, full, empty = points[index], -SEARCH_MARGIN, np.exp(cell.lithium) + SEARCH_MARGIN
         full_v = empty_v = np.nan
         for _ in range(BISECTIONS):
             middle = (full + empty) / 2
@@ -137,7 +141,7 @@ def evaluate(
 
 
 @part
-def _count(point: Record, faults: Floats, positions: Floats, index: int, row: Floats) -> float:
+def _count_row(point: Record, faults: Floats, positions: Floats, index: int, row: Floats) -> float:
     """The row that ties a position to the one before. Returns its misfit."""
     row[:] = 0.0
     if not index:
@@ -155,7 +159,7 @@ def _count(point: Record, faults: Floats, positions: Floats, index: int, row: Fl
 
 @part
 def _rotate(keeper: Floats, other: Floats, column: int) -> None:
-    """Mix two rows, so that only the first has that column."""
+    """A Givens rotation of two rows, which zeroes that column in the second."""
     length = np.sqrt(keeper[column] ** 2 + other[column] ** 2)
     if length > 0:
         cosine, sine = keeper[column] / length, other[column] / length
@@ -165,10 +169,10 @@ def _rotate(keeper: Floats, other: Floats, column: int) -> None:
 
 
 @part
-def _robust(error: float) -> float:
+def _student_t_weight(error: float) -> float:
     return np.sqrt((DEGREES_OF_FREEDOM + 1) / (DEGREES_OF_FREEDOM + error**2))
 
 
 @part
-def _unlikely(error: float) -> float:
+def _student_t_cost(error: float) -> float:
     return (DEGREES_OF_FREEDOM + 1) / 2 * np.log1p(error**2 / DEGREES_OF_FREEDOM)

@@ -10,8 +10,8 @@ from cellgauge.results.charge import Cells
 from cellgauge.samples import ADD_UP_WITHIN, Floats
 
 CELL_JUMP_WEIGHT_KEPT = 0.8  # weight that older jumps of current keep at each new one
-FURTHEST_V = 1.5  # from the mean: beyond, `series` is not set, or a sense wire is loose
-HELD_S = 600.0  # many a BMS reports its cells less often than its current
+FURTHEST_FROM_MEAN_V = 1.5  # from the mean: beyond, `series` is not set, or a sense wire is loose
+CELL_READING_LASTS_S = 600.0  # many a BMS reports its cells less often than its current
 
 # How far the lowest and highest cell stand from the mean.
 EDGES = record(low_v="f8", high_v="f8", seen_s="f8", extremes_only="?")
@@ -26,7 +26,7 @@ PACK_CELL = record(
 def add(
     cells: NDArray[np.void], readings_v: Floats, point: Record, headway: int, jumped: bool
 ) -> int:
-    """Returns how many readings were absurd."""
+    """Takes each cell's reading. Returns how many were absurd."""
     absurd, jump_a = 0, point.current_a - point.previous_a
     for index in range(len(cells)):
         cell = cells[index]
@@ -49,15 +49,18 @@ def add(
 
 @part
 def find_edges(edges: Record, readings_v: Floats, point: Record, series: float) -> None:
-    """Two readings that do not add up to the pack's voltage are its lowest and highest cell."""
+    """Finds how far the lowest and the highest cell stand from the mean.
+
+    Two readings that do not add up to the pack's voltage are taken for just those two cells.
+    """
     mean_v, low_v, high_v = point.voltage_v, np.inf, -np.inf
     for voltage_v in readings_v:
-        if abs(voltage_v - mean_v) < FURTHEST_V:
+        if abs(voltage_v - mean_v) < FURTHEST_FROM_MEAN_V:
             low_v, high_v = min(low_v, voltage_v), max(high_v, voltage_v)
     if low_v <= high_v:
         edges.low_v, edges.high_v = min(low_v - mean_v, 0.0), max(high_v - mean_v, 0.0)
         edges.seen_s = point.time_s
-    elif abs(point.time_s - edges.seen_s) > HELD_S:
+    elif abs(point.time_s - edges.seen_s) > CELL_READING_LASTS_S:
         edges.low_v = edges.high_v = 0.0
     if len(readings_v) == 2:
         sum_v, pack_v = readings_v[0] + readings_v[1], series * mean_v
@@ -73,7 +76,10 @@ def voltages(cells: NDArray[np.void], name: str) -> Floats | None:
 
 
 def take(cells: NDArray[np.void]) -> Cells | None:
-    """The cells at the end of a charge. Their voltages are forgotten, so none goes stale."""
+    """The cells at the end of a charge.
+
+    Their voltages are then cleared, so that none goes stale.
+    """
     charged_v, discharged_v = cells["charged_v"].tolist(), cells["discharged_v"].tolist()
     cells["charged_v"] = cells["discharged_v"] = 0
     charged, discharged = [v for v in charged_v if v], [v for v in discharged_v if v]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cellgauge.features.cleaning_clock import CLOCK, Verdict, judge, remember
+from cellgauge.features.cleaning_clock import CLOCK, Timing, classify, remember
 from cellgauge.features.jit import Record, part, record
 from cellgauge.samples import FULL_BYTE, FULL_WORD
 from cellgauge.units import HIGHEST_TIME_S
@@ -55,7 +55,7 @@ def limits(
 
 
 @part
-def drops(cleaner: Record, limits: Record, row: Record) -> bool:
+def is_dropped(cleaner: Record, limits: Record, row: Record) -> bool:
     """Whether the row must be left out. Changes nothing when it is kept."""
     counters, time_s, voltage_v, current_a = (
         cleaner.counters,
@@ -73,18 +73,18 @@ def drops(cleaner: Record, limits: Record, row: Record) -> bool:
         counters.placeholder += 1
     elif abs(time_s) > HIGHEST_TIME_S:
         counters.absurd_time += 1
-        _suspect(cleaner.time, time_s, cleaner.clock.latest_s)
+        _raise_suspicion(cleaner.time, time_s, cleaner.clock.latest_s)
     elif not limits.lowest_v <= voltage_v <= limits.highest_v:
         counters.absurd_voltage += 1
-        _suspect(cleaner.voltage, voltage_v, time_s)
+        _raise_suspicion(cleaner.voltage, voltage_v, time_s)
     elif abs(current_a) > limits.highest_a:
         counters.absurd_current += 1
-        _suspect(cleaner.current, current_a, time_s)
+        _raise_suspicion(cleaner.current, current_a, time_s)
     else:
-        verdict = judge(cleaner.clock, time_s, _fingerprint(row))
-        if verdict == Verdict.REPEATED:
+        timing = classify(cleaner.clock, time_s, _checksum(row))
+        if timing == Timing.REPEATED:
             counters.repeated += 1
-        elif verdict == Verdict.OUT_OF_ORDER:
+        elif timing == Timing.OUT_OF_ORDER:
             counters.out_of_order += 1
         else:
             return False
@@ -99,13 +99,13 @@ def keep(cleaner: Record, row: Record, flowing: bool) -> tuple[float, float]:
     counters.samples += 1
     if cleaner.clock.count and row.time_s < cleaner.clock.latest_s:
         counters.clock_stepped_back += 1
-    remember(cleaner.clock, row.time_s, _fingerprint(row))
+    remember(cleaner.clock, row.time_s, _checksum(row))
     cleaner.last_v, cleaner.last_a = row.voltage_v, row.current_a
     if is_suspicious(cleaner):
-        _acquit(cleaner.time, row.time_s)
-        _acquit(cleaner.voltage, row.time_s)
+        _lower_suspicion(cleaner.time, row.time_s)
+        _lower_suspicion(cleaner.voltage, row.time_s)
         if flowing:  # zero reads the same in any unit
-            _acquit(cleaner.current, row.time_s)
+            _lower_suspicion(cleaner.current, row.time_s)
 
     temperature_c, soc_pct = row.temperature_c, row.soc_pct
     if temperature_c <= LOWEST_CELSIUS or temperature_c > HIGHEST_CELSIUS:
@@ -123,8 +123,8 @@ def is_suspicious(cleaner: Record) -> bool:
 
 
 @part
-def changes_its_mind(cleaner: Record) -> bool:
-    """Raises or clears a suspicion of a wrong unit, once enough readings speak for that."""
+def fault_changed(cleaner: Record) -> bool:
+    """Whether a wrong unit has just been confirmed or cleared."""
     return _flips(cleaner.time) or _flips(cleaner.voltage) or _flips(cleaner.current)
 
 
@@ -139,18 +139,18 @@ def _is_placeholder(reading: float, last: float) -> bool:
 
 
 @part
-def _fingerprint(row: Record) -> float:
+def _checksum(row: Record) -> float:
     return row.voltage_v + np.pi * row.current_a
 
 
 @part
-def _suspect(suspicion: Record, reading: float, time_s: float) -> None:
+def _raise_suspicion(suspicion: Record, reading: float, time_s: float) -> None:
     suspicion.level = min(suspicion.level + 1, SUSPICION_LIMIT)
     suspicion.reading, suspicion.time_s = reading, time_s
 
 
 @part
-def _acquit(suspicion: Record, time_s: float) -> None:
+def _lower_suspicion(suspicion: Record, time_s: float) -> None:
     suspicion.level = max(suspicion.level - 1, 0)
     suspicion.time_s = time_s
 

@@ -1,8 +1,12 @@
-"""Tells samples delivered again from a clock that stepped back. Both go back in time.
+"""Sorts out a stream's samples that go back in time: repeats, strays, or a clock that stepped back.
 
 A repeat matches what was seen at that time. Memory is bounded, so only landmarks are kept: every
-recent sample, and fewer of older ones. A run of old times that passes a landmark without
+recent sample, and fewer of the older ones. A run of old times that passes a landmark without
 matching it is new data on a new clock.
+
+A stream cannot wait for later samples, so this decides at once and never changes a time. A step
+back costs a few samples and counts as a gap. A file can be read ahead, so
+`sources/logs/timing/clock.py` mends its times first, and loses nothing.
 """
 
 from enum import IntEnum
@@ -16,7 +20,7 @@ RING_STRIDE = 16
 RINGS = 3
 DOUBLINGS = 40  # and samples 1, 2, 4, 8 and so on, to know a log that is sent again from its start
 STRAYS_BEFORE_STEP = 3  # fewer are late deliveries, not a new clock
-LONGEST_DOUBT = 300  # samples to wait for a landmark, unless one has matched
+LONGEST_WAIT_SAMPLES = 300  # samples to wait for a landmark, unless one has matched
 
 LANDMARK = record(time_s="f8", value="f8")
 CLOCK = record(
@@ -30,7 +34,7 @@ CLOCK = record(
 )
 
 
-class Verdict(IntEnum):
+class Timing(IntEnum):
     NEW = 0
     REPEATED = 1
     OUT_OF_ORDER = 2
@@ -38,10 +42,10 @@ class Verdict(IntEnum):
 
 
 @part
-def judge(clock: Record, time_s: float, value: float) -> Verdict:
-    """`value` stands for the sample's readings. Changes nothing for a sample that is kept."""
+def classify(clock: Record, time_s: float, value: float) -> Timing:
+    """`value` is a checksum of the sample's readings. A sample that is kept changes no state."""
     if clock.count == 0 or time_s > clock.latest_s:
-        return Verdict.NEW
+        return Timing.NEW
     next_s, matched = np.inf, False
     for index in range(len(clock.landmarks)):
         landmark = clock.landmarks[index]
@@ -50,21 +54,21 @@ def judge(clock: Record, time_s: float, value: float) -> Verdict:
             next_s = landmark.time_s
     if matched:
         clock.repeating, clock.due_s, clock.doubted, clock.strays = True, next_s, 1, 0
-        return Verdict.REPEATED
+        return Timing.REPEATED
     if time_s == clock.latest_s:
-        return Verdict.NEW  # a cycler logs both sides of a step at the same time
+        return Timing.NEW  # a cycler logs both sides of a step at the same time
     if clock.strays + 1 >= STRAYS_BEFORE_STEP:
-        return Verdict.STEPPED_BACK
+        return Timing.STEPPED_BACK
 
     if clock.doubted == 0:
         clock.due_s = next_s
     clock.doubted += 1
     before_first = time_s < clock.landmarks[RINGS * RING].time_s
-    waited_too_long = clock.doubted > LONGEST_DOUBT and not clock.repeating
+    waited_too_long = clock.doubted > LONGEST_WAIT_SAMPLES and not clock.repeating
     if time_s > clock.due_s or before_first or waited_too_long:
         clock.strays += 1
         clock.repeating = False
-    return Verdict.REPEATED if clock.repeating else Verdict.OUT_OF_ORDER
+    return Timing.REPEATED if clock.repeating else Timing.OUT_OF_ORDER
 
 
 @part
@@ -72,7 +76,7 @@ def remember(clock: Record, time_s: float, value: float) -> None:
     if clock.count == 0 or time_s < clock.latest_s:
         clock.count = 0
         for index in range(len(clock.landmarks)):
-            _mark(clock, index, time_s, value)
+            _set_landmark(clock, index, time_s, value)
     clock.count += 1
     clock.latest_s = time_s
     if clock.doubted:
@@ -80,16 +84,16 @@ def remember(clock: Record, time_s: float, value: float) -> None:
 
     number = clock.count
     for ring in range(RINGS):
-        _mark(clock, ring * RING + number % RING, time_s, value)
+        _set_landmark(clock, ring * RING + number % RING, time_s, value)
         if number % RING_STRIDE:
             break
         number //= RING_STRIDE
     if clock.count & (clock.count - 1) == 0:
         doubling = min(int(np.log2(clock.count)), DOUBLINGS - 1)
-        _mark(clock, RINGS * RING + doubling, time_s, value)
+        _set_landmark(clock, RINGS * RING + doubling, time_s, value)
 
 
 @part
-def _mark(clock: Record, index: int, time_s: float, value: float) -> None:
+def _set_landmark(clock: Record, index: int, time_s: float, value: float) -> None:
     landmark = clock.landmarks[index]
     landmark.time_s, landmark.value = time_s, value

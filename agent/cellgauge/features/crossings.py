@@ -11,7 +11,10 @@ from cellgauge.samples import Floats
 
 
 def crossings(levels: int) -> np.dtype[np.void]:
-    """Levels `first` up to `next` were crossed. An infinite level closes the list."""
+    """The record for so many levels.
+
+    The levels from `first` up to `next` were crossed. An infinite level closes the list.
+    """
     return record(first="i8", next="i8", level_v=("f8", levels + 1), charge_ah=("f8", levels))
 
 

@@ -1,7 +1,7 @@
 """A charge's energy and time at even steps of charge: the curve that models read.
 
-Running totals, not point readings, so that noise averages out and the sampling rate does not
-show. When the points run out, every other one goes and the spacing doubles.
+It holds running totals and no single readings. So noise averages out, and the sampling rate does
+not show. When the points run out, every other one is dropped and the spacing doubles.
 """
 
 from typing import Annotated
@@ -11,22 +11,22 @@ import numpy as np
 from cellgauge.features.jit import Array, Matrix, Record, kernel, part, record
 from cellgauge.features.phases import Curve
 
-POINTS = 256
-SPACING_SHARE = 0.005  # of the capacity
+CURVE_POINTS = 256
+CURVE_SPACING_SHARE = 0.005  # of the capacity
 
 CURVE = record(
     count="i8",
     spacing_ah="f8",
     total_wh="f8",
     total_s="f8",
-    energy_wh=("f8", POINTS),
-    time_s=("f8", POINTS),
+    energy_wh=("f8", CURVE_POINTS),
+    time_s=("f8", CURVE_POINTS),
 )
 
 
 @part
 def begin(curve: Record, scale_ah: float) -> None:
-    curve.count, curve.spacing_ah = 1, SPACING_SHARE * scale_ah
+    curve.count, curve.spacing_ah = 1, CURVE_SPACING_SHARE * scale_ah
     curve.total_wh = curve.total_s = curve.energy_wh[0] = curve.time_s[0] = 0.0
 
 
@@ -37,7 +37,7 @@ def add(
     """Voltage and time are taken as linear in charge between two samples."""
     width_ah = to_ah - from_ah
     if curve.count * curve.spacing_ah < to_ah:
-        while POINTS * curve.spacing_ah < to_ah:
+        while CURVE_POINTS * curve.spacing_ah < to_ah:
             _thin(curve)
         half_slope, s_per_ah = (to_v - from_v) / (2 * width_ah), interval_s / width_ah
         count, spacing_ah = curve.count, curve.spacing_ah
@@ -61,7 +61,7 @@ def _thin(curve: Record) -> None:
 
 
 def read(curve: Record, charge_ah: float) -> Curve:
-    points = np.empty((3, POINTS + 2))
+    points = np.empty((3, CURVE_POINTS + 2))
     count = tabulate(curve, charge_ah, points)
     return Curve(points[0, :count], points[1, :count], points[2, :count])
 

@@ -33,7 +33,10 @@ class Extractor:
 
     @property
     def state(self) -> NDArray[np.void]:
-        """With `pack`, everything that the kernels remember: a view, to save or fill."""
+        """With `pack`, all that the kernels remember.
+
+        It shares their memory, to be saved or filled.
+        """
         return self._battery["state"]
 
     @property
@@ -65,7 +68,7 @@ class Extractor:
         _fill(settings["windows_v"], np.array(windows_v or default_windows_v.round(3)))
 
     def adapt(self, offset_a: float, lfp: bool | None) -> None:
-        """From the next sample on, subtract that from the current, and expect that curve."""
+        """From the next sample on, subtracts that offset, and expects LFP's curve or another."""
         self.state["sensor"]["offset_a"] = offset_a
         if lfp != self._lfp:
             self._battery[0]["settings"]["landmarks"] = tuple(Landmarks.of(*self._limits, lfp))
@@ -82,7 +85,7 @@ class Extractor:
         return list(self._run(_NO_ROWS, _NO_CELLS, end_of_stream=True))
 
     def phases(self, samples: Samples) -> Iterator[Phase]:
-        """As `feed`, but the kernels wait at each phase, so that it can change what follows."""
+        """As `feed`, but the kernels wait at each phase, so that the caller can `adapt` them."""
         cells_v = _NO_CELLS
         if samples.cell_voltages_v is not None and len(samples):
             cells_v = _plain(samples.cell_voltages_v.astype(np.float64, copy=False))

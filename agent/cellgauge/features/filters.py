@@ -1,8 +1,8 @@
-"""The arithmetic of a bank of Kalman filters that count as well as they predict.
+"""The arithmetic of a bank of Kalman filters, each weighed by how well it predicts.
 
-These are interacting multiple models. The first state is a level, the second its slope, and the
-last four stay as they are. The others are errors that wander about zero.
-`health/capacity/fusion.py` says what they stand for.
+These are interacting multiple models. The first state is a level, and the second is its slope. The
+last four stay constant. The others are errors that wander about zero. `health/capacity/fusion.py`
+says what they stand for.
 """
 
 from typing import Annotated
@@ -28,14 +28,16 @@ Bank = Annotated[Records, Array(BANK)]  # of one record
 
 
 @kernel
-def expect(banks: Bank, view: Vector) -> tuple[float, float]:
-    """The mean and variance of the sum of the states, each weighted as in `view`."""
+def expect(banks: Bank, measurement_row: Vector) -> tuple[float, float]:
+    """The mean and variance of a measurement with that row."""
     bank, mean, variance = banks[0], 0.0, 0.0
     for one in range(FILTERS):
-        mean += bank.weights[one] * _dot(bank.mean[one], view)
+        mean += bank.weights[one] * _dot(bank.mean[one], measurement_row)
     for one in range(FILTERS):
-        apart = _dot(bank.mean[one], view) - mean
-        variance += bank.weights[one] * (_variance(bank.covariance[one], view) + apart**2)
+        apart = _dot(bank.mean[one], measurement_row) - mean
+        variance += bank.weights[one] * (
+            _variance(bank.covariance[one], measurement_row) + apart**2
+        )
     return mean, variance
 
 
@@ -49,16 +51,16 @@ def predict(
     `wander` has a row for each filter: the variance that a step adds to level and slope.
     """
     bank = banks[0]
-    _switch(bank, switch_odds)
+    _mix_filters(bank, switch_odds)
     lost = max(-steps * _dot(bank.weights, bank.mean[:, SLOPE]), 0.0)
     steeper = 1 + min(growth * lost, FASTEST_GROWTH)
     for one in range(FILTERS):
         covariance = bank.covariance[one]
-        _carry(bank.mean[one], steps, steeper, kept)
+        _advance_states(bank.mean[one], steps, steeper, kept)
         for state in range(SIZE):
-            _carry(covariance[:, state], steps, steeper, kept)
+            _advance_states(covariance[:, state], steps, steeper, kept)
         for state in range(SIZE):
-            _carry(covariance[state], steps, steeper, kept)
+            _advance_states(covariance[state], steps, steeper, kept)
         for state in range(ERRORS_END):
             usual = bank.size_sums[0, state] / (bank.size_sums[1, state] + 1e-300)
             covariance[state, state] += (1 - kept[state] ** 2) * usual**2
@@ -67,14 +69,16 @@ def predict(
 
 
 @kernel
-def update(banks: Bank, view: Vector, value: float, noise: float, scratch: Matrix) -> None:
-    """Take a measurement of `view`, with the variance `noise`. `scratch` is two rows of SIZE."""
+def update(
+    banks: Bank, measurement_row: Vector, value: float, noise: float, scratch: Matrix
+) -> None:
+    """Takes a measurement, whose variance is `noise`. `scratch` is two rows of SIZE."""
     bank, shared, misfits, least = banks[0], scratch[0], scratch[1], np.inf
     for one in range(FILTERS):
         mean, covariance = bank.mean[one], bank.covariance[one]
         for row in range(SIZE):
-            shared[row] = _dot(covariance[row], view)
-        variance, error = _dot(shared, view) + noise, value - _dot(mean, view)
+            shared[row] = _dot(covariance[row], measurement_row)
+        variance, error = _dot(shared, measurement_row) + noise, value - _dot(mean, measurement_row)
         for row in range(SIZE):
             gain = shared[row] / variance
             mean[row] += gain * error
@@ -91,41 +95,43 @@ def update(banks: Bank, view: Vector, value: float, noise: float, scratch: Matri
 
 
 @part
-def _switch(bank: Record, odds: float) -> None:
-    """Another filter may have become the right one, so each takes in some of all."""
+def _mix_filters(bank: Record, odds: float) -> None:
+    """The mixing step: each filter takes in some of all, as the right one may have changed."""
     weights, incoming = bank.weights, odds / FILTERS
     for row in range(SIZE):
         for column in range(SIZE):
-            _pool(bank, row, column, odds)
+            _mix_covariance(bank, row, column, odds)
     for state in range(SIZE):
         pooled = _dot(weights, bank.mean[:, state])
         for one in range(FILTERS):
-            bank.mean[one, state] += _share(weights[one], odds) * (pooled - bank.mean[one, state])
+            bank.mean[one, state] += _mixing_share(weights[one], odds) * (
+                pooled - bank.mean[one, state]
+            )
     for one in range(FILTERS):
         weights[one] = (1 - odds) * weights[one] + incoming
 
 
 @part
-def _pool(bank: Record, row: int, column: int, odds: float) -> None:
-    """One entry of the covariances. How far the filters lie apart adds to it."""
+def _mix_covariance(bank: Record, row: int, column: int, odds: float) -> None:
+    """Mixes one entry of the covariances. The spread of the filters' means adds to it."""
     weights, entries = bank.weights, bank.covariance[:, row, column]
     xs, ys = bank.mean[:, row], bank.mean[:, column]
     mean_x, mean_y, pooled = _dot(weights, xs), _dot(weights, ys), 0.0
     for one in range(FILTERS):
         pooled += weights[one] * (entries[one] + (mean_x - xs[one]) * (mean_y - ys[one]))
     for one in range(FILTERS):
-        share, spread = _share(weights[one], odds), (mean_x - xs[one]) * (mean_y - ys[one])
+        share, spread = _mixing_share(weights[one], odds), (mean_x - xs[one]) * (mean_y - ys[one])
         entries[one] += share * (pooled - entries[one] + (1 - share) * spread)
 
 
 @part
-def _share(weight: float, odds: float) -> float:
-    """Of a filter's new weight, what came from all filters."""
+def _mixing_share(weight: float, odds: float) -> float:
+    """The share of a filter's new weight that came from all filters."""
     return odds / FILTERS / ((1 - odds) * weight + odds / FILTERS)
 
 
 @part
-def _carry(states: Floats, steps: float, steeper: float, kept: Floats) -> None:
+def _advance_states(states: Floats, steps: float, steeper: float, kept: Floats) -> None:
     states[LEVEL] += steps * states[SLOPE]
     states[SLOPE] *= steeper
     for state in range(SLOPE + 1, ERRORS_END):
@@ -133,10 +139,10 @@ def _carry(states: Floats, steps: float, steeper: float, kept: Floats) -> None:
 
 
 @part
-def _variance(covariance: Floats, view: Floats) -> float:
+def _variance(covariance: Floats, measurement_row: Floats) -> float:
     total = 0.0
     for row in range(SIZE):
-        total += view[row] * _dot(covariance[row], view)
+        total += measurement_row[row] * _dot(covariance[row], measurement_row)
     return total
 
 

@@ -1,9 +1,9 @@
-"""Readings that repeat to the last digit while the battery should be moving are frozen."""
+"""Detects frozen readings: they repeat to the last digit while current should move them."""
 
 from cellgauge.features.jit import Record, part, record
 
 FROZEN_C_RATE, FROZEN_SHARE, FROZEN_SAMPLES = 0.03, 0.03, 10
-LIVELY = 0.8  # of its currents differ from the one before, in a sensor with noise
+NOISY_SENSOR_SHARE = 0.8  # in a noisy sensor, so many currents differ from the one before
 LIVELINESS_WEIGHT = 0.005
 LEAST_OCV_SLOPE_V, LEAST_FLAT_SLOPE_V = 0.2, 0.015  # over the whole capacity
 
@@ -31,7 +31,7 @@ def add(sensor: Record, now: Record, point: Record, landmarks: Record, scale_ah:
 
 
 @part
-def changes_its_mind(sensor: Record) -> bool:
+def fault_changed(sensor: Record) -> bool:
     flips = sensor.frozen != sensor.frozen_told
     sensor.frozen_told = sensor.frozen
     return flips
@@ -44,11 +44,11 @@ def _watch_repeats(
     same_v, same_a = point.voltage_v == point.previous_v, point.current_a == point.previous_a
     # A charger may hold a voltage exactly, and a cycler may hold v_min. No load holds any other,
     # except on a plateau.
-    unheld = point.direction == -1 and point.voltage_v > landmarks.floor_v and not flat
+    should_move = point.direction == -1 and point.voltage_v > landmarks.floor_v and not flat
     flowing = abs(point.current_a) > FROZEN_C_RATE * scale_ah
-    alive = abs(point.soc_pct - sensor.soc_pct) > 0
+    soc_moved = abs(point.soc_pct - sensor.soc_pct) > 0
     sensor.soc_pct = point.soc_pct
-    if alive or not (same_v and (same_a or unheld) and point.joined):
+    if soc_moved or not (same_v and (same_a or should_move) and point.joined):
         sensor.repeats, sensor.repeated_ah, sensor.frozen = 0, 0.0, False
         sensor.current_varied = False
         if flowing:
@@ -63,7 +63,7 @@ def _watch_repeats(
         sensor.liveliness *= 1 - LIVELINESS_WEIGHT
         return
     needed_share = FROZEN_SHARE
-    if sensor.current_varied or sensor.liveliness <= LIVELY:
+    if sensor.current_varied or sensor.liveliness <= NOISY_SENSOR_SHARE:
         slope_v = LEAST_FLAT_SLOPE_V if flat else LEAST_OCV_SLOPE_V
         needed_share = max(needed_share, sensor.step_v / slope_v)
     if sensor.frozen or sensor.repeated_ah >= needed_share * scale_ah:

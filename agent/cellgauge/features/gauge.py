@@ -1,4 +1,4 @@
-"""Keeps the battery's state up to date: the mark of the present, and all that hangs on it."""
+"""Updates the mark of the present, `now`, and the kernels that depend on it."""
 
 import numpy as np
 
@@ -20,7 +20,7 @@ def add(settings: Record, state: Record, offset_a: float, scale_ah: float) -> No
         now.bridged += 1
         now.rested_s += max(point.time_s - now.time_s, 0.0)
     elif now.voltage_v and marks.turned_at_empty(now, point, landmarks, scale_ah):
-        now.bridged += marks.TURN_DOUBT
+        now.bridged += marks.TURN_COUNTS_AS_GAPS
     else:
         now.link, now.linked_s, now.rested_s = now.link + 1, now.observed_s, 0.0
     now.time_s, now.observed_s = point.time_s, state.totals.observed_s
@@ -39,7 +39,7 @@ def add(settings: Record, state: Record, offset_a: float, scale_ah: float) -> No
     sampling.add(state.sampling, now, point, state.sensor, scale_ah)
     window.add(state.window, point, now, state.sensor.frozen, scale_ah)
     exposure.add(state.exposure, point, now.voltage_v - now.drop_v >= landmarks.high_v)
-    place = point.odometer_ah / (track.SPACING_SHARE * scale_ah)
+    place = point.odometer_ah / (track.SLOT_SHARE * scale_ah)
     track.add(state.up, 1, point, now, state.edges.high_v, place)
     track.add(state.down, -1, point, now, state.edges.low_v, place)
     if not point.joined:

@@ -1,7 +1,7 @@
-"""Notices heat at once, and tells it from a broken sensor.
+"""Detects overheating at once, and tells it from a broken sensor.
 
-Heat arrives by degrees, and a broken sensor by a jump. A thermal runaway can be quicker than the
-sampling, so a jump is believed where the voltage gives way too, or where the reading climbs on.
+Real heat rises gradually, and a broken sensor jumps. A thermal runaway can be quicker than the
+sampling. So a jump is believed if the voltage collapses too, or if the reading goes on climbing.
 """
 
 import numpy as np
@@ -9,13 +9,13 @@ import numpy as np
 from cellgauge.features.jit import Record, part, record
 from cellgauge.units import DAY_S, HOUR_S
 
-FAR_ABOVE_K = 15.0  # the limit in the ratings
+FAR_ABOVE_K = 15.0  # above the limit in the ratings
 NEAR_K = 10.0  # further below that limit, a fast rise is a heater or a warm room
 FAST_RISE_K, RISE_S = 12.0, 180.0
 RISE_STEP_K = 5.0  # one step counts no more than this, so that a rise takes several
 JUMP_K, JUMP_K_PER_S = 10.0, 0.02
 DAMAGING_CELSIUS = 80.0  # the anode's film breaks down. Weather and load stay below
-WITNESS_S = 120.0
+COLLAPSE_WITHIN_S = 120.0
 SAG_SHARE, SAG_RESISTANCES, SCATTER_V = 0.02, 3.0, 0.5
 HOT_SAMPLES = 2
 WORSE_K = 15.0
@@ -49,8 +49,10 @@ def add(heat: Record, now: Record, window: Record, limit_celsius: float) -> None
         return
     if heat.doubted:
         climbs = heat.rise_k >= FAST_RISE_K or celsius >= heat.jumped_to_celsius + RISE_STEP_K
-        witnessed = now.time_s - heat.jumped_s <= WITNESS_S and _gives_way(now, window)
-        heat.doubted = not (climbs or witnessed or celsius <= limit_celsius)
+        collapsed = now.time_s - heat.jumped_s <= COLLAPSE_WITHIN_S and _voltage_collapsed(
+            now, window
+        )
+        heat.doubted = not (climbs or collapsed or celsius <= limit_celsius)
     believed = not heat.doubted and heat.rise_k > -FAST_RISE_K
     rises_fast = heat.rise_k >= FAST_RISE_K and celsius >= limit_celsius - NEAR_K
     hot = believed and (rises_fast or celsius >= limit_celsius + FAR_ABOVE_K)
@@ -79,8 +81,8 @@ def _follow(heat: Record, celsius: float, time_s: float) -> None:
 
 
 @part
-def _gives_way(now: Record, window: Record) -> bool:
-    """Whether the voltage has fallen by more than the load explains, or the cells have parted."""
+def _voltage_collapsed(now: Record, window: Record) -> bool:
+    """Whether the voltage has fallen by more than the load explains, or the cells have diverged."""
     by_load_v = SAG_RESISTANCES * now.ohm * abs(now.current_a - window.fast_a)
     sagged = window.fast_v - now.voltage_v > SAG_SHARE * window.fast_v + by_load_v
     return sagged or now.high_v - now.low_v > SCATTER_V

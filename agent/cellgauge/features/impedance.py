@@ -37,7 +37,7 @@ IMPEDANCE = record(
 
 @part
 def add(table: Record, now: Record, point: Record, landmarks: Record, scale_ah: float) -> None:
-    """Sets the mark's currents of late, its resistances and `drop_v`."""
+    """Sets the mark's recent currents, its resistance and `drop_v`."""
     current_a, interval_s = point.current_a, point.interval_s
     if point.joined:
         now.slow_a += (current_a - now.slow_a) * interval_s / (POLARISATION_S + interval_s)
@@ -45,7 +45,7 @@ def add(table: Record, now: Record, point: Record, landmarks: Record, scale_ah: 
         now.slow_a = current_a
         now.peak_a = table.rest_from_a = table.jump_a = 0.0
     now.peak_a = max(-current_a, now.peak_a * (1 - interval_s * (1 / PEAK_S)), 0.0)
-    entry = _entry(point.temperature_c, point.voltage_v - now.ohm * current_a, landmarks)
+    entry = _table_entry(point.temperature_c, point.voltage_v - now.ohm * current_a, landmarks)
     learnt = _learn_jump(table, entry, now, point, landmarks, LEAST_JUMP_C_RATE * scale_ah)
     if now.rested_s >= RELAXED_S and abs(table.rest_from_a) > LEAST_JUMP_C_RATE * scale_ah:
         learnt = _learn_rest(table, entry, now)
@@ -55,7 +55,7 @@ def add(table: Record, now: Record, point: Record, landmarks: Record, scale_ah: 
 
 
 @part
-def _entry(temperature_c: float, resting_v: float, landmarks: Record) -> int:
+def _table_entry(temperature_c: float, resting_v: float, landmarks: Record) -> int:
     # Without a temperature all weather shares one band, whose entries then follow it.
     known_c = ROOM_CELSIUS if np.isnan(temperature_c) else temperature_c
     band = min(max(int((known_c - COLDEST_CELSIUS) * (1 / BAND_WIDTH_K)), 0), TEMPERATURE_BANDS - 1)

@@ -10,7 +10,7 @@ BRIDGED_SHARE = 0.05  # of the capacity: the most that a bridged dropout may hol
 USUAL_DECAY = 0.7
 HIGHEST_TAPER_C_RATE = 0.5
 TAPER_STEP_V = 0.003
-STILL_V = 0.05  # a resting cell that moved more was used unseen
+STILL_V = 0.05  # a resting cell whose voltage moved more was used during the gap
 EDGE_SHARE = 0.2  # a larger change of current between two samples is a step, not a ramp
 
 # The last kept sample, and the interval that led up to it.

@@ -1,4 +1,4 @@
-"""The few voltages of a cell that its limits give away. All are at rest, and per cell."""
+"""A few typical voltages of a cell, derived from its limits. All are at rest, and per cell."""
 
 from functools import lru_cache
 from math import inf, nan
@@ -20,17 +20,18 @@ class Landmarks(NamedTuple):
     empty_v: float = nan
     """An empty cell springs back from its cut-off, but not beyond this."""
     knee_v: float = nan
+    """Below this, the curve falls steeply towards empty."""
     near_empty_v: float = nan
-    """No knee reaches higher."""
+    """The highest voltage at which a cell may still be in its knee."""
     middle_v: float = nan
     flat_from_v: float = -inf
-    """Between this and the next, charge may flow with no answer from the voltage."""
+    """Between this and the next, charge may flow without moving the voltage."""
     flat_to_v: float = inf
     high_v: float = nan
     """From here up, a cell ages as a full one does."""
     full_v: float = nan
     mean_v: float = nan
-    """Typical of a discharge."""
+    """The typical mean voltage of a discharge."""
     graphite: bool = False
     """Whether the curve ends in a sharp knee."""
     lfp: bool = False
@@ -38,7 +39,7 @@ class Landmarks(NamedTuple):
     @classmethod
     @lru_cache(maxsize=64)
     def of(cls, v_min: float | None, v_max: float | None, lfp: bool | None = None) -> Self:
-        """The limits suggest whether it is `lfp`, until that is known."""
+        """While `lfp` is None, the limits decide whether the cell is LFP."""
         if v_min is None or v_max is None:
             return cls()
         floor_v, knee_v = v_min + AT_LIMIT_V, v_min + KNEE_SHARE * (v_max - v_min)

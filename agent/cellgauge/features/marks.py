@@ -7,11 +7,11 @@ from cellgauge.features.jit import Record, part, record
 from cellgauge.features.phases import Mark
 
 V_MIN_HOLD_TOLERANCE_V = 0.015  # a cycler that holds v_min stays within this
-TAPERS = 0.995
+TAPER_RATIO = 0.995
 LIGHT_C_RATE = 0.1
 REFERENCE_C_RATE = 1.15  # under this load or less, a cell at v_min is empty
 TYPICAL_V_PER_C_RATE = 0.1  # the whole overpotential under a steady load
-TURN_DOUBT = 6.0  # as much as so many gaps at rest
+TURN_COUNTS_AS_GAPS = 6.0  # an unseen turn at empty adds as much error as so many gaps at rest
 GAP_RESOLUTION_V = 0.012  # across a gap: one step of a car's pack voltage
 RELAXED_V = 0.04
 
@@ -69,7 +69,7 @@ def add_charging(ends: Record, now: Record) -> None:
 @part
 def add_discharging(ends: Record, now: Record, v_min: float, floor_v: float) -> None:
     last, low_v = ends.last, now.low_v
-    held = low_v > v_min - V_MIN_HOLD_TOLERANCE_V and now.current_a > TAPERS * last.current_a
+    held = low_v > v_min - V_MIN_HOLD_TOLERANCE_V and now.current_a > TAPER_RATIO * last.current_a
     if held or not low_v < v_min:
         ends.below_ah = 0.0
     elif last.voltage_v:

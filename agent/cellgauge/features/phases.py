@@ -55,7 +55,7 @@ class Mark(NamedTuple):
     odometer_ah: float = 0.0
     """Net charge, with the sensor's known offset taken out."""
     removed_ah: float = 0.0
-    """What was taken out."""
+    """The charge that was subtracted for the sensor's offset."""
     moved_ah: float = 0.0
     """Charge in plus charge out."""
     link: float = 0.0
@@ -63,10 +63,10 @@ class Mark(NamedTuple):
     linked_s: float = 0.0
     """The observed time at which this link began."""
     bridged: float = 0.0
-    """Gaps so far across which the voltage only relaxed."""
+    """The number of gaps so far across which the voltage only relaxed."""
     voltage_v: float = 0.0
     low_v: float = 0.0
-    """Of the lowest cell. Without cell voltages, this and the next are the mean."""
+    """The lowest cell's voltage. Without cell voltages, this and the next are the mean."""
     high_v: float = 0.0
     current_a: float = 0.0
     slow_a: float = 0.0
@@ -78,7 +78,7 @@ class Mark(NamedTuple):
     """How far the voltage stands above its resting value."""
     temperature_c: float = nan
     way: float = 0.0
-    """Of the last current that lasted: 1 for a charge, -1 for a discharge."""
+    """The direction of the last lasting current: 1 for a charge, -1 for a discharge."""
     rested_s: float = 0.0
     zero_s: float = 0.0
     """This and the next five are totals of `features/sampling.py` and `features/frozen.py`."""
@@ -88,7 +88,7 @@ class Mark(NamedTuple):
     dropped_ah: float = 0.0
     frozen_ah: float = 0.0
     interval_s: float = 0.0
-    """The usual one between samples."""
+    """The usual interval between samples."""
 
     @property
     def high_resting_v(self) -> float:
@@ -132,7 +132,7 @@ NO_TRACK = Track(*np.empty((len(Track._fields), 0)))
 
 
 class Spells(NamedTuple):
-    """Those that have ended since the last sweep or day."""
+    """The spells that have ended since the last sweep or day. See `features/spells.py`."""
 
     table: NDArray[np.void] = np.zeros(0, SPELL)
     above_mean_v: Floats = np.zeros((0, 0))
@@ -141,7 +141,7 @@ class Spells(NamedTuple):
 
 
 class SocSpan(NamedTuple):
-    """What the BMS's SOC did during a sweep. All are positive the sweep's way."""
+    """What the BMS's SOC did during a sweep. All are positive in the sweep's direction."""
 
     span_pct: float = 0.0
     span_ah: float = 0.0
@@ -156,12 +156,12 @@ class Gauge:
     """The battery's state around a sweep."""
 
     before: Mark = field(default_factory=Mark)
-    """The sample before the sweep, or after a gap its first."""
+    """The sample before the sweep. After a gap, the sweep's first sample."""
     last: Mark = field(default_factory=Mark)
     extreme: Mark | None = None
     """Where a charge was fullest, or a discharge last stood at its cut-off."""
     next_v: float = 0.0
-    """Where the leading cell's voltage was heading."""
+    """The leading cell's voltage, extrapolated by one sample."""
     below_ah: float = 0.0
     """What flowed with the lowest cell under `v_min`, at the end of a discharge."""
     up: Track = NO_TRACK
@@ -235,7 +235,10 @@ class Totals:
 
 @dataclass(frozen=True, slots=True)
 class Faults:
-    """What looks misconfigured as of `time_s`: for a unit, the last absurd reading."""
+    """What looks misconfigured as of `time_s`.
+
+    For a wrong unit, it holds the last absurd reading.
+    """
 
     time_s: float
     reversed_current: bool

@@ -1,4 +1,4 @@
-"""Notices a current whose sign is reversed, or that has none: `direction`'s judge, in a kernel."""
+"""Detects a current whose sign is reversed, or that has none: `direction.py`, run in a kernel."""
 
 import math
 from dataclasses import fields
@@ -8,7 +8,7 @@ from cellgauge.direction import MEAN_ROWS, MEAN_S, Verdict
 from cellgauge.features.jit import Record, part, record
 from cellgauge.units import DAY_S
 
-VOTES_KEPT = 20.0  # of each witness
+VOTES_KEPT = 20.0  # of each kind
 FLOW_KEPT_S = 7 * DAY_S
 
 for _function in direction.COMPILABLE:
@@ -42,14 +42,14 @@ def add(polarity: Record, point: Record, jumped: bool) -> bool:
     else:
         span_s, voltage_v, current_a = 0.0, point.voltage_v, point.current_a
     _forget(polarity.evidence, span_s + abs(point.gap_s))
-    direction.hear(polarity.evidence, span_s, voltage_v, current_a, point.soc_pct)
+    direction.add_span(polarity.evidence, span_s, voltage_v, current_a, point.soc_pct)
     polarity.rows, polarity.span_s, polarity.sum_v, polarity.sum_a = 0, 0.0, 0.0, 0.0
     return True
 
 
 @part
-def changes_its_mind(polarity: Record) -> bool:
-    """A fault stays as it is while the judge is unsure."""
+def fault_changed(polarity: Record) -> bool:
+    """Whether the sign's fault has just changed. It stays as it is while the votes are unclear."""
     verdict = direction.verdict(polarity.evidence)
     is_wrong, is_unsigned = verdict != Verdict.AGREES, verdict == Verdict.UNSIGNED
     is_known = is_wrong == polarity.reversed and is_unsigned == polarity.unsigned
@@ -61,7 +61,7 @@ def changes_its_mind(polarity: Record) -> bool:
 
 @part
 def _forget(evidence: Record, elapsed_s: float) -> None:
-    """Unlike a file's, a stream's sensor may be turned round or replaced."""
+    """Lets old evidence fade, as a stream's sensor may be turned round or replaced."""
     kept = math.exp(-elapsed_s / FLOW_KEPT_S)
     evidence.agreed_as *= kept
     evidence.disagreed_as *= kept

@@ -39,7 +39,7 @@ def begin(rest: Record, point: Record) -> None:
 
 @part
 def add(rest: Record, point: Record) -> None:
-    """The last point follows the samples until it is far enough from the one before."""
+    """The last point follows the samples, until it is far enough from the point before to stay."""
     last = rest.count - 1
     lowest_v = min(rest.lowest_v[last], point.voltage_v)
     due_s = SPACING_FACTOR * rest.elapsed_s[last - 1] + SPACING_S

@@ -2,10 +2,10 @@
 
 - While the reading is zero, a small load may hide in the sensor's dead band.
 - A charge in the cold may partly feed a heater.
-- A current that jumps to and fro from sample to sample was aliased: ripple, or a load that is
-  polled too slowly. A step in a long interval, as where only changes are sent, is untimed. Both
-  errors are random, and add up as variances.
-- A reading of zero that the voltage does not answer is a dropout: the current went on.
+- A current that jumps to and fro from sample to sample is aliased, as by ripple or slow polling.
+- A step within a long interval has no known time. This error and aliasing are random, and add up as
+  variances.
+- A reading of zero to which the voltage does not respond is a dropout: the current went on.
 """
 
 from cellgauge.features.interval import is_edge
@@ -16,7 +16,7 @@ ZERO_C_RATE = 0.001
 ZERO_SAMPLES = 3  # fewer are a current passing through zero
 HEATER_CELSIUS = 12.0
 TIMED_S = 60.0  # a cycler's row lies at the step, and any other logger's this near
-ANSWERED_C_RATE = 0.05  # the voltage answers the end of a current this large,
+RESPONSE_C_RATE = 0.05  # when a current this large ends, the voltage must respond
 LEAST_V_PER_C_RATE = 0.012  # by at least so much
 LONGEST_DROPOUT_SAMPLES = 8
 
@@ -57,15 +57,15 @@ def add(sampling: Record, now: Record, point: Record, sensor: Record, scale_ah: 
 def _add_a_zero(
     sampling: Record, now: Record, point: Record, step_v: float, scale_ah: float
 ) -> None:
-    """`step_v` is the voltage's resolution, which must be fine enough to show an answer."""
+    """`step_v` is the voltage's resolution, which must be fine enough to show a response."""
     sampling.zeros += 1
     if sampling.zeros >= ZERO_SAMPLES:
         now.zero_s += point.interval_s
     held_c = sampling.held_a / scale_ah
     least_v = LEAST_V_PER_C_RATE * abs(held_c)
-    answered = (sampling.held_v - point.voltage_v) * held_c >= least_v * abs(held_c)
-    could_answer = abs(held_c) > ANSWERED_C_RATE and 3 * least_v > step_v
-    if could_answer and not answered and sampling.zeros <= LONGEST_DROPOUT_SAMPLES:
+    responded = (sampling.held_v - point.voltage_v) * held_c >= least_v * abs(held_c)
+    could_respond = abs(held_c) > RESPONSE_C_RATE and 3 * least_v > step_v
+    if could_respond and not responded and sampling.zeros <= LONGEST_DROPOUT_SAMPLES:
         sampling.unanswered_ah += sampling.held_a * point.interval_s * (1 / HOUR_S)
     else:
         sampling.held_a = sampling.unanswered_ah = 0.0

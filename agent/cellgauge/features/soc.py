@@ -1,9 +1,10 @@
-"""How much charge went with how much of the BMS's state of charge, in one sweep.
+"""How much charge went with how much of the BMS's state of charge (SOC), in one sweep.
 
-Both are counted from one change of SOC to the next, which cancels its rounding. A change during
-a pause, or one that the charge cannot explain, is the BMS correcting itself and is left out.
-Two things are kept apart, as they show its count to be wrong: a jump to the end of the scale,
-which the voltage forced, and charge that flowed while the SOC was stuck there.
+Both are counted from one change of SOC to the next, which cancels its rounding. The BMS may correct
+itself, during a pause or by more than the charge explains. Such a change is left out.
+
+Two signs of a wrong count are kept apart. One is a jump to the end of the scale, which the voltage
+forced. The other is charge that flowed while the SOC was stuck there.
 """
 
 import numpy as np

@@ -1,7 +1,8 @@
-"""How far each cell stands from the others, as means over spells of like charge and load.
+"""How far each cell's voltage stands from the others, as means over spells.
 
-A mean over minutes is blind to the order in which a BMS reads its cells, and to their arriving
-later than the current. Finished spells wait in a ring until a sweep or a day ends.
+A spell is some minutes or hours of similar charge and load. Its mean does not depend on the order
+in which a BMS reads its cells, nor on their arriving later than the current. Finished spells wait
+in a ring until a sweep or a day ends.
 """
 
 import numpy as np

@@ -103,7 +103,7 @@ def add(steps: Record, point: Record, from_ah: float, to_ah: float, scale_ah: fl
         if steps.count and _on_level(present, candidate.sum_a / candidate.count, floor_a):
             _absorb(present, candidate)
             steps.off_level, steps.held_s = 0, 0.0
-        elif not held or (_has_lasted(candidate, HELD_LASTS_S) and _is_firm(candidate, scale_ah)):
+        elif not held or (_has_lasted(candidate, HELD_LASTS_S) and _is_step(candidate, scale_ah)):
             _confirm(steps)
 
 
@@ -113,11 +113,11 @@ def finish(steps: Record, scale_ah: float) -> None:
     candidate = steps.candidate
     only_level = steps.count == 0 and candidate.skipped <= TRANSITION_SAMPLES
     if steps.off_level and _has_lasted(candidate, LASTS_S):  # noqa: SIM102
-        if only_level or _is_firm(candidate, scale_ah):
+        if only_level or _is_step(candidate, scale_ah):
             _confirm(steps)
 
     if steps.count:
-        _describe(steps.features[steps.count - 1], steps.present)
+        _set_features(steps.features[steps.count - 1], steps.present)
     tapered = steps.off_level >= 2 and steps.latest_a < TAPERED_SHARE * steps.hold_a
     steps.cc_s = steps.features[steps.count - 1].duration_s if steps.count else 0.0
     steps.cv_s = steps.held_s if tapered else 0.0
@@ -125,7 +125,11 @@ def finish(steps: Record, scale_ah: float) -> None:
 
 @part
 def _measure_change(features: Record, before: Record, after: Record) -> None:
-    """The voltage goes on rising between two samples, which swamps a small step: take that out."""
+    """The ohmic resistance at a change of step.
+
+    The voltage goes on rising between two samples, which would swamp a small step. That rise is
+    subtracted.
+    """
     interval_s = after.first.time_s - before.last.time_s
     jump_a = after.first_a - before.last_a
     mean_share = (after.first_a + before.last_a) / (2 * before.last_a)
@@ -155,7 +159,7 @@ def _has_lasted(step: Record, duration_s: float) -> bool:
 
 
 @part
-def _is_firm(step: Record, scale_ah: float) -> bool:
+def _is_step(step: Record, scale_ah: float) -> bool:
     at_once = step.abrupt and step.skipped <= TRANSITION_SAMPLES
     return at_once and step.sum_a >= HELD_LOWEST_C_RATE * scale_ah * step.count
 
@@ -187,7 +191,7 @@ def _extend(step: Record, point: Record, to_ah: float) -> None:
 
 @part
 def _absorb(step: Record, later: Record) -> None:
-    """The current came back to the step's level."""
+    """Joins a candidate to the step, when the current has come back to the step's level."""
     step.mark_count = step.count + later.mark_count
     step.count += later.count
     step.sum_a += later.sum_a
@@ -203,7 +207,7 @@ def _confirm(steps: Record) -> None:
     present, candidate = steps.present, steps.candidate
     if steps.count:
         features = steps.features[steps.count - 1]
-        _describe(features, present)
+        _set_features(features, present)
         steps.jump_v = candidate.first.voltage_v - present.last.voltage_v
         if _adjoin(present, candidate):
             _measure_change(features, present, candidate)
@@ -215,7 +219,7 @@ def _confirm(steps: Record) -> None:
 
 
 @part
-def _describe(features: Record, step: Record) -> None:
+def _set_features(features: Record, step: Record) -> None:
     features.current_a = step.sum_a / step.count
     features.duration_s = step.last.time_s - step.from_s
     features.cutoff_v = step.last.voltage_v

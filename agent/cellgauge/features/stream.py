@@ -39,9 +39,9 @@ from cellgauge.samples import ROW
 from cellgauge.units import DAY_S
 
 MAX_WINDOW_EDGES = 33
-JUMP_C = 0.2  # a change of current this large, within this time, shows the resistance
+JUMP_C_RATE = 0.2  # a change of current this large, within this time, shows the resistance
 JUMP_S = (0.099, 35.0)  # sooner, a cycler catches the voltage in mid-jump
-LAST_GASP_SHARE = 0.005  # in the knee, a discharge this short is worth reporting
+SHORTEST_KNEE_SWEEP_SHARE = 0.005  # in the knee, a discharge this short is worth reporting
 
 SETTINGS = record(
     nominal_ah="f8",  # these three are NaN where unknown
@@ -109,13 +109,13 @@ def advance(
     """Take rows from `start` up to the next event. Returns where to go on, and the event."""
     settings, state = battery[0].settings, battery[0].state
     point, per_series = state.point, 1 / settings.series
-    doubtful = True  # only then can an alert be due
+    may_alert = True
     for index in range(start, len(rows)):
-        if doubtful and (state.heat.due or _has_a_new_fault(state)):
+        if may_alert and (state.heat.due or _has_a_new_fault(state)):
             return index, _alarm(state).value
         row = rows[index]
-        if cleaning.drops(state.cleaner, settings.limits, row):
-            doubtful = True
+        if cleaning.is_dropped(state.cleaner, settings.limits, row):
+            may_alert = True
             continue
         time_s, voltage_v = row.time_s, row.voltage_v * per_series
         offset_a = state.sensor.offset_a if row.current_a else 0.0  # a flat zero is no reading
@@ -135,20 +135,20 @@ def advance(
         point.temperature_c, point.soc_pct = cleaning.keep(state.cleaner, row, direction != 0)
         state.largest_a = max(state.largest_a, abs(current_a))
         sudden = not point.tapering and JUMP_S[0] <= point.interval_s <= JUMP_S[1]
-        jumped = sudden and abs(current_a - point.previous_a) > JUMP_C * scale_ah
+        jumped = sudden and abs(current_a - point.previous_a) > JUMP_C_RATE * scale_ah
         throughput.add(state.totals, point, settings, jumped)
         readings_v = cell_rows_v[index if len(cell_rows_v) > 1 else 0]
         if len(pack):
             cells.find_edges(state.edges, readings_v, point, settings.series)
         gauge.add(settings, state, offset_a, scale_ah)
         headway = _follow(settings, state, scale_ah)
-        doubtful = polarity.add(state.polarity, point, jumped) | suspected
+        may_alert = polarity.add(state.polarity, point, jumped) | suspected
         heat.add(state.heat, state.now, state.window, settings.temperature_max_c)
-        doubtful |= (state.sensor.frozen != state.sensor.frozen_told) | state.heat.due
+        may_alert |= (state.sensor.frozen != state.sensor.frozen_told) | state.heat.due
         if len(pack):
             spells.add(state, pack, readings_v, scale_ah)
-            telling = jumped and not _is_steep(settings.landmarks, point)
-            absurd = cells.add(pack, readings_v, point, headway, telling)
+            shows_resistance = jumped and not _is_steep(settings.landmarks, point)
+            absurd = cells.add(pack, readings_v, point, headway, shows_resistance)
             state.cleaner.counters.absurd_cell_voltage += absurd
 
     if state.heat.due or _has_a_new_fault(state):
@@ -171,14 +171,14 @@ def _scale_ah(settings: Record, state: Record, current_a: float) -> float:
 
 @part
 def _is_steep(landmarks: Record, point: Record) -> bool:
-    """Where cells part by their charge, whatever their resistance."""
+    """Whether the curve is so steep that cells differ by their charge, not their resistance."""
     low_v, high_v = min(point.voltage_v, point.previous_v), max(point.voltage_v, point.previous_v)
     return low_v < landmarks.knee_v or (landmarks.lfp and high_v > landmarks.flat_to_v)
 
 
 @part
 def _alarm(state: Record) -> Event:
-    """What cannot wait for the end of a phase."""
+    """The event that cannot wait for the end of a phase: heat, or a new fault."""
     event = Event.HEAT if state.heat.due else Event.FAULT
     state.heat.due = False
     return event
@@ -187,9 +187,9 @@ def _alarm(state: Record) -> Event:
 @part
 def _has_a_new_fault(state: Record) -> bool:
     return (
-        cleaning.changes_its_mind(state.cleaner)
-        or polarity.changes_its_mind(state.polarity)
-        or frozen.changes_its_mind(state.sensor)
+        cleaning.fault_changed(state.cleaner)
+        or polarity.fault_changed(state.polarity)
+        or frozen.fault_changed(state.sensor)
     )
 
 
@@ -258,7 +258,8 @@ def _follow_discharge(settings: Record, state: Record, scale_ah: float) -> int:
     soc.add(state.discharge_soc, -1, point, from_ah, to_ah, scale_ah)
     sweep.add(discharge, -1, point, to_ah, scale_ah)
     marks.add_discharging(state.discharge_ends, now, settings.v_min, settings.landmarks.floor_v)
-    if now.low_v - now.drop_v < settings.landmarks.knee_v and to_ah > LAST_GASP_SHARE * scale_ah:
+    in_knee = now.low_v - now.drop_v < settings.landmarks.knee_v
+    if in_knee and to_ah > SHORTEST_KNEE_SWEEP_SHARE * scale_ah:
         discharge.settled |= discharge.count >= sweep.SETTLED_SAMPLES
     return -1
 

@@ -1,8 +1,8 @@
 """When a charge or a discharge begins and ends. The two follow the same rules.
 
-A sweep lasts while it makes headway: while samples carry the net charge further its way than it
-has been. So a pause, a dip or a moment of regenerative braking stays inside it. It is reported
-only if it settled in, which braking never does.
+A sweep lasts while it makes headway: while the net charge goes further in its direction than it has
+been. So a pause, a dip or a moment of regenerative braking stays inside it. A sweep is reported
+only once it has settled in, which braking never does.
 """
 
 import numpy as np
@@ -46,7 +46,7 @@ SWEEP = record(
 def is_over(
     sweep: Record, way: int, last: Record, time_s: float, direction: int, scale_ah: float
 ) -> bool:
-    """Judged by the last sample, and by the time and direction of the next."""
+    """Whether the sweep has ended, by the last sample and by the time and direction of the next."""
     if direction == way == last.direction and sweep.end_s == last.time_s:
         return False  # the usual case, and the quickest to tell
     paused_until_s = last.time_s if direction == way else time_s

@@ -12,8 +12,8 @@ from cellgauge.features.jit import Array, Matrix, Record, kernel, part, record
 from cellgauge.features.phases import Track
 
 SLOTS = 96
-SPACING_SHARE = 1 / 64  # of the capacity
-BEGUN = 0.05  # of a slot: a rest before that belongs to the turn, not to the pass
+SLOT_SHARE = 1 / 64  # of the capacity
+PASS_BEGINS_AT = 0.05  # of a slot: a rest before that belongs to the turn, not to the pass
 
 TRACK = record(
     start="f8",  # in slots, rising with the pass
@@ -37,7 +37,7 @@ def add(track: Record, way: int, point: Record, now: Record, edge_v: float, plac
     if reached < track.start or not point.joined:
         _restart(track, reached)
         return
-    if point.direction != way and reached < track.start + BEGUN and not track.total_s:
+    if point.direction != way and reached < track.start + PASS_BEGINS_AT and not track.total_s:
         return
     interval_s = point.interval_s
     same_load = abs(point.current_a - point.previous_a) <= 0.2 * abs(point.current_a)

@@ -15,20 +15,20 @@ from cellgauge.features.jit import Array, Matrix, Record, Records, Vector, kerne
 from cellgauge.samples import Floats
 from cellgauge.simulator.chemistry import HIGHEST_SOC, LOWEST_SOC, OCV_POINTS
 from cellgauge.simulator.steps import Limits
+from cellgauge.units import ROOM_CELSIUS, ZERO_CELSIUS_K
 
-ROOM_C, ZERO_C_K = 25.0, 273.15
 OHMIC_ACTIVATION_K, FAST_ACTIVATION_K, SLOW_ACTIVATION_K = 1500.0, 6000.0, 3000.0
 FAST_S, SLOW_S, DIFFUSION_S, THERMAL_S = 15.0, 900.0, 300.0, 5400.0
 BUTLER_VOLMER_V = 0.0514  # 2RT/F
 DEPLETED_SOC, DEPLETED_RISE = 0.08, 2.0  # charge transfer is harder in a nearly empty cell
 HYSTERESIS_SWING = 0.05  # of the capacity, to cross from one branch towards the other
 HEATING_K_PER_V = 80.0  # at 1C, once settled
-HEATER_ON_C, HEATER_OFF_C = 5.0, 12.0
+HEATER_ON_CELSIUS, HEATER_OFF_CELSIUS = 5.0, 12.0
 TRIP_DELAY_S = 1.0
 RECONNECT_SHARE = 0.03  # of nominal must flow the other way after a cut-off
-BISECTIONS = 14
+CURRENT_BISECTIONS = 14
 
-CELL = record(
+SIMULATED_CELL = record(
     capacity=np.float64,  # as a share of nominal
     resistance=np.float64,  # as a multiple of the chemistry's
     leak_c=np.float64,  # of its own capacity, through an inner short
@@ -78,14 +78,14 @@ TRACE = record(
     temperature_c=np.float64,
     cut_off=np.bool_,  # an extra row, at the moment of a cut-off
 )
-LIMITS = record(**dict.fromkeys(Limits._fields, np.float64))
+STEP_LIMITS = record(**dict.fromkeys(Limits._fields, np.float64))
 
 
 @kernel
 def run_step(
     circuits: Annotated[Records, Array(CIRCUIT)],
-    cells: Annotated[Records, Array(CELL)],
-    step_limits: Annotated[Records, Array(LIMITS)],
+    cells: Annotated[Records, Array(SIMULATED_CELL)],
+    step_limits: Annotated[Records, Array(STEP_LIMITS)],
     times_s: Vector,
     supply_c: Vector,
     load_c: Vector,
@@ -129,15 +129,15 @@ def run_step(
 
 @part
 def _heater_c(circuit: Record, surplus_c: float) -> float:
-    """It runs on the charger's current, behind the shunt."""
-    threshold_c = HEATER_OFF_C if circuit.heater_on else HEATER_ON_C
+    """The heater's C-rate. It runs on the charger's current, behind the shunt."""
+    threshold_c = HEATER_OFF_CELSIUS if circuit.heater_on else HEATER_ON_CELSIUS
     circuit.heater_on = circuit.temperature_c < threshold_c
     return min(circuit.heater_c, max(surplus_c, 0.0)) if circuit.heater_on else 0.0
 
 
 @part
 def _prepare(circuit: Record, cells: Records, interval_s: float) -> None:
-    cold = 1 / (circuit.temperature_c + ZERO_C_K) - 1 / (ROOM_C + ZERO_C_K)
+    cold = 1 / (circuit.temperature_c + ZERO_CELSIUS_K) - 1 / (ROOM_CELSIUS + ZERO_CELSIUS_K)
     sluggish = math.exp(circuit.diffusion_activation_k * cold)
     circuit.interval_s = interval_s
     circuit.ohmic_now_v = circuit.ohmic_v * math.exp(OHMIC_ACTIVATION_K * cold)
@@ -208,7 +208,7 @@ def _regulate(
     _try_current(circuit, cells, most_c)
     if most_c <= least_c or not _is_above_hold(circuit, limits):
         return most_c
-    for _ in range(BISECTIONS):
+    for _ in range(CURRENT_BISECTIONS):
         middle_c = (least_c + most_c) / 2
         _try_current(circuit, cells, middle_c)
         if _is_above_hold(circuit, limits):
@@ -230,7 +230,7 @@ def _trips(circuit: Record, limits: Record, current_c: float) -> bool:
 def _shorten_to_trip(circuit: Record, cells: Records, limits: Record, current_c: float) -> None:
     whole_s = circuit.interval_s
     early_s, late_s = min(TRIP_DELAY_S, whole_s), whole_s
-    for _ in range(BISECTIONS):
+    for _ in range(CURRENT_BISECTIONS):
         _prepare(circuit, cells, (early_s + late_s) / 2)
         _try_current(circuit, cells, current_c)
         if _trips(circuit, limits, current_c):

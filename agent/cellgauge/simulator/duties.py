@@ -81,9 +81,9 @@ class Solar:
     sun_c: float = 0.25
     """The panels' current at noon under a clear sky."""
     load_c: float = 0.03
-    """The mean of the day."""
+    """The mean load over the day."""
     dull_share: float = 0.3
-    """Of the days."""
+    """The share of the days that are dull."""
     absorption_s: float = HOUR_S
 
     def plan(self, today: Today) -> list[Step]:

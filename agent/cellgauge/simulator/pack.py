@@ -12,17 +12,16 @@ from cellgauge.config.battery import Ratings
 from cellgauge.samples import Floats
 from cellgauge.simulator.chemistry import LFP, Chemistry
 from cellgauge.simulator.circuit import (
-    CELL,
     CIRCUIT,
     HEATING_K_PER_V,
-    LIMITS,
-    ROOM_C,
+    SIMULATED_CELL,
+    STEP_LIMITS,
     TRACE,
     Records,
     run_step,
 )
 from cellgauge.simulator.steps import Step
-from cellgauge.units import HOUR_S
+from cellgauge.units import HOUR_S, ROOM_CELSIUS
 
 RESISTANCE_PER_FADE = 2.5  # a cell at 80% has half as much again
 LEAST_HEALTH = 0.2
@@ -94,7 +93,7 @@ class Trace(NamedTuple):
 class RunningPack:
     def __init__(self, pack: Pack, random: np.random.Generator, temperature_c: float) -> None:
         self.pack = pack
-        self.cells, self.circuit = np.zeros(pack.series, CELL), np.zeros(1, CIRCUIT)
+        self.cells, self.circuit = np.zeros(pack.series, SIMULATED_CELL), np.zeros(1, CIRCUIT)
         capacity, level, resistance = pack.spread * random.normal(size=(3, pack.series))
         self._capacities, self._resistances = 1 + capacity, np.exp(5 * resistance)
         below_full = abs(level)
@@ -141,14 +140,14 @@ class RunningPack:
             self.circuit["load_waits_for"] = 0.0
         room = 2 * len(supply_c)  # a cut-off adds a row
         rows, volts = np.empty(room, TRACE), np.empty((room, len(self.cells)))
-        limits = np.array([step.limits], LIMITS)
+        limits = np.array([step.limits], STEP_LIMITS)
         inputs = times_s[due], supply_c, load_c, ambient_c[due]
         count = run_step(self.circuit, self.cells, limits, *inputs, rows, volts)
         return Trace(rows[:count], volts[:count])
 
     def hold_at_room_temperature(self) -> None:
         """As in a laboratory's chamber, after a long rest."""
-        self.circuit["temperature_c"], self.circuit["heating_k_per_v"] = ROOM_C, 0.0
+        self.circuit["temperature_c"], self.circuit["heating_k_per_v"] = ROOM_CELSIUS, 0.0
         for name in ("surface_lead", "fast_v", "slow_v"):
             self.cells[name] = 0.0
 

@@ -35,9 +35,9 @@ class Day:
     number: int
     samples: Samples = field(repr=False)
     truth: Truth
-    """Of the battery that bears the name, whole: cold, a swap or a pack that is off leave it."""
+    """The truth of the named battery. Cold, a swap or a pack that is off do not change it."""
     stand_in: Truth | None
-    """During a swap, of the battery that the samples are from."""
+    """During a swap, the truth of the battery that the samples are from."""
     cells_current_a: Floats = field(repr=False)
     """What really passed the cells, for each sample."""
 
@@ -50,7 +50,7 @@ class Recording:
 
     @property
     def truth(self) -> Truth:
-        """On the last day."""
+        """The truth on the last day."""
         return self.days[-1].truth
 
     def day_at(self, time_s: float) -> Day:
@@ -80,7 +80,7 @@ class Scenario:
         return Recording(Samples.join([day.samples for day in past]), self.ratings, past)
 
     def days(self) -> Iterator[Day]:
-        """For ever."""
+        """Runs day after day, without end."""
         site = _Site(self)
         return map(site.run_day, count())
 

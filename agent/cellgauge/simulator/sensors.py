@@ -67,7 +67,10 @@ class Meter:
         return np.sort(read_v) if self._sensors.cells == "extremes" else read_v
 
     def _soc_pct(self, trace: Trace, read_c: Floats, pack: Pack, soh: float) -> Floats | None:
-        """It sticks at either end, and jumps there when the voltage says so."""
+        """The BMS's SOC.
+
+        It sticks at either end, and jumps there when the voltage shows that end.
+        """
         sensors, (rows, cells_v) = self._sensors, trace
         if sensors.soc == "none":
             return None

@@ -4,15 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellgauge.simulator.circuit import ROOM_C
 from cellgauge.simulator.pack import RunningPack, Trace
 from cellgauge.simulator.steps import Step, charge, discharge, rest
-from cellgauge.units import DAY_S, HOUR_S
+from cellgauge.units import DAY_S, HOUR_S, ROOM_CELSIUS
 
 TEST_C_RATE, SLOW_C_RATE, FAST_C_RATE = 1 / 3, 0.1, 1.0
 REFERENCE_TAPER_C_RATE = 0.02
 _TIMES_S = np.arange(120.0, DAY_S, 120.0)
-_AMBIENT_CELSIUS = np.full(len(_TIMES_S), ROOM_C)
+_AMBIENT_CELSIUS = np.full(len(_TIMES_S), ROOM_CELSIUS)
 
 
 @dataclass(frozen=True)

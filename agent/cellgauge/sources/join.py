@@ -22,7 +22,7 @@ BURST_S = 0.5  # a voltage and a current this close together come from one poll
 REPEAT_S = 2.5  # the shortest interval at which unchanged values are repeated
 OLDEST_DATA_S = 30.0
 
-AGE = "age_s"  # of the readings, as a bridge tells it that goes on sending old ones
+DATA_AGE = "age_s"  # of the readings, as a bridge tells it that goes on sending old ones
 PAIR = ("voltage_v", "current_a")
 SPLIT = ("voltage_v", "charge_a", "discharge_a")  # each direction of current has its own sensor
 Key = str | int  # a quantity, or a cell's index
@@ -39,7 +39,7 @@ class Holding(NamedTuple):
     cells_apart: bool = False
     """Cell voltages have messages of their own, which may follow the voltage and the current."""
     may_be_shared: bool = False
-    """Nothing but their topics tells whose the values are."""
+    """Whether only their topics tell which battery the values belong to."""
 
 
 class _Held(NamedTuple):
@@ -78,7 +78,7 @@ class Join:
         return not self.online and abs(now_s - self.heard_s) > self._silence_s
 
     def is_spent(self, now_s: float) -> bool:
-        """Nothing that it holds can be used again."""
+        """Whether nothing that it holds can be used again."""
         too_old = abs(now_s - self.heard_s) > max(self._max_age_s.values())
         return too_old and self.is_silent(now_s) and not self._burst
 
@@ -123,7 +123,7 @@ class Join:
         return done
 
     def beat(self, now_s: float) -> list[Delivery]:
-        """The equipment has shown that it is alive, so what it has not changed still holds."""
+        """Takes a heartbeat: the equipment is alive, so its unchanged values still hold."""
         done = self._close_if_over(now_s)
         self._hear(now_s)
         due = self._on_change and not self._burst and abs(now_s - self._sampled_s) >= REPEAT_S
@@ -166,7 +166,9 @@ class Join:
             self._counters["stale_value" if stale else "missing_value"] += 1
             return []
         temperature_c, soc_pct = self._fresh("temperature_c", now_s), self._fresh("soc_pct", now_s)
-        if (age := self._held.get(AGE)) and age.value > self._max_age_s.get(AGE, OLDEST_DATA_S):
+        if (age := self._held.get(DATA_AGE)) and age.value > self._max_age_s.get(
+            DATA_AGE, OLDEST_DATA_S
+        ):
             self._counters["stale_value"] += 1
             return []
         if self._topic:
@@ -178,7 +180,10 @@ class Join:
         return [Delivery(self.battery, row, self._cells_v(now_s))]
 
     def _cells_v(self, now_s: float) -> Floats | None:
-        """Between two lists, the lowest and highest are left out: they would pass for 1 and 2."""
+        """The listed cells, or else the lowest and highest.
+
+        Once cells were listed, those two are left out, as they would pass for cells 1 and 2.
+        """
         numbers = [key for key in self._held if isinstance(key, int)]
         keys: Sequence[Key] = range(max(numbers) + 1) if numbers else EXTREMES
         cells_v = [self._fresh(key, now_s) for key in keys]

@@ -72,7 +72,7 @@ class Source(ABC):
 
     @abstractmethod
     def start_over(self) -> None:
-        """Forget what is held: changes and last wills may have gone unheard."""
+        """Forgets what is held, as changes and last wills may have been missed."""
 
     @abstractmethod
     def knows(self, battery: str) -> bool:

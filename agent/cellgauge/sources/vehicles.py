@@ -1,4 +1,4 @@
-"""The battery id of a vehicle. A token goes no further than this."""
+"""The battery id of a vehicle. Its token is never stored or published."""
 
 from __future__ import annotations
 

@@ -44,7 +44,7 @@ def grade_folder(
 
 
 def check_output(output: Path | None) -> None:
-    """Before the work, so that none is lost; and a slip of the hand must not cost a log."""
+    """Checks the output path before the work, so that no work is lost and no log is overwritten."""
     if output and not output.parent.is_dir():
         raise InputError(f"cannot write {output}: there is no folder {output.parent}")
     if output and output.exists() and output.stat().st_size and not _is_our_csv(output):

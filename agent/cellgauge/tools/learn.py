@@ -35,12 +35,12 @@ class LearntCycle:
     resting: RestingCurve
     charge: WholeCharge | None
     alerts: tuple[str, ...] = ()
-    """Those that the teacher raised."""
+    """The alerts that the teaching battery raised."""
     lesson: Lesson | None = field(default=None, compare=False)
 
     @property
     def flaws(self) -> tuple[bool, bool, float]:
-        """Fewer is better."""
+        """A key to sort cycles by: the best has the lowest."""
         resting = self.resting
         return resting.paired < COVERED, self.charge is None, max(resting.doubt, FLAWLESS_SD)
 

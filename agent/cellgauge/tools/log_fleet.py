@@ -70,7 +70,10 @@ class LogFleet:
 
     @cached_property
     def _sisters(self) -> Sisters:
-        """From a first pass, in which each log is alone. So their order does not matter."""
+        """The lessons from a first pass, in which each log is alone.
+
+        So their order does not matter.
+        """
         types = {path: self._type_of(path) for path in self.paths}
         sizes = Counter(types.values())
         teachers = [path for path, name in types.items() if name and sizes[name] > 1]
@@ -109,6 +112,6 @@ class LogFleet:
 
 
 def _reason(error: Exception, path: Path) -> str:
-    """Without the path, as the page may go to a customer."""
+    """The error without the file's path, as the page may go to a customer."""
     text = getattr(error, "strerror", None) or str(error)
     return text.removeprefix(f"{path}: ").replace(str(path), path.name)

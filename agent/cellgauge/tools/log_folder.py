@@ -1,4 +1,4 @@
-"""Which files of a folder of logs are surely none."""
+"""Tells which files in a folder of logs are surely no logs."""
 
 from pathlib import Path
 

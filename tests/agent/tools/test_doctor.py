@@ -18,7 +18,7 @@ from cellgauge.mqtt.tap import Arrival
 from cellgauge.samples import Samples
 from cellgauge.sources.native import encode
 from cellgauge.tools.doctor import machine
-from cellgauge.tools.doctor.listening import Ear
+from cellgauge.tools.doctor.listening import ListeningCheck
 from tests.support import bridges
 from tests.support.broker import Mosquitto, Peer, any_broker, eventually, needs_mosquitto
 from tests.support.commands import run
@@ -40,7 +40,7 @@ def doctor(folder, toml, *flags):
 
 
 def heard(*messages, batteries=(RATINGS,)):
-    ear = Ear(Config.model_validate({"battery": list(batteries)}))
+    ear = ListeningCheck(Config.model_validate({"battery": list(batteries)}))
     for topic, payload in messages:
         ear.hear(Arrival(topic, payload, False, NOW_S))
     return list(ear.findings({}, 15))
@@ -199,7 +199,7 @@ def test_the_support_archive_holds_no_secret(site, tmp_path, broker):
 
 
 def announced(bridge, *sources):
-    ear = Ear(Config.model_validate({"source": list(sources)}))
+    ear = ListeningCheck(Config.model_validate({"source": list(sources)}))
     for topic, payload in bridge[0] + bridge[1]:
         ear.hear(Arrival(topic, payload, False, NOW_S))
     ear.finish(NOW_S)

@@ -16,7 +16,7 @@ from cellgauge.config.battery import BatteryConfig
 from cellgauge.errors import InputError
 from cellgauge.mqtt.tap import Arrival
 from cellgauge.samples import Samples
-from cellgauge.tools.doctor.listening import Ear
+from cellgauge.tools.doctor.listening import ListeningCheck
 from cellgauge.tools.setup import writing
 from cellgauge.tools.setup.access import Access
 from cellgauge.tools.setup.interview import Interview, Unanswered
@@ -70,7 +70,7 @@ def config_of(found, settled):
 
 def read_with(config, *polls):
     """The last current of each battery, as the service would read it."""
-    ear = play(Ear(config), *polls)
+    ear = play(ListeningCheck(config), *polls)
     return {battery: heard.latest.current_a[0] for battery, heard in ear.batteries.items()}
 
 

@@ -16,7 +16,7 @@ from cellgauge_trainer.capacity.charges import find_charges
 from cellgauge_trainer.capacity.fragment.examples import INPUTS
 from cellgauge_trainer.capacity.fragment.network import KEPT_IN_FLOAT, MEMORY, FragmentNetwork
 from cellgauge_trainer.capacity.fragment.training import starting_weights
-from cellgauge_trainer.capacity.material import read_material
+from cellgauge_trainer.capacity.material import read_cell_data
 from cellgauge_trainer.capacity.rules import cut, fragment_rule, tail_rule
 from cellgauge_trainer.data.datasets import read_dataset
 from cellgauge_trainer.data.simulated import write_dataset
@@ -116,7 +116,7 @@ def test_calibration_tells_noise_from_bias():
 def test_processes_and_a_dask_cluster_give_what_one_process_gives(folder):
     dataset = read_dataset(folder)
     sizes = {"cuts": 1, "passes": 1, "seed": 0}
-    work = partial(read_material, cell_type=dataset.cell_type(), windows_v=[3.6, 3.8], **sizes)
+    work = partial(read_cell_data, cell_type=dataset.cell_type(), windows_v=[3.6, 3.8], **sizes)
     cells = dataset.cells
     alone = Workers(jobs=1).map(work, cells, "")
     with LocalCluster(

@@ -116,7 +116,7 @@ def test_the_command_fine_tunes_each_learner(dataset):
 
 
 def test_whole_charges_are_scored_alone_in_pairs_and_across_cycles(dataset):
-    material = study.read_material(dataset, 0, Workers(1))
+    material = study.read_study_data(dataset, 0, Workers(1))
     findings = list(study.on_whole_charges(material.whole, Learner.LASSO, 0))
     assert [len(finding.segments.split("+")) for finding in findings] == [1, 2, 2, 2, 2]
     assert findings[1].test_pct < 1.0

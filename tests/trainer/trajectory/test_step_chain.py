@@ -1,5 +1,7 @@
-"""The chain of step features. The cells are simulated, so these show that the parts fit together,
-and nothing about accuracy on real ones.
+"""The chain of step features.
+
+The cells are simulated, so these show that the parts fit together, and nothing about accuracy on
+real ones.
 """
 
 import json
@@ -27,7 +29,7 @@ from cellgauge.results import RestResult, TrajectoryResult
 from cellgauge.samples import Samples
 from cellgauge.simulator import NOMINAL_AH, V_MAX, V_MIN, SimulatedCell, SimulatedLife
 from cellgauge_trainer.cli.steps import command
-from cellgauge_trainer.data.nine_steps import RATES_C, NineStepCell, write_dataset
+from cellgauge_trainer.data.nine_steps import STEP_C_RATES, NineStepCell, write_dataset
 from tests.support.paths import RELEASED_BUNDLE
 
 RATINGS = Ratings(nominal_ah=NOMINAL_AH, v_min=V_MIN, v_max=V_MAX)
@@ -159,7 +161,7 @@ def test_the_agent_carries_ageing_over_to_temperatures_between_the_sources(study
     assert bundle.manifest.simulated
     assert {model.precision for model in bundle.manifest.models.values()} == {"int8"}
     layout = bundle.settings(chain.CAPACITY_MODEL, ChainSettings).layout
-    assert len(layout.step_ends) == len(RATES_C)
+    assert len(layout.step_ends) == len(STEP_C_RATES)
     assert {"step1_u", "step9_u"} <= set(layout.fingerprint)
     assert {"step1_ro", "step8_ro", "step9_rl", "step5_vg", "re_vd"} <= set(layout.features)
 

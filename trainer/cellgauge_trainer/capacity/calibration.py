@@ -16,8 +16,8 @@ from cellgauge_trainer.data.datasets import CellLog
 
 COVERAGE = 0.9
 BIAS_WINDOW = 30  # charges: what is left of the error after averaging so many is bias
-TEMPERATURE_MARGIN_C = 7.0
-SELF_HEATING_C = 8.0
+TEMPERATURE_MARGIN_K = 7.0
+SELF_HEATING_K = 8.0
 BIAS_SHARES = (0.3, 0.95)  # of the whole error
 LONE_CELL_BIAS = 0.02  # of nominal: assumed, since one cell cannot show how cells differ
 UNMEASURED_FACTORS = (1.0, 3.0)  # where no other cell was answered
@@ -41,7 +41,7 @@ def calibrate(
     noise_factor, bias_factor = band_factors(own, CYCLER_BIAS) if own else UNMEASURED_FACTORS
     full_factor = 1.0
     if own and when_full:
-        full_factor = _deviation(when_full, CYCLER_BIAS) / _deviation(own, CYCLER_BIAS)
+        full_factor = _band_factor(when_full, CYCLER_BIAS) / _band_factor(own, CYCLER_BIAS)
     correlations = {
         other: _correlation(
             method, other, answers.get(TAIL if other == TAIL else rule_of(method), [])
@@ -64,9 +64,9 @@ def band_factors(cells: Sequence[Errors], least_bias: float = 0.0) -> tuple[floa
     A few cells say little of the next one's bias, so that part widens as Student's t does.
     """
     scores = [cell.error / cell.guess for cell in cells]
-    lasting = _high(np.concatenate([_running_mean(score) for score in scores]))
-    whole = _deviation(cells, least_bias)
-    bias = float(np.clip(lasting / _high(np.concatenate(scores)), *BIAS_SHARES)) * whole
+    lasting = _quantile(np.concatenate([_running_mean(score) for score in scores]))
+    whole = _band_factor(cells, least_bias)
+    bias = float(np.clip(lasting / _quantile(np.concatenate(scores)), *BIAS_SHARES)) * whole
     few_cells = float(stats.t.ppf((1 + COVERAGE) / 2, max(len(scores), 2))) / Z90
     return round(float(np.sqrt(whole**2 - bias**2)), 4), round(bias * few_cells, 4)
 
@@ -82,10 +82,10 @@ def trained_range(values: Floats, margin: float, *, relative: bool = False) -> t
 def temperature_range(measured_c: Floats, cells: Sequence[CellLog]) -> tuple[float, float] | None:
     """From the logs, or else from the ambient that `cells.csv` states. None with neither."""
     if np.isfinite(measured_c).any():
-        return trained_range(measured_c, TEMPERATURE_MARGIN_C)
+        return trained_range(measured_c, TEMPERATURE_MARGIN_K)
     if ambient_c := [cell.ambient_c for cell in cells if cell.ambient_c is not None]:
-        low_c, high_c = trained_range(np.array(ambient_c), TEMPERATURE_MARGIN_C)
-        return low_c, high_c + SELF_HEATING_C
+        low_c, high_c = trained_range(np.array(ambient_c), TEMPERATURE_MARGIN_K)
+        return low_c, high_c + SELF_HEATING_K
     return None
 
 
@@ -98,18 +98,18 @@ def _errors(method: str, cells: Sequence[Answers]) -> list[Errors]:
     return found
 
 
-def _deviation(cells: Sequence[Errors], least_bias: float) -> float:
-    """What the guesses must be multiplied by, beside a bias that every band includes."""
+def _band_factor(cells: Sequence[Errors], least_bias: float) -> float:
+    """The factor on the network's own error that makes the band hold, beside `least_bias`."""
     needed = [np.sqrt(np.maximum((c.error / Z90) ** 2 - least_bias**2, 0)) / c.guess for c in cells]
-    return max(_high(np.concatenate(needed)), LEAST_FACTOR)
+    return max(_quantile(np.concatenate(needed)), LEAST_FACTOR)
 
 
-def _high(scores: Floats) -> float:
+def _quantile(scores: Floats) -> float:
     return max(float(np.quantile(np.abs(scores), COVERAGE)), 1e-9)
 
 
 def _correlation(one: str, other: str, cells: Sequence[Answers]) -> float:
-    """About zero, not about the mean: a bias that two models share is a shared error."""
+    """The correlation about zero: a bias that two models share is a shared error."""
     pairs = [np.empty((2, 0))]
     for cell in cells:
         value, _, high = np.stack([cell.of(one), cell.of(other)]).transpose(2, 0, 1)

@@ -14,7 +14,7 @@ from cellgauge_trainer.capacity.folds import Fold, thinned
 from cellgauge_trainer.capacity.fragment.examples import SHORTEST_SHARE
 from cellgauge_trainer.capacity.fragment.learning import Weights
 from cellgauge_trainer.capacity.fragment.training import fit_fragment
-from cellgauge_trainer.capacity.material import read_material
+from cellgauge_trainer.capacity.material import read_cell_data
 from cellgauge_trainer.capacity.model import Model
 from cellgauge_trainer.capacity.segments.training import fit_segments
 from cellgauge_trainer.capacity.tail.examples import Tails
@@ -55,7 +55,7 @@ class Fitter:
         labels = sum(len(cell.labels) for cell in dataset.cells)
         effort = min(options.effort, 1.0)
         read = partial(
-            read_material,
+            read_cell_data,
             cell_type=dataset.cell_type(),
             windows_v=windows_v,
             cuts=int(np.clip(CUTS_IN_ALL / labels, *CUTS)),

@@ -12,27 +12,27 @@ from cellgauge_trainer.data.datasets import CellLog
 
 
 @dataclass(frozen=True)
-class Material:
+class CellData:
     stretches: Stretches
     tails: Tails
     segments: list[Pass]
 
-    def labelled_as(self, cell: CellLog) -> "Material":
+    def labelled_as(self, cell: CellLog) -> "CellData":
         """Without the labels that `cell` lacks."""
-        return Material(
+        return CellData(
             self.stretches.labelled_by(cell.labels),
             self.tails.labelled_by(cell.labels),
             [table.labelled_by(cell.labels) for table in self.segments],
         )
 
 
-def read_material(
+def read_cell_data(
     cell: CellLog, *, cell_type: Cell, windows_v: list[float], cuts: int, passes: int, seed: int
-) -> Material:
+) -> CellData:
     random, samples = cell.random(seed + 1), cell.samples()  # other draws than scoring makes
     found = find_charges(cell, samples, windows_v)
     views, soh = find_views(found, samples, random), found.capacity_ah / cell_type.nominal_ah
-    return Material(
+    return CellData(
         cut_stretches(views, soh, cell_type.nominal_ah, cuts, random),
         tails_of(found, views, cell_type, random),
         passes_over(found, samples, windows_v, passes if len(cell.labels) else 0, random),

@@ -1,4 +1,7 @@
-"""Each charge of a cell as it was logged, and as other sensors and loggers would have seen it."""
+"""Augmentation: each charge as it was logged, and as other sensors and loggers would have seen it.
+
+Each of those versions is called a view.
+"""
 
 import numpy as np
 

@@ -35,8 +35,8 @@ def command(
     from cellgauge_trainer.studies import segments as study
 
     dataset, other = read_dataset(data, test_cell), tune_from and read_dataset(tune_from)
-    material = study.read_material(dataset, seed, Workers(jobs))
-    source = study.read_material(other, seed, Workers(jobs)) if other else None
+    material = study.read_study_data(dataset, seed, Workers(jobs))
+    source = study.read_study_data(other, seed, Workers(jobs)) if other else None
     notes = console(stderr=True)
     notes.print("window edges, V:", *material.windows_v, soft_wrap=True)
     notes.print("Pearson's r:", *correlations(material.whole.train).round(2), soft_wrap=True)

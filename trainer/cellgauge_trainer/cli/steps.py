@@ -10,7 +10,7 @@ from cellgauge.common.text import printable
 from cellgauge.errors import InputError
 from cellgauge_trainer.cli.options import Data, Effort, Jobs, Json, Out, Seed
 
-TEMPERATURES_C, TEMPERATURE_LIMITS_C = (25.0, 35.0, 45.0, 55.0), (10.0, 60.0)
+TEMPERATURES_CELSIUS, LIMITS_CELSIUS = (25.0, 35.0, 45.0, 55.0), (10.0, 60.0)
 
 command = typer.Typer(
     help="Try the chain of step features across temperatures.", no_args_is_help=True
@@ -36,8 +36,8 @@ def simulate(
     """
     from cellgauge_trainer.data.nine_steps import write_dataset
 
-    coldest_c, hottest_c = TEMPERATURE_LIMITS_C
-    temperatures_c = list(temperature or TEMPERATURES_C) * cells
+    coldest_c, hottest_c = LIMITS_CELSIUS
+    temperatures_c = list(temperature or TEMPERATURES_CELSIUS) * cells
     if not all(coldest_c <= value <= hottest_c for value in temperatures_c):
         raise InputError(f"--temperature takes {coldest_c:g} to {hottest_c:g} °C")
     write_dataset(folder, temperatures_c, life_cycles=life_cycles, seed=seed)

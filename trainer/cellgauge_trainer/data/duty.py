@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from cellgauge.samples import Floats, Samples
 
 DEPTH_SHARES = (0.5, 0.7)
-REST_C = 0.01
+REST_C_RATE = 0.01
 SHORTEST_SHARE = 0.02  # a run that moves less is a spike between two steps
 LONGEST_INTERVAL_S = 3000.0
 
@@ -34,7 +34,7 @@ def cut_to_duty(
     """`is_whole` says, by its number from 1, whether a discharge is left as it was."""
     interval_s = np.diff(samples.time_s, prepend=samples.time_s[0])
     usual_s = np.median(interval_s)
-    after_rest = np.abs(np.roll(samples.current_a, 1)) <= REST_C * nominal_ah
+    after_rest = np.abs(np.roll(samples.current_a, 1)) <= REST_C_RATE * nominal_ah
     interval_s[after_rest] = np.minimum(interval_s[after_rest], 3 * usual_s)
     interval_s[interval_s > LONGEST_INTERVAL_S] = usual_s
     moved_ah = np.abs(samples.current_a) * interval_s / 3600
@@ -56,7 +56,7 @@ def cut_to_duty(
 
 def _legs(rate_c: Floats, moved: Floats) -> Iterator[NDArray[np.intp]]:
     """The rows of each charge and each discharge, without rests and spikes."""
-    rows = np.flatnonzero(np.abs(rate_c) > REST_C)
+    rows = np.flatnonzero(np.abs(rate_c) > REST_C_RATE)
     runs = [run for run in _runs(rows, rate_c) if moved[run].sum() >= SHORTEST_SHARE]
     return iter(_runs(np.concatenate(runs), rate_c))
 

@@ -19,9 +19,9 @@ UNSCORED = 3  # partial cycles at the start
 # A cell with fewer cycles has check-ups only. Each stands for several, after a pause.
 FEWEST_CYCLES, REPEATS, PAUSE_S = 20, 5, 60 * DAY_S
 
-REST_C, LEG_SHARE = 0.015, 0.2
+IDLE_C_RATE, LEG_SHARE = 0.015, 0.2
 WHOLE_CHARGE, WHOLE_DISCHARGE = 0.9, 0.93  # of the label
-GAP_S, GAP_C, LONGEST_INTERVAL_S = 120.0, 0.3, 1500.0
+GAP_S, GAP_C_RATE, LONGEST_INTERVAL_S = 120.0, 0.3, 1500.0
 LABEL_REACH_S = 600.0
 
 
@@ -63,9 +63,9 @@ def whole_cycles(cell: CellLog) -> list[Cycle]:
     assert nominal_ah
     time_s, c_rate = samples.time_s.copy(), samples.current_a / nominal_ah
     interval_s = np.diff(time_s, prepend=time_s[0])
-    unlogged = (interval_s > GAP_S) & (abs(c_rate) > GAP_C)
+    unlogged = (interval_s > GAP_S) & (abs(c_rate) > GAP_C_RATE)
     samples.rows["time_s"] = np.where(unlogged, 1.0, interval_s.clip(max=LONGEST_INTERVAL_S))
-    flowing = np.flatnonzero(abs(c_rate) > REST_C)
+    flowing = np.flatnonzero(abs(c_rate) > IDLE_C_RATE)
     runs = np.split(flowing, np.flatnonzero(np.diff(c_rate[flowing] > 0)) + 1)
     runs = [run for run in runs if Leg(samples[run]).passed_ah[-1] > LEG_SHARE * nominal_ah]
     samples.rows["time_s"][[run[0] for run in runs]] = 1.0

@@ -16,13 +16,13 @@ from cellgauge.errors import InputError
 from cellgauge.health.trajectory.step_features.transfer import BOLTZMANN_EV_PER_K
 from cellgauge.samples import Floats
 from cellgauge.simulator import NOMINAL_AH, V_MAX, V_MIN, open_circuit_v
-from cellgauge.units import ZERO_CELSIUS_K
+from cellgauge.units import ROOM_CELSIUS, ZERO_CELSIUS_K
 from cellgauge_trainer.data.datasets import CELLS, LABELS
 
-RATES_C = (0.33, 3.0, 2.9, 2.8, 2.4, 2.0, 1.8, 1.4, 0.33)
+STEP_C_RATES = (0.33, 3.0, 2.9, 2.8, 2.4, 2.0, 1.8, 1.4, 0.33)
 END_SOCS = (0.08, 0.2, 0.3, 0.4, 0.5, 0.611, 0.711, 0.811, 0.97)
 REST_AFTER_CHARGE_S, REST_AFTER_DISCHARGE_S = 1200.0, 120.0
-ROOM_C, LAST_SOH = 25.0, 0.78
+LAST_SOH = 0.78
 
 # At room temperature: the series resistance, then each RC pair.
 OHMS, RELAXATIONS_S = np.array([0.014, 0.006, 0.008]), np.array([1e-3, 20.0, 250.0])
@@ -70,7 +70,7 @@ class NineStepCell:
 
     def _charge(self) -> Iterator[Floats]:
         is_new = not self._cutoffs_v
-        for index, (rate_c, end_soc) in enumerate(zip(RATES_C, END_SOCS, strict=True)):
+        for index, (rate_c, end_soc) in enumerate(zip(STEP_C_RATES, END_SOCS, strict=True)):
             current_a = rate_c * NOMINAL_AH
             end_soc = end_soc if is_new else 1.0
             duration_s = 3600 * (end_soc - self._soc) * self._capacity_ah / current_a
@@ -112,7 +112,7 @@ class NineStepCell:
 
     def _speed(self, activation_ev: float) -> float:
         """Of a process at the cell's temperature, over that at room temperature."""
-        coldness = 1 / (ROOM_C + ZERO_CELSIUS_K) - 1 / (self._temperature_c + ZERO_CELSIUS_K)
+        coldness = 1 / (ROOM_CELSIUS + ZERO_CELSIUS_K) - 1 / (self._temperature_c + ZERO_CELSIUS_K)
         return float(np.exp(activation_ev / BOLTZMANN_EV_PER_K * coldness))
 
 

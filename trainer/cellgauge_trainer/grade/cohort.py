@@ -18,7 +18,7 @@ from cellgauge_trainer.grade.options import Bounds, Relative
 UNNAMED = "unnamed"
 CAPACITY_MARGIN = 0.025  # of nominal
 VOLTAGE_MARGIN_V = 0.04
-TEMPERATURE_MARGIN_C = 10.0
+GRADER_TEMPERATURE_MARGIN_K = 10.0
 SLOWER, FASTER = 2.0, 1.5  # a taper lowers the mean rate under that of the protocol
 
 
@@ -139,7 +139,7 @@ def _envelope(new: pd.DataFrame, cycles: dict[str, list[sources.Cycle]]) -> Enve
             "middle_v": span(new["middle_v"], VOLTAGE_MARGIN_V),
             "rate_c": rates_c and (round(rates_c[0] / SLOWER, 3), round(rates_c[1] * FASTER, 3)),
             "temperature_c": span(
-                pd.Series([cycle.temperature_c for cycle in first]), TEMPERATURE_MARGIN_C
+                pd.Series([cycle.temperature_c for cycle in first]), GRADER_TEMPERATURE_MARGIN_K
             ),
         }
     )

@@ -18,7 +18,8 @@ from cellgauge_trainer.grade.selection import ALL, select
 from cellgauge_trainer.grade.tensor import INPUT, Precision, Tensor, to_onnx
 
 CLIP_SPREADS = 3.0  # a cell that fails fast is extreme, and must not drag a fit with it
-DOUBT = 0.02  # of each answer goes to the class shares, so that no class is ever ruled out
+# Of each answer goes to the class shares, so that no class is ever ruled out.
+SMOOTHING = 0.02
 READS_ALL = (Method.LIFE_FOREST, Method.LIFE_PROCESS, Method.LIFE_BLEND, Method.LIFE_LINE)
 
 
@@ -87,7 +88,7 @@ class Grader:
         return to_onnx(output, len(names), CLASSES, self.precision)
 
     def _calibrated(self, x: Tensor) -> Tensor:
-        lift = self.forward(x).normalised() * ((1 - DOUBT) / self.shares) + DOUBT
+        lift = self.forward(x).normalised() * ((1 - SMOOTHING) / self.shares) + SMOOTHING
         return (Tensor("Log", lift) * self.sharpness + np.log(self.shares)).softmax()
 
 

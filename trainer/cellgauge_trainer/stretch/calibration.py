@@ -10,17 +10,17 @@ from cellgauge.health.capacity.stretch.network import StretchSettings
 from cellgauge.samples import Floats
 from cellgauge.units import Z90
 from cellgauge_trainer.stretch.examples import SHORTEST_SHARE
-from cellgauge_trainer.stretch.simulated import RATES_C, TEMPERATURES_C
+from cellgauge_trainer.stretch.simulated import C_RATE_RANGE, CELSIUS_RANGE
 
 WIDEST_SD = 0.1  # about what is known of a used battery without looking at it
 GAINS = (1.0, 1.3)
 ANSWERED_RATIOS = (0.6, 1.3)  # well inside the trained ones, at whose ends every guess stops
-FASTEST_C = 8.0  # a stepped charger peaks above its usual rate
+FASTEST_C_RATE = 8.0  # a stepped charger peaks above its usual rate
 
 UNCALIBRATED = StretchSettings(
     shortest_share=SHORTEST_SHARE,
-    rate_c=(RATES_C[0], FASTEST_C),
-    temperature_c=TEMPERATURES_C,
+    rate_c=(C_RATE_RANGE[0], FASTEST_C_RATE),
+    temperature_c=CELSIUS_RANGE,
     ratio=ANSWERED_RATIOS,
     widest_sd=WIDEST_SD,
     gain=1.0,

@@ -66,8 +66,8 @@ RUN = record(
 )
 
 
-class Inside(NamedTuple):
-    """What a cell remembers. Each `_c` is the current as one of its lags has followed it."""
+class CellDynamics(NamedTuple):
+    """The cell's fast states. Each `_c` is the C-rate through one of its lags."""
 
     stored: float
     cathode_fast_c: float
@@ -81,8 +81,8 @@ class Inside(NamedTuple):
 
 
 @njit
-def settled(stored: float, rate_c: float, side: float) -> Inside:
-    return Inside(stored, rate_c, rate_c, rate_c, rate_c, rate_c, rate_c, side)
+def settled(stored: float, rate_c: float, side: float) -> CellDynamics:
+    return CellDynamics(stored, rate_c, rate_c, rate_c, rate_c, rate_c, rate_c, side)
 
 
 @njit
@@ -95,7 +95,7 @@ def _look_up(table_v: Floats, state: float, direction: float) -> float:
 
 
 @njit
-def voltage(cell: Record, inside: Inside, rate_c: float, sluggish: float) -> float:
+def voltage(cell: Record, inside: CellDynamics, rate_c: float, sluggish: float) -> float:
     """`sluggish` scales the losses: 1 at 25 °C."""
     state = 1 - (cell.lithium - inside.stored) / cell.cathode
     near_empty = cell.empty_rise / (1 + (max(state, 0.0) / cell.empty_width) ** 2)
@@ -117,12 +117,12 @@ def voltage(cell: Record, inside: Inside, rate_c: float, sluggish: float) -> flo
 
 
 @njit
-def after(cell: Record, inside: Inside, rate_c: float, hours: float) -> Inside:
+def after(cell: Record, inside: CellDynamics, rate_c: float, hours: float) -> CellDynamics:
     def follow(lagging_c: float, lag_h: float) -> float:
         return lagging_c + (rate_c - lagging_c) * hours / (lag_h + hours)
 
     charge = rate_c * hours
-    return Inside(
+    return CellDynamics(
         inside.stored + charge,
         follow(inside.cathode_fast_c, FAST_LAG * cell.cathode_lead_h),
         follow(inside.cathode_slow_c, SLOW_LAG * cell.cathode_lead_h),
@@ -180,7 +180,9 @@ def charge(cells: np.ndarray, runs: np.ndarray) -> None:
 
 
 @njit
-def _holding(cell: Record, inside: Inside, low_c: float, high_c: float, sluggish: float) -> float:
+def _holding(
+    cell: Record, inside: CellDynamics, low_c: float, high_c: float, sluggish: float
+) -> float:
     for _ in range(10):
         rate = np.sqrt(low_c * high_c)
         if voltage(cell, after(cell, inside, rate, STEP / rate), rate, sluggish) < cell.v_max:

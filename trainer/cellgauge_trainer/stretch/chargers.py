@@ -5,7 +5,7 @@ import numpy as np
 from cellgauge.samples import Floats
 from cellgauge_trainer.stretch.cell import MOST_STEPS, STEP
 
-FAST_C = 2.5  # above this, most chargers step down
+FAST_C_RATE = 2.5  # above this, most chargers step down
 
 _PASSED = STEP * np.arange(MOST_STEPS)
 SWELLS = np.cos(np.pi * np.arange(1, 13)[:, None] * _PASSED) / np.arange(1, 13)[:, None] ** 0.7
@@ -22,7 +22,7 @@ def draw_chargers(rate_c: Floats, random: np.random.Generator) -> Floats:
     stepped = np.where(tops_up, np.minimum(stepped, 0.25), stepped)
     derated = 1 - random.uniform(0.05, 0.45, (count, 1)) * _PASSED
     solar = np.exp(random.normal(0, random.uniform(0.05, 0.3, (count, 1)), (count, 12)) @ SWELLS)
-    kinds = [kind < np.where(rate_c > FAST_C, 0.7, 0.16), kind > 0.93, kind > 0.86]
+    kinds = [kind < np.where(rate_c > FAST_C_RATE, 0.7, 0.16), kind > 0.93, kind > 0.86]
     shape = np.select([chosen[:, None] for chosen in kinds], [stepped, derated, solar], 1.0)
     return rate_c[:, None] * shape
 

@@ -49,10 +49,10 @@ def read_lives(dataset: Dataset) -> list[Life]:
 def cut_examples(
     lives: list[Life], count: int, random: np.random.Generator, disguise: bool
 ) -> Examples:
-    """A `disguise` keeps the cell type from being learnt by heart."""
+    """With `disguise`, the curves are augmented, so that the cell type is not learnt by heart."""
     curves, learnt_soh, ratios = zip(*(_cut(lives, random) for _ in range(count)), strict=True)
     if disguise:
-        curves = tuple(_disguised(example, random) for example in curves)
+        curves = tuple(_augmented(example, random) for example in curves)
     learnt, *stretches = (stacked(*column) for column in zip(*curves, strict=True))
     return Examples.of(stretches, learnt, np.array(learnt_soh), np.array(ratios))
 
@@ -62,9 +62,9 @@ def _cut(lives: list[Life], random: np.random.Generator) -> tuple[list[Binned], 
     life = other = lives[random.integers(len(lives))]
     if random.random() < SISTER_SHARE:
         other = lives[random.integers(len(lives))]
-    now, then = _any_age(life, random), int(random.integers(min(EARLY_CHARGES, len(other.soh))))
+    now, then = _draw_age(life, random), int(random.integers(min(EARLY_CHARGES, len(other.soh))))
     if random.random() < 0.4:
-        then = _any_age(other, random)
+        then = _draw_age(other, random)
     charge, whole = life.charges[now], other.charges[then]
     rerating = random.uniform(0.95, 1.05)
     nominal_ah = rerating * life.nominal_ah
@@ -78,8 +78,8 @@ def _cut(lives: list[Life], random: np.random.Generator) -> tuple[list[Binned], 
     return curves, other.soh[then] / rerating, life.soh[now] / other.soh[then]
 
 
-def _any_age(life: Life, random: np.random.Generator) -> int:
-    """Even over the capacity, not the cycles, most of which a cell spends nearly new."""
+def _draw_age(life: Life, random: np.random.Generator) -> int:
+    """Draws a charge, mostly evenly by capacity: a cell spends most cycles nearly new."""
     if random.random() < 0.3:
         return int(random.integers(len(life.soh)))
     soh = np.array(life.soh)
@@ -87,7 +87,7 @@ def _any_age(life: Life, random: np.random.Generator) -> int:
     return int(np.abs(soh - wanted).argmin())
 
 
-def _disguised(curves: list[Binned], random: np.random.Generator) -> list[Binned]:
+def _augmented(curves: list[Binned], random: np.random.Generator) -> list[Binned]:
     """The same ageing in a cell with other slopes, at another rate, in another room."""
     gain, speed = random.lognormal(0, [0.15, 0.35])
     warmer_c = random.normal(0, 5) if random.random() < 0.6 else np.nan

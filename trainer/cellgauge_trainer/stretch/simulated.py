@@ -13,8 +13,8 @@ from cellgauge_trainer.stretch.chargers import SWELLS, draw_chargers
 from cellgauge_trainer.stretch.electrodes import Electrodes, Pair
 from cellgauge_trainer.stretch.examples import RATIOS, SHORTEST_SHARE, Examples, draw_spans
 
-RATES_C = (0.04, 6.0)
-TEMPERATURES_C = (0.0, 58.0)
+C_RATE_RANGE = (0.04, 6.0)
+CELSIUS_RANGE = (0.0, 58.0)
 MOST_WEAR = 0.4
 LEARNT_AT = (0.02, 0.8)  # each battery has a curve learnt before each of these shares of that wear
 FOREIGN_SHARE = 0.06  # of the batteries are also read against another's curve
@@ -55,7 +55,7 @@ def simulate(electrodes: Electrodes, batteries: int, random: np.random.Generator
 
 def _fleet(pairs: list[Pair], random: np.random.Generator) -> list[Examples]:
     count = len(pairs)
-    rate_c = np.clip(random.lognormal(np.log(0.6), 0.9, count), *RATES_C)
+    rate_c = np.clip(random.lognormal(np.log(0.6), 0.9, count), *C_RATE_RANGE)
     bearable_v_per_c = random.uniform(0.12, 0.3, count) / rate_c
     new = new_cells(
         pairs, np.minimum(log_uniform(random, 0.03, 0.3, count), bearable_v_per_c), random
@@ -129,10 +129,10 @@ def _on_the_day(use: Use, empty: Floats, random: np.random.Generator) -> np.ndar
     runs["empty"] = empty
     elsewhere = ~use.regular & (random.random(count) < 0.65)
     rate_c = runs["offered_c"][elsewhere, 0] * log_uniform(random, 0.3, 2.2, elsewhere.sum())
-    runs["offered_c"][elsewhere] = draw_chargers(np.clip(rate_c, *RATES_C), random)
+    runs["offered_c"][elsewhere] = draw_chargers(np.clip(rate_c, *C_RATE_RANGE), random)
     runs["cut_off_c"] = np.minimum(runs["cut_off_c"], runs["offered_c"].min(axis=1) / 2)
     ambient_c = random.normal(runs["ambient_c"], np.where(use.regular, 1.0, 8.0))
-    runs["ambient_c"] = np.clip(ambient_c, *TEMPERATURES_C)
+    runs["ambient_c"] = np.clip(ambient_c, *CELSIUS_RANGE)
     runs["before_c"] = runs["load_c"] * random.random(count)
     runs["rest_h"] = log_uniform(random, 0.003, 10, count)
     runs["pause"], runs["last"] = random.integers(5 * MOST_STEPS, size=count), MOST_STEPS

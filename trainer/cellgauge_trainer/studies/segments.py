@@ -33,7 +33,7 @@ class Split:
 
 
 @dataclass(frozen=True)
-class Material:
+class StudyData:
     windows_v: list[float]
     whole: Split
     fragments: Split
@@ -52,7 +52,7 @@ class Finding:
     answered: float
 
 
-def read_material(dataset: Dataset, seed: int, workers: Workers) -> Material:
+def read_study_data(dataset: Dataset, seed: int, workers: Workers) -> StudyData:
     labelled = [cell for cell in dataset.cells if len(cell.labels)]
     held_out = [cell.name for cell in labelled if cell.is_test]
     if len(labelled) - len(held_out) < 2 or not held_out:
@@ -68,7 +68,7 @@ def read_material(dataset: Dataset, seed: int, workers: Workers) -> Material:
             f"too few labels of {dataset.folder} fall on charges that cross a window: "
             "check their start_s and end_s against the logs"
         )
-    return Material(windows_v, *(Split(each[~test], each[test]) for each in (whole, fragments)))
+    return StudyData(windows_v, *(Split(each[~test], each[test]) for each in (whole, fragments)))
 
 
 def on_whole_charges(split: Split, learner: Learner, seed: int) -> Iterator[Finding]:

@@ -86,7 +86,7 @@ def _rows(
     low, end, high = (_field(with_chain, name) for name in ("eol_low", "eol_cycle", "eol_high"))
     looks = Looks.of(targets)
     by_temperature = np.array([_arrhenius_life(trained, cell) for cell in targets])[looks.cells]
-    heard = [_heard_the_chain(run) for run in with_chain]
+    heard = [_used_the_chain(run) for run in with_chain]
     return [
         ["Life error, %: the agent", *_percent(np.abs(end / lives - 1))],
         ["- the chain alone", *looks.errors_pct(trained.lives(targets), SHARES)],
@@ -104,7 +104,7 @@ def _arrhenius_life(trained: Chain, cell: CellRecord) -> float:
     return float(transfer.source_weights(scores) @ (trained.settings.sources.lives_cycles / scores))
 
 
-def _heard_the_chain(run: Run) -> list[bool]:
+def _used_the_chain(run: Run) -> list[bool]:
     return [bool(said and chain.METHOD in (said.method or "")) for said in run.forecasts]
 
 

@@ -25,7 +25,10 @@ def score_transfer(data: LifeData, sources_c: Sequence[float], seen_cycles: int)
     groups = _by_temperature(data, sources_c, seen_cycles)
     last = max(curve.cycles[-1] for curves in groups.values() for curve in curves)
     cycles = np.arange(1.0, last + 1)
-    means = {t: np.mean([_on(cycles, c) for c in curves], axis=0) for t, curves in groups.items()}
+    means = {
+        t: np.mean([_extended_soh(cycles, c) for c in curves], axis=0)
+        for t, curves in groups.items()
+    }
     sources = np.array([means[t] for t in sources_c])
     changes = (sources - _level(sources, seen_cycles)[:, np.newaxis])[:, :, np.newaxis]
     lives = np.array([np.mean([c.life() or 0.0 for c in groups[t]]) for t in sources_c], float)
@@ -43,7 +46,7 @@ def score_transfer(data: LifeData, sources_c: Sequence[float], seen_cycles: int)
         by_arrhenius = transfer.arrhenius_scores(target_c, np.array(sources_c), activation)
         nearness = 1 / np.abs(np.array(sources_c) - target_c)
         for curve in groups[target_c]:
-            own, mean = _on(cycles, curve), means[target_c]
+            own, mean = _extended_soh(cycles, curve), means[target_c]
             forecasts = {
                 f"AT from cycles {half}-{seen_cycles}, per temperature": measured(mean, half),
                 f"AT from cycles {half}-{seen_cycles}, per cell": measured(own, half),
@@ -78,7 +81,7 @@ class _Clock:
     def change(self, soh: Floats, expected: Floats) -> Floats:
         ages = (self.seen_cycles - (LEVEL_CYCLES - 1) / 2) * transfer.TRIAL_SCORES
         trials = np.array([np.interp(ages, self.cycles, s - s[NEW].mean()) for s in self.sources])
-        scatter = self._scatter(lambda curve: self._lost(_on(self.cycles, curve)).item())
+        scatter = self._scatter(lambda curve: self._lost(_extended_soh(self.cycles, curve)).item())
         life_scatter = self._scatter(lambda curve: np.log(curve.life() or 1.0))
         scores = transfer.matched_scores(
             self._lost(soh),
@@ -116,7 +119,7 @@ def _by_temperature(
     return dict(sorted(groups.items()))
 
 
-def _on(cycles: Floats, curve: FadeCurve) -> Floats:
+def _extended_soh(cycles: Floats, curve: FadeCurve) -> Floats:
     """Past the end of its test, a curve goes on at the rate of its second half."""
     middle = len(curve.cycles) // 2
     rate = np.polyfit(curve.cycles[middle:], curve.soh[middle:], 1)[0]

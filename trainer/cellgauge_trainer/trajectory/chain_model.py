@@ -18,7 +18,7 @@ from cellgauge.health.trajectory.step_features.drift import StepSettings
 from cellgauge.health.trajectory.step_features.transfer import BOLTZMANN_EV_PER_K
 from cellgauge.models.network import Network
 from cellgauge.samples import Floats
-from cellgauge.units import ZERO_CELSIUS_K
+from cellgauge.units import ROOM_CELSIUS, ZERO_CELSIUS_K
 from cellgauge_trainer.bundle import writer
 from cellgauge_trainer.trajectory.chain_paths import AgeingPath, layout_of
 from cellgauge_trainer.trajectory.networks import Dense, fit, spread, tensor, to_int8
@@ -31,8 +31,7 @@ POINTS = 200  # per cell
 HORIZON_LIVES = 1.5  # of the longest
 LOWEST_SOH = 0.72  # the capacity network spends nothing on what lies far past the end
 LEAST_LIFE_SCATTER, LEAST_SCATTER_SHARE = 0.05, 0.03  # few cells may agree by chance
-SOURCE_STEP_C = 5.0  # cells whose temperatures round to the same multiple are one source
-ROOM_C = 25.0
+SOURCE_STEP_K = 5.0  # cells whose temperatures round to the same multiple are one source
 USUAL_ACTIVATION_EV = 0.3  # assumed where the cells aged at one temperature only
 # Noise on the fingerprint, in its own deviations, so that it does not serve as a cell's name.
 FINGERPRINT_NOISE = 0.7
@@ -101,15 +100,15 @@ def train_chain(records: Sequence[CellRecord], seed: int, effort: float) -> tupl
 
 def activation_ev(temperatures_c: Floats, rates: Floats) -> float:
     """The slope of an Arrhenius plot."""
-    if np.ptp(temperatures_c) < SOURCE_STEP_C:
+    if np.ptp(temperatures_c) < SOURCE_STEP_K:
         return USUAL_ACTIVATION_EV
     slope = np.polyfit(1 / (temperatures_c + ZERO_CELSIUS_K), np.log(rates), 1)[0]
     return round(float(-slope * BOLTZMANN_EV_PER_K), 4)
 
 
 def source_of(cell: CellRecord) -> float:
-    temperature_c = ROOM_C if cell.duty.temperature_c is None else cell.duty.temperature_c
-    return SOURCE_STEP_C * round(temperature_c / SOURCE_STEP_C)
+    temperature_c = ROOM_CELSIUS if cell.duty.temperature_c is None else cell.duty.temperature_c
+    return SOURCE_STEP_K * round(temperature_c / SOURCE_STEP_K)
 
 
 def _fit(records: Sequence[CellRecord], steps: int) -> Chain:

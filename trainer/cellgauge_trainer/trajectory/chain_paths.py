@@ -19,7 +19,7 @@ from cellgauge_trainer.trajectory.records import CellRecord
 ALSO_READ = (*CUTOFFS, "floor", "vc", "vd", "t_vd", "cv")
 USUALLY = 0.85  # of the looks: a feature that is measured less often is left out
 LEAST_PROTOCOL_SHARE = 0.2  # of the cells: a rarer number of steps is a misreading
-CARRIED_ON = 0.35  # of a path's length
+EXTRAPOLATED = 0.35  # of a path's length
 FADE_POINTS = 41
 
 
@@ -67,20 +67,20 @@ class AgeingPath:
         return cls(cutoffs_v[0], cycles, rows, cell.curve, cell.life_cycles)
 
     def changes_at(self, cycles: Floats) -> Floats:
-        return np.column_stack([_carried_on(self.cycles, own, cycles) for own in self.changes.T])
+        return np.column_stack([_extrapolated(self.cycles, own, cycles) for own in self.changes.T])
 
     def soh_at(self, cycles: Floats) -> Floats:
         lived = np.linspace(1, self.life_cycles, FADE_POINTS)
         soh = np.interp(lived, self.curve.cycles, self.curve.steady_soh)
-        return _carried_on(lived, soh, cycles)
+        return _extrapolated(lived, soh, cycles)
 
 
-def _carried_on(cycles: Floats, values: Floats, wanted: Floats) -> Floats:
+def _extrapolated(cycles: Floats, values: Floats, wanted: Floats) -> Floats:
     """The values at the wanted cycles, going on for a while past the last at its slope.
 
     Without that, the longest-lived cells alone would say what happens late.
     """
     cycles, values = cycles[np.isfinite(values)], values[np.isfinite(values)]
     slope = np.gradient(values, cycles)[-1] if len(cycles) > 1 else 0.0
-    beyond = np.clip(wanted - cycles[-1], 0, CARRIED_ON * cycles[-1])
+    beyond = np.clip(wanted - cycles[-1], 0, EXTRAPOLATED * cycles[-1])
     return np.interp(wanted, cycles, values) + slope * beyond

@@ -42,7 +42,7 @@ class HistoryExamples:
 
 
 def draw(source: Source, histories: int, random: Generator, *, service: bool) -> HistoryExamples:
-    """Questions put by the agent's own code, and their true answers."""
+    """The network's inputs, built by the agent's own code, and their true answers."""
     parts = []
     for _ in range(histories):
         parts += _examples_of(source(random), random, service)
@@ -50,7 +50,7 @@ def draw(source: Source, histories: int, random: Generator, *, service: bool) ->
 
 
 def errors(random: Generator, life: Life, days: Floats, sd_soh: float, merged: float) -> Floats:
-    """Of readings that claim `sd_soh`, each the mean of `merged`."""
+    """Errors for readings that claim `sd_soh`. Each reading is the mean of `merged` others."""
     partial, shares = sd_soh >= PARTIAL_SD_SOH[0], days / life.life_days
     scatter = sd_soh * (random.uniform(0.3, 1) if partial else log_uniform(random, 0.05, 1.3))
     total = random.normal(0, scatter / np.sqrt(merged), len(days))
@@ -89,7 +89,7 @@ def _examples_of(life: Life, random: Generator, service: bool) -> list[HistoryEx
         if index in looks and len(history) >= LEAST_BINS and days[index] >= life.settled_day:
             year_ago = life.ages(np.array([max(days[index] - YEAR_DAYS, days[0])]))[0]
             known = fade_network.ServiceConditions(
-                ages[index].since(year_ago), _as_told(random, before)
+                ages[index].since(year_ago), _with_owners_error(random, before)
             )
             trend = read_trend(history, 1.0)
             losses = _losses(random, trend.level_soh)
@@ -101,7 +101,11 @@ def _examples_of(life: Life, random: Generator, service: bool) -> list[HistoryEx
 
 
 def _log_spans(life: Life, day: float, trend: Trend, use: Age, losses_soh: Floats) -> Floats:
-    """What gives the true day at the pace that the agent expects; in a test, the true cycle."""
+    """The target: the log of the wear left until each loss, in lengths of the history.
+
+    At the pace that the agent expects, that wear gives the true day. In a life test it gives the
+    true cycle.
+    """
     pace, days = Pace(trend.day_cycles, use), life.reaches(trend.level_soh - losses_soh, day)
     if not life.in_service:
         cycles = np.interp(np.append(days, day), life.days, life.cycles)
@@ -155,8 +159,8 @@ def _with_rests(random: Generator, life: Life) -> Life:
     return Life(days, life.cycles, days * life.stress_days[-1] / life.days[-1], soh)
 
 
-def _as_told(random: Generator, age: Age | None) -> Age | None:
-    """The owner gives one clock, and the agent infers the other."""
+def _with_owners_error(random: Generator, age: Age | None) -> Age | None:
+    """The age with a random error: the owner gives one clock, and the agent infers the other."""
     error = random.lognormal(0, 0.15)
     return age and Age(*(error * clock for clock in age))
 

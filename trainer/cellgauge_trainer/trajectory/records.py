@@ -20,6 +20,8 @@ LEAST_MARGIN = 0.01  # volts or C
 
 @dataclass(frozen=True)
 class Look:
+    """A cell's signature at one age: one example to train on."""
+
     cycle: float
     signature: Floats
 

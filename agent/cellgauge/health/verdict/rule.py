@@ -19,7 +19,7 @@ HIGHEST_LIKELY_SOH = 1.2
 
 NOTHING = "Nothing to do."
 TEST = "Test its capacity with one whole cycle before you decide."
-SOURCES = {"bms": "its BMS's word", "new": "its label"}
+BASIS_WORDS = {"bms": "its BMS's word", "new": "its label"}
 
 
 class Level(StrEnum):
@@ -81,8 +81,8 @@ def _by_capacity(grounds: Grounds, eol_soh: float) -> Ruling:
 
 def _by_unconfirmed_basis(grounds: Grounds, basis: str, chance: float) -> Ruling:
     if chance <= 1 - PROBABLE_CHANCE:
-        return Ruling(Level.CHECK, f"May be worn out. There is only {SOURCES[basis]}.", TEST)
-    headline = f"Health unconfirmed. There is only {SOURCES[basis]}."
+        return Ruling(Level.CHECK, f"May be worn out. There is only {BASIS_WORDS[basis]}.", TEST)
+    headline = f"Health unconfirmed. There is only {BASIS_WORDS[basis]}."
     return Ruling(Level.UNKNOWN, headline, _to_learn_more(grounds))
 
 

@@ -1,4 +1,4 @@
-"""A device's batteries, and the signal for each of their quantities. The config has the say."""
+"""Finds a device's batteries, and the signal for each quantity. The config overrules the names."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from cellgauge.samples import EXTREMES
 from cellgauge.sources.battery_detection.evidence import Equipment, Evidence, has_cells
 from cellgauge.sources.battery_detection.names import Label, Meaning, Signal, interpret
 from cellgauge.sources.battery_detection.pack import Pack, bind, config_key
-from cellgauge.sources.join import AGE, PAIR, SPLIT
+from cellgauge.sources.join import DATA_AGE, PAIR, SPLIT
 from cellgauge.sources.payload import PayloadError
 from cellgauge.sources.source import Notice, Source
 
@@ -62,12 +62,12 @@ class _Chooser:
         return Choice(packs, self._notices)
 
     def _groups(self) -> dict[Label, list[Meaning]]:
-        """By label, where it has a voltage and a current."""
+        """The signals by label, for each label that has a voltage and a current."""
         voltages = {m.label for m in self._meanings if m.quantity == "voltage_v"}
         labels = sorted(voltages & {m.label for m in self._meanings if m.quantity in _CURRENTS})
         groups: dict[Label, list[Meaning]] = {label: [] for label in labels}
         for meaning in self._meanings:
-            if (label := _home(meaning, groups)) is not None:
+            if (label := _label_of(meaning, groups)) is not None:
                 groups[label].append(meaning)
         return groups
 
@@ -89,7 +89,7 @@ class _Chooser:
                     self._tell("maybe_battery", text, is_problem=False)
                 return None
         needed = self._needed(group)
-        optional = ("temperature_c", "soc_pct", "cell_voltages_v", *EXTREMES, AGE)
+        optional = ("temperature_c", "soc_pct", "cell_voltages_v", *EXTREMES, DATA_AGE)
         pack = Pack(label, needed, {})
         for quantity in (*needed, *optional):
             if quantity in EXTREMES and 0 in pack.bindings:  # every cell is known
@@ -132,7 +132,7 @@ class _Chooser:
         }
 
     def _best(self, quantity: str, group: list[Meaning]) -> dict[int | None, Signal]:
-        """By the cell's number, which is None for any other quantity."""
+        """The best signals, by the cell's number. That number is None for any other quantity."""
         found = sorted((m for m in group if m.quantity == quantity), key=_by_preference)
         if quantity == "temperature_c":
             if self._evidence.has_other_circuits and not has_cells(group):
@@ -164,7 +164,7 @@ class _Chooser:
         self._notices.append(self._notice("problem" if is_problem else "note", code, text))
 
     def _notice(self, level: Literal["note", "problem"], code: str, text: str) -> Notice:
-        """Its table is for this device alone, and keeps what the config has already said."""
+        """A notice with a config table for this device alone, which keeps the configured keys."""
         preset = self._config.format
         usual, said = _usual_keys(preset), self._config.model_dump(exclude_unset=True)
         keys: dict[str, object] = {"preset": preset}
@@ -180,8 +180,12 @@ def _by_preference(meaning: Meaning) -> tuple[int, int, Label, Signal]:
     return -meaning.rank, len("".join(meaning.label)), meaning.label, meaning.signal
 
 
-def _home(meaning: Meaning, groups: dict[Label, list[Meaning]]) -> Label | None:
-    """A temperature's last number may be its probe's. A lone battery takes what has no label."""
+def _label_of(meaning: Meaning, groups: dict[Label, list[Meaning]]) -> Label | None:
+    """The label of the battery that a signal belongs to.
+
+    A temperature's last number may be that of its probe. A lone battery takes signals with no
+    label.
+    """
     labels = [meaning.label]
     if meaning.quantity == "temperature_c" and "".join(meaning.label[-1:]).isdecimal():
         labels.append(meaning.label[:-1])

@@ -10,7 +10,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from cellgauge.sources.join import AGE
+from cellgauge.sources.join import DATA_AGE
 from cellgauge.sources.vocabulary import (
     FILLERS,
     FOREIGN,
@@ -64,12 +64,12 @@ class Meaning(NamedTuple):
     label: Label
     says_battery: bool
     rank: int
-    """Of two for one quantity, the higher is taken."""
+    """Of two signals for one quantity, the one with the higher rank is taken."""
     cell: int | None = None
 
 
 def unit_of(signal: Signal) -> str:
-    """As announced, or else as it stands in the name. Empty if it is none that we know."""
+    """The unit as announced, or else as it stands in the name. Empty if it is unknown."""
     spelling = _spelling(signal) or _unit_word(words_of(signal.name))
     return _UNITS.get(spelling, ("", ""))[1]
 
@@ -94,7 +94,7 @@ def without_device(signal: Signal, device: str) -> Signal:
 
 
 def interpret(signal: Signal, device: str) -> Meaning | None:
-    """None for what is no reading of a battery."""
+    """What the signal measures. None if it is no reading of a battery."""
     words = list(words_of(without_device(signal, device).name))
     if not (kind := _kind(signal, tuple(words))) or not FOREIGN.isdisjoint(words):
         return None
@@ -161,7 +161,10 @@ def _current(words: list[str], signal: Signal) -> _Reading | None:
 
 
 def _temperature(words: list[str], signal: Signal) -> _Reading | None:
-    """The cells' before a bare one; then the mean, a probe, the highest and the lowest."""
+    """Ranks a cell temperature above a bare one.
+
+    Then: the mean, a probe, the highest, the lowest.
+    """
     if signal.is_list:
         return None
     ranks = {"average": 3, "max": 1, "min": 0}
@@ -180,7 +183,7 @@ def _soc(words: list[str], signal: Signal) -> _Reading | None:
 
 
 def _age(words: list[str], signal: Signal) -> _Reading | None:
-    return _Reading(AGE)
+    return _Reading(DATA_AGE)
 
 
 _READERS = {

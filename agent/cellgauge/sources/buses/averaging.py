@@ -19,7 +19,7 @@ DIGITS = 6
 
 @dataclass
 class _Mean:
-    """Of one quantity, weighted by time."""
+    """The mean of one quantity, weighted by time."""
 
     max_age_s: float
     keeps_steps: bool = False
@@ -55,7 +55,7 @@ class _Mean:
 
 @dataclass
 class Heartbeat:
-    """A gateway may go on serving the last values of a battery that it has lost."""
+    """Detects a gateway that goes on serving the last values of a battery that it has lost."""
 
     has_stopped: bool = False
     _count: float = math.nan

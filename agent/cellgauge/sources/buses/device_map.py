@@ -83,7 +83,7 @@ class Register(Signal):
     address: Address
     type: Literal["uint16", "int16", "uint32", "int32", "float32", "low_byte", "high_byte"]
     count: Count = 1
-    """Of cells, which follow each other."""
+    """The number of cells, whose registers follow each other."""
     scale_factor: Address | None = None
     """Where the power of ten stands, as in SunSpec."""
 
@@ -129,7 +129,7 @@ class ModbusMap(_Map):
     baud: int = Field(9600, gt=0)
     parity: Literal["none", "even", "odd"] = "none"
     pause_s: float = Field(0.05, ge=0, le=5)
-    """Before each request on a serial line."""
+    """The pause before each request on a serial line."""
     low_word_first: bool = False
     byte_addresses: bool = False
     sunspec_model: int | None = Field(None, ge=1, lt=0xFFFF)

@@ -59,7 +59,7 @@ class RegisterDecoder(Decoder):
         return any(f.conversion.key in NEEDED and self._holds(request, f) for f in self._fields)
 
     def decode(self, address: int, words: Sequence[int]) -> Readings:
-        """Of the signals that lie wholly in this block, with their scale factors."""
+        """The readings of the signals that lie wholly in this block, with their scale factors."""
         block = Request(address, len(words))
         held = (field for field in self._fields if self._holds(block, field))
         return self._convert([(f.conversion, self._value(f, address, words)) for f in held])

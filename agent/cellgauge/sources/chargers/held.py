@@ -1,4 +1,4 @@
-"""The samples of a transaction, kept until it is known whose they are and that they are all."""
+"""The samples of a transaction, kept until its vehicle is known and no more can come."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _KEY = "held/"
 
 
 class Held:
-    """By the transaction's serial number."""
+    """The held samples, by the transaction's serial number."""
 
     def __init__(self, memory: Memory, serials: Set[int]) -> None:
         self._memory = memory
@@ -48,10 +48,11 @@ class Held:
         return Samples(np.frombuffer(rows, ROW))
 
 
-def of_the_battery(samples: Samples) -> Samples:
-    """Without current, the meter may see an insulation test, or a cable with the contactors open.
+def connected_samples(samples: Samples) -> Samples:
+    """The samples that were taken with the battery connected.
 
-    So such a sample counts only if its voltage is near that of the last sample with current.
+    Without current, the meter may see an insulation test, or a cable with the contactors open. So
+    such a sample counts only if its voltage is near that of the last sample with current.
     """
     current_a, voltage_v = abs(samples.current_a), samples.voltage_v
     flows = current_a > IDLE_SHARE * current_a.max(initial=0)

@@ -1,8 +1,10 @@
 """The transactions of all chargers, across restarts, and the battery that each one's samples go to.
 
-By connector, samples go on at once. By vehicle they wait for the end and go on together: the token
-may come late, events may come out of order, and no two charges must mingle in one history.
-A transaction is remembered past its end, so that what is sent again counts once.
+If a battery is a connector, its samples go on at once. If it is a vehicle, they wait for the end of
+the transaction and go on together. That is because the token may come late, events may come out of
+order, and two charges must not mingle in one history.
+
+A transaction is remembered past its end, so that a message that is sent again counts once.
 """
 
 from __future__ import annotations
@@ -16,7 +18,7 @@ from itertools import count
 import numpy as np
 
 from cellgauge.samples import ROW, Samples
-from cellgauge.sources.chargers.held import Held, of_the_battery
+from cellgauge.sources.chargers.held import Held, connected_samples
 from cellgauge.sources.chargers.transaction import PERIODIC, Event, Station, Step, Transaction
 from cellgauge.sources.delivery import Delivery
 from cellgauge.sources.source import Context
@@ -54,14 +56,17 @@ class Ledger:
 
     @property
     def _now_s(self) -> float:
-        """Only the time in which we listen counts, and it goes on from one run to the next."""
+        """A clock that runs only while we listen. It goes on from one run to the next."""
         return self._origin_s + self._context.stopwatch.listened_s
 
     def station(self, name: str) -> Station:
         return self._stations.get(name, [])
 
     def collect(self) -> list[Delivery]:
-        """What has been handed on. It has left the memory, so it must reach the same commit."""
+        """The deliveries so far.
+
+        They have left the memory, so they must be stored in the same commit.
+        """
         done, self._done = self._done, []
         return done
 
@@ -73,8 +78,11 @@ class Ledger:
         self._all[transaction.serial] = transaction
         return transaction
 
-    def tell(self, transaction: Transaction, event: Event) -> None:
-        """When it takes a connector, what was under way there is over, end heard or not."""
+    def apply_event(self, transaction: Transaction, event: Event) -> None:
+        """Applies an event.
+
+        A transaction that takes a connector ends any other that is open there.
+        """
         if event.connector and not transaction.connector:
             for other in self.station(transaction.station):
                 if other.is_open and other.connector == event.connector:
@@ -99,8 +107,8 @@ class Ledger:
             transaction.battery = transaction.place
             self._done.append(Delivery(transaction.battery, row))
 
-    def heard_of(self, transaction: Transaction) -> None:
-        """Call last for each message about it."""
+    def after_message(self, transaction: Transaction) -> None:
+        """Ends, saves or forgets the transaction. Call it last for each message about it."""
         transaction.heard_s = self._now_s
         self._all[transaction.serial] = self._all.pop(transaction.serial)
         if transaction.is_ending and not (transaction.by_vehicle and transaction.lacks_events):
@@ -114,12 +122,15 @@ class Ledger:
             self._save(fullest)
 
     def end(self, transaction: Transaction) -> None:
-        """For one whose end was not heard."""
+        """Ends a transaction whose end was not heard."""
         transaction.is_ending = True
-        self.heard_of(transaction)
+        self.after_message(transaction)
 
     def tick(self) -> None:
-        """Silence ends the stream and not the transaction: what comes later is still its own."""
+        """Ends the streams of silent transactions.
+
+        A later message still belongs to its transaction.
+        """
         now_s = self._now_s
         for each in list(self._waiting.values()):
             patience_s = LATE_EVENTS_S if each.is_ending else self._context.silence_s
@@ -132,7 +143,7 @@ class Ledger:
             self._forget(oldest)
 
     def start_over(self) -> None:
-        """What the broker has kept for us must have the time to arrive."""
+        """Restarts the count of silence, so that the broker's queued messages can arrive."""
         self._listening_since_s = self._now_s
 
     def _end_stream(self, transaction: Transaction) -> None:
@@ -154,7 +165,7 @@ class Ledger:
         held = self._held.take(transaction.serial)
         if transaction.is_shuffled:
             held = held[np.argsort(held.time_s, kind="stable")]
-        samples = of_the_battery(held)
+        samples = connected_samples(held)
         span_s = transaction.latest_s - transaction.first_s
         if not span_s or (transaction.is_guessed and span_s < SHORTEST_GUESS_S):
             samples = held[:0]
@@ -163,7 +174,10 @@ class Ledger:
         return samples
 
     def _battery_of(self, transaction: Transaction) -> str:
-        """A token that was charging elsewhere at the time is not this vehicle's alone."""
+        """The vehicle's id, or else an id for this charge alone.
+
+        A token that was charging elsewhere at the same time does not identify one vehicle.
+        """
         busy = {
             other.battery
             for other in self._all.values()

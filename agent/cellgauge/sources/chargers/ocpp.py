@@ -108,7 +108,10 @@ class Ocpp16(_Ocpp):
         return found
 
     def _answered(self, station: Station, event: Event) -> Transaction | None:
-        """A bare answer has no call's id. If two starts await one, MeterValues must tell."""
+        """The start that an answer belongs to.
+
+        A bare answer has no call id. If two starts await one, MeterValues must tell them apart.
+        """
         asked = [t for t in _unnumbered(station) if t.mark and t.call == event.call]
         return asked[0] if asked and all(t.has_samples for t in asked[1:]) else None
 
@@ -164,7 +167,7 @@ class Ocpp201(_Ocpp):
 
 
 def _unnumbered(station: Station) -> list[Transaction]:
-    """Those under way whose id has not been heard."""
+    """The open transactions whose id has not been heard."""
     return [t for t in station if not t.number and running_on(station, t.connector) is t]
 
 

@@ -134,7 +134,7 @@ class ChargerSource(MappedSource):
                 self.ledger.add(transaction, sample.rows, message.event.step, context)
                 self.held_s = message.now_s
         finally:
-            self.ledger.heard_of(transaction)
+            self.ledger.after_message(transaction)
         return []
 
     def _transaction(self, message: _Message) -> Transaction | None:
@@ -155,7 +155,7 @@ class ChargerSource(MappedSource):
             if not (event.implies_a_transaction or is_guessed):
                 return None
             transaction = self.ledger.begin(message.station, by_vehicle=self._by_vehicle)
-        self.ledger.tell(transaction, event)
+        self.ledger.apply_event(transaction, event)
         if transaction.is_guessed and flows and not flows[-1]:
             transaction.is_ending = True
         return transaction

@@ -47,7 +47,7 @@ class Event(NamedTuple):
     number: str = ""
     """The protocol's id of the transaction."""
     mark: str = ""
-    """Tells the transaction from the next one on its connector."""
+    """A value that tells this transaction from the next one on its connector."""
     call: str = ""
     """The id of the message that started it, which the answer repeats."""
     claim: Claim = Claim()
@@ -84,7 +84,7 @@ class Transaction:
     battery: str = ""
     """The id under which samples were handed on."""
     is_guessed: bool = True
-    """Only the current shows it: the charger has said nothing of a transaction."""
+    """Whether only the current shows it, as the charger has reported no transaction."""
     is_open: bool = False
     """It has had samples since its stream last ended."""
     is_ending: bool = False
@@ -99,12 +99,12 @@ class Transaction:
     latest_s: float = -math.inf
     handed_on_s: float = -math.inf
     read_s: float = -math.inf
-    """Of its latest reading, whether that counted or not."""
+    """The time of its latest reading, whether that counted or not."""
     named_s: float = math.inf
     named_again_s: float = math.inf
     """What `read_s` was when its token came, and when that was first repeated."""
     heard_s: float = 0.0
-    """By the ledger's clock. The other times are the charger's."""
+    """Its last message, by the ledger's clock. The other times are the charger's."""
 
     @property
     def has_samples(self) -> bool:
@@ -116,15 +116,15 @@ class Transaction:
 
     @property
     def waits(self) -> bool:
-        """Whether silence is to end its stream. By connector, the service sees to that."""
+        """Whether the ledger ends its stream after a silence. For a connector, the service does."""
         return self.by_vehicle and not self.has_ended and (self.is_open or self.is_ending)
 
     def has_lapsed_by(self, time_s: float) -> bool:
-        """Nothing has been read for so long that another vehicle may have come unheard."""
+        """Whether nothing was read for so long that another vehicle may have come."""
         return self.has_samples and time_s - self.read_s > LONGEST_USUAL_S
 
     def pass_token_on(self, event: Event) -> Event:
-        """After a lapse: a token that came only behind the last reading is the next charge's."""
+        """After a lapse, a token that came after the last reading starts the next charge."""
         if self.read_s not in (self.named_s, self.named_again_s):
             return event
         claim = Claim(self.vehicle, self.proof)

@@ -1,5 +1,5 @@
 """Home Assistant's MQTT discovery as an input.
 
-`announcement` reads what a bridge announces, `template` what its templates mean, and `source`
-follows the sensors that `announced` picks.
+`announcement` reads what a bridge announces, and `template` what its templates mean. `catalogue`
+finds the batteries in that, and `source` follows their sensors.
 """

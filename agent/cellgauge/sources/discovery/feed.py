@@ -93,7 +93,10 @@ class Feed:
 
 
 def _max_age_s(quantity: str, sensor: Sensor, config: SourceConfig) -> float:
-    """The config goes first, then `expire_after`. An old cell voltage misleads, so it only cuts."""
+    """How long a value holds: by the config, or else by `expire_after`.
+
+    An old cell voltage misleads, so for cells `expire_after` can only shorten that time.
+    """
     if (reading := config.readings.get(config_key(quantity))) and reading.max_age_s:
         return reading.max_age_s
     if quantity in SLOW:

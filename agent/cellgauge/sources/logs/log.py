@@ -13,7 +13,7 @@ from cellgauge.errors import InputError
 from cellgauge.samples import Samples
 from cellgauge.sources.logs.converter import Converter
 from cellgauge.sources.logs.direction.sign import Sign, find_sign
-from cellgauge.sources.logs.direction.states import WITNESSES
+from cellgauge.sources.logs.direction.states import DIRECTION_ROLES
 from cellgauge.sources.logs.direction.unsigned import signed
 from cellgauge.sources.logs.fields.columns import Columns
 from cellgauge.sources.logs.fields.headings import EXTREME_CELLS, FLOWS, Role
@@ -106,7 +106,7 @@ class Log:
         if self._timescale.day:
             roles.append(Role.WALL_CLOCK)
         if self._sign is Sign.FROM_STATES:
-            roles += WITNESSES
+            roles += DIRECTION_ROLES
         if Role.CHARGE_MOVED in columns and Role.CURRENT not in columns:
             notes.say("there is no current column; current is the charge moved over the time taken")
             roles.append(Role.CHARGE_MOVED)

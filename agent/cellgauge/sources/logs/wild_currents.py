@@ -1,4 +1,4 @@
-"""A current that no battery gave: one reading far above all others, with no cause to believe it."""
+"""Drops a current that no battery gave: one reading far above all others, with no voltage step."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from cellgauge.sources.logs.notes import Notes
 WILD_FACTOR = 5.0  # times its neighbours, and times the largest other currents
 WILD_SHARE = 0.002  # of the rows: a pulse that comes more often is the battery's duty
 SMALLEST_WILD_A = 1.0  # less may be the noise of a sensor at rest
-ANSWER_SHARE = 0.005  # of the voltage, by which a real pulse moves it at least
+RESPONSE_SHARE = 0.005  # of the voltage, by which a real pulse moves it at least
 WRAPS_AT_A = 2**16 / np.array([1, 10, 100, 1000])  # a negative 16-bit value, read as unsigned
 
 
@@ -27,7 +27,7 @@ def without_wild_currents(window: Samples, notes: Notes) -> Samples:
     lone = lone[size_a[lone] > max(WILD_FACTOR * peak_a, SMALLEST_WILD_A)]
     voltage_v = window.voltage_v
     before_v = voltage_v[np.where(lone > 0, lone - 1, 1)]
-    is_unanswered = abs(voltage_v[lone] - before_v) < ANSWER_SHARE * before_v
+    is_unanswered = abs(voltage_v[lone] - before_v) < RESPONSE_SHARE * before_v
     is_wrapped = (abs(WRAPS_AT_A - size_a[lone, None]) <= 2 * peak_a).any(axis=1)
     wild = lone[is_unanswered | is_wrapped]
     notes.count("lone currents far above all others, left out", len(wild))

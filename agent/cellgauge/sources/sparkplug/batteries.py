@@ -52,12 +52,15 @@ class Batteries:
                     notices.append(pack.describe(battery))
             except PayloadError as fault:
                 notices.append(Notice("problem", fault.cause, f"{path}: {fault}"))
-        self.bury(battery for battery in device.batteries if battery not in packs)
+        self.mark_dead(battery for battery in device.batteries if battery not in packs)
         device.use(packs)
         device.notices = notices
 
     def birth(self, device: Device, metrics: list[Metric], time_s: float, now_s: float) -> None:
-        """All its values stand at the birth's time: a metric's own is that of its last change."""
+        """Takes a birth.
+
+        All its values get the birth's time: a metric's own is that of its last change.
+        """
         for (battery, is_history), changes in device.changes(metrics, time_s).items():
             if is_history:
                 self._timelines[battery].history(changes, now_s)
@@ -96,7 +99,7 @@ class Batteries:
         for battery in batteries:
             self._done += self._timelines[battery].interrupt()
 
-    def bury(self, batteries: Iterable[str]) -> None:
+    def mark_dead(self, batteries: Iterable[str]) -> None:
         for battery in batteries:
             self._done += self._timelines[battery].interrupt(by_death=True)
             del self._owners[battery]

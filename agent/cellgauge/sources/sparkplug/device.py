@@ -13,7 +13,7 @@ from cellgauge.sources.join import BURST_S, Key
 from cellgauge.sources.payload import check_time
 from cellgauge.sources.source import Notice
 from cellgauge.sources.sparkplug.timeline import Values
-from cellgauge.sources.sparkplug.wire import ARRAYS, SCALARS, Metric
+from cellgauge.sources.sparkplug.wire import ARRAY_TYPES, SCALAR_TYPES, Metric
 
 Changes = list[tuple[float, Values]]
 
@@ -55,8 +55,8 @@ class Device:
         for name, metric in self._named(metrics):
             if metric.alias is not None and self.is_born:
                 self._aliases[metric.alias] = name
-            is_number = metric.datatype in SCALARS or isinstance(metric.raw, float)
-            if (is_number or metric.datatype in ARRAYS) and name not in self.signals:
+            is_number = metric.datatype in SCALAR_TYPES or isinstance(metric.raw, float)
+            if (is_number or metric.datatype in ARRAY_TYPES) and name not in self.signals:
                 self.signals[name] = Signal(name, metric.unit, is_list=not is_number)
                 self._datatypes[name] = metric.datatype
         return len(self.signals) > before

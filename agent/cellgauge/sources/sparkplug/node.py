@@ -41,9 +41,9 @@ class Node:
         return last is None or seq is None or (seq - last) % SEQ_WRAPS_AT == 1
 
     def has_outlived(self, bd_seq: int | None) -> bool:
-        """The will of an earlier connection may come after the next birth.
+        """Whether a last will is that of an earlier connection, which may arrive after a birth.
 
-        That is no proof: Tahu's Python counted on between a will and its own birth.
+        That is no proof: Tahu's Python library counted on between a will and its own birth.
         """
         if bd_seq is None or self.bd_seq is None:
             return False
@@ -62,7 +62,7 @@ class Node:
         return True
 
     def may_yet_answer(self, now_s: float) -> bool:
-        """Its first request is about to go, or has only just gone."""
+        """Whether its first rebirth request is about to go, or has only just gone."""
         if self._pause_s == SHORTEST_PAUSE_S:
             return abs(now_s - self._asked_s) < ANSWERS_WITHIN_S
         return not self._pause_s

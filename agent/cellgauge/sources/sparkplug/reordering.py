@@ -47,7 +47,7 @@ class Reordering:
         return self.give_up() if first and abs(now_s - first.arrived_s) >= OVERTAKEN_WAIT_S else []
 
     def give_up(self) -> list[Message]:
-        """All that wait, though some before them are missing."""
+        """Releases all waiting messages, though some before them are missing."""
         order = sorted(self.waiting, key=lambda seq: (seq - (self._last or 0)) % SEQ_WRAPS_AT)
         self._last = order[-1] if order else self._last
         return [self.waiting.pop(seq) for seq in order]

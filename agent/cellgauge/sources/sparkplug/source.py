@@ -119,7 +119,7 @@ class SparkplugSource(Source):
                 self._counters["old_death"] += 1
                 self._batteries.doubt(node.batteries)
             else:
-                self._bury(node, node.devices)
+                self._mark_dead(node, node.devices)
                 node.forget_seq()
                 node.bd_seq = node.last_payload = None
                 node.needs_birth = False
@@ -157,7 +157,7 @@ class SparkplugSource(Source):
             if kind.endswith("DATA"):
                 self._on_data(node, address, payload, now_s)
                 return
-            self._bury(node, node.devices if kind == "NBIRTH" else [address.device])
+            self._mark_dead(node, node.devices if kind == "NBIRTH" else [address.device])
             if kind != "DDEATH":
                 self._on_birth(node, address, payload, now_s)
         except PayloadError:  # as good as lost
@@ -196,7 +196,7 @@ class SparkplugSource(Source):
             self._batteries.find_in(device)
         self._metrics = of_others + device.size
         if not fits:
-            self._bury(node, [name])
+            self._mark_dead(node, [name])
             raise _full(f"{MAX_DEVICE_METRICS:,} metrics of a device, and {MAX_METRICS:,} in all")
 
     def _node(self, address: Address) -> Node:
@@ -206,10 +206,10 @@ class SparkplugSource(Source):
                 raise _full(f"{MAX_DEVICES:,} nodes")
         return self._nodes.setdefault(address[:2], Node())
 
-    def _bury(self, node: Node, names: Iterable[str]) -> None:
+    def _mark_dead(self, node: Node, names: Iterable[str]) -> None:
         for name in list(names):
             if device := node.devices.pop(name, None):
-                self._batteries.bury(device.batteries)
+                self._batteries.mark_dead(device.batteries)
                 self._devices -= 1
                 self._metrics -= device.size
 

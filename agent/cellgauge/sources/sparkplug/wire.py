@@ -37,8 +37,8 @@ _SCHEMA = {
 }
 _VALUE_FIELDS = ("float_value", "double_value", "int_value", "long_value", "bytes_value")
 _NUMBERS = ("i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f4", "f8")
-SCALARS = {code: np.dtype(f"<{kind}") for code, kind in enumerate(_NUMBERS, 1)}
-ARRAYS = {code: np.dtype(f"<{kind}") for code, kind in enumerate(_NUMBERS, 22)}
+SCALAR_TYPES = {code: np.dtype(f"<{kind}") for code, kind in enumerate(_NUMBERS, 1)}
+ARRAY_TYPES = {code: np.dtype(f"<{kind}") for code, kind in enumerate(_NUMBERS, 22)}
 _BOOLEAN = 11
 _GOOD_QUALITY = 192
 _COMPRESSED = b"SPBV1.0_COMPRESSED"
@@ -82,19 +82,19 @@ class Metric(NamedTuple):
         """A signed integer travels as an unsigned one, as wide as its type or as its field."""
         if isinstance(self.raw, float):
             return self.raw
-        if not isinstance(self.raw, int) or datatype not in SCALARS:
+        if not isinstance(self.raw, int) or datatype not in SCALAR_TYPES:
             return math.nan
-        if SCALARS[datatype].kind != "i":
+        if SCALAR_TYPES[datatype].kind != "i":
             return float(self.raw)
-        half = 2 ** (8 * SCALARS[datatype].itemsize - 1)
+        half = 2 ** (8 * SCALAR_TYPES[datatype].itemsize - 1)
         return float((self.raw + half) % (2 * half) - half)
 
     def numbers(self, datatype: int) -> list[float]:
-        if not isinstance(self.raw, bytes) or datatype not in ARRAYS:
+        if not isinstance(self.raw, bytes) or datatype not in ARRAY_TYPES:
             return []
-        if (count := len(self.raw) // ARRAYS[datatype].itemsize) > MAX_CELLS:
+        if (count := len(self.raw) // ARRAY_TYPES[datatype].itemsize) > MAX_CELLS:
             raise too_many_cells(count)
-        return np.frombuffer(self.raw, ARRAYS[datatype], count).tolist()
+        return np.frombuffer(self.raw, ARRAY_TYPES[datatype], count).tolist()
 
 
 class Payload:

@@ -31,7 +31,7 @@ class Heard:
 
 
 class Hearing:
-    """No I/O."""
+    """Sorts the messages that it is given. It does no I/O."""
 
     def __init__(self, sources: Iterable[SourceConfig]) -> None:
         self.router = Router(sources)

@@ -44,7 +44,7 @@ def listen(
 
     It publishes only what the service would: its sources' keepalives and rebirth requests.
     """
-    ear = Ear(config)
+    ear = ListeningCheck(config)
     listen_to = partial(record, ear, config.broker, duration_s, show_progress)
     try:
         if listen_to(everything=True):
@@ -64,8 +64,8 @@ def listen(
     return set(ear.batteries)
 
 
-class Ear(Hearing):
-    """Judges what it has heard."""
+class ListeningCheck(Hearing):
+    """Judges what was heard on the broker."""
 
     def __init__(self, config: Config) -> None:
         super().__init__(config.source)

@@ -46,8 +46,8 @@ def doubts(samples: Samples, ratings: Ratings, lead_s: float) -> Iterator[Doubt]
     flowing_a = abs(samples.current_a[samples.current_a != 0])
     voltage_v = float(np.median(samples.voltage_v))
     current_a = float(np.median(flowing_a)) if len(flowing_a) else 0.0
-    direction.hear_all(evidence := direction.Evidence(), samples)
-    lean = direction.lean(evidence)
+    direction.add_samples(evidence := direction.Evidence(), samples)
+    lean = direction.total_weight(evidence)
     found = Faults(
         time_s=0.0,
         reversed_current=lean < 0,
@@ -59,7 +59,7 @@ def doubts(samples: Samples, ratings: Ratings, lead_s: float) -> Iterator[Doubt]
     )
     for code, message in faults.describe(found, ratings).items():
         if message:
-            is_weak = code == "current_reversed" and lean > -direction.LIKELY
+            is_weak = code == "current_reversed" and lean > -direction.LIKELY_WEIGHT
             yield Doubt(code, "warn" if is_weak else "fail", message)
     if (step_s := _step_s(samples)) > NEVER_A_GAP_S:
         yield Doubt(

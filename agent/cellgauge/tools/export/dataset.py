@@ -21,7 +21,7 @@ from cellgauge.samples import Samples
 from cellgauge.sources.logs.small_table import MISSING
 from cellgauge.tools.export.recordings import Progress, Recording
 
-RATINGS = ("nominal_ah", "v_min", "v_max", "series")
+EXPORTED_RATINGS = ("nominal_ah", "v_min", "v_max", "series")
 LOG_COLUMNS = ("time_s", "voltage_v", "current_a", "temperature_c")
 TAKEN_NAMES = {"cells", "labels", "total", "totals", "sum", *MISSING}
 LONGEST_NAME = 100
@@ -72,9 +72,14 @@ def write_dataset(
             raise InputError(f"no charge was found, so there is nothing to train on{why}")
         _write_table(
             draft / "cells.csv",
-            ("cell", "chemistry", *RATINGS, "battery"),
+            ("cell", "chemistry", *EXPORTED_RATINGS, "battery"),
             (
-                (c.cell, chemistry, *(getattr(c.ratings, key) for key in RATINGS), c.battery)
+                (
+                    c.cell,
+                    chemistry,
+                    *(getattr(c.ratings, key) for key in EXPORTED_RATINGS),
+                    c.battery,
+                )
                 for c in kept
             ),
         )
@@ -115,7 +120,7 @@ def _write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[obje
 
 def _ratings(recording: Recording, overrides: dict[str, Any]) -> Ratings:
     given = recording.ratings | overrides
-    if missing := [key for key in RATINGS[:3] if given.get(key) is None]:
+    if missing := [key for key in EXPORTED_RATINGS[:3] if given.get(key) is None]:
         flags = ", ".join("--" + key.replace("_", "-") for key in missing)
         raise InputError(f"counting the cycles of {recording.battery} needs {flags}, or a profile")
     try:

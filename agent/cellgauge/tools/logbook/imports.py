@@ -21,7 +21,7 @@ from cellgauge.monitor import Monitor
 from cellgauge.results import Result
 from cellgauge.results.logbook import LogbookResult
 from cellgauge.samples import Samples
-from cellgauge.service import entries
+from cellgauge.service import logbook_effects
 from cellgauge.service.battery import check_id
 from cellgauge.service.importing import Import
 from cellgauge.service.profiles import Profiles
@@ -124,7 +124,7 @@ class Replay:
         while self._entries and (later := samples.time_s > self._entries[0].time_s).any():
             cut = int(later.argmax())
             self._add(self.monitor.feed(samples[:cut]))
-            self._tell(self._entries.pop(0))
+            self._apply_entry(self._entries.pop(0))
             samples = samples[cut:]
         self._add(self.monitor.feed(samples))
 
@@ -135,7 +135,7 @@ class Replay:
         if stored.is_whole and self.old_count != stored.count:
             raise InputError("the store pruned its oldest samples during the import: run it again")
         while self._entries:
-            self._tell(self._entries.pop(0))
+            self._apply_entry(self._entries.pop(0))
         if not stored.is_whole:
             self._add(self.monitor.finish())
         return Import(
@@ -164,9 +164,9 @@ class Replay:
         if self._sample_bytes > room_bytes:
             self._samples.clear()
 
-    def _tell(self, entry: LogbookResult) -> None:
+    def _apply_entry(self, entry: LogbookResult) -> None:
         self._ratings.note(entry)
-        self.monitor, results = entries.apply(
+        self.monitor, results = logbook_effects.apply(
             entry, self.monitor, lambda old: self._new_monitor(old.snapshot())
         )
         self._add([entry, *results])
@@ -205,7 +205,7 @@ def _survey(reader: StateReader, battery: str) -> Stored:
 
 
 def _known_times_s(reader: StateReader, battery: str) -> Iterator[float]:
-    """Each is a time at which it was already known."""
+    """Times at which the battery was already known, from its results and its logbook."""
     for result in (*reader.latest(battery).get(battery, {}).values(), *reader.results(battery)):
         yield result.get("since_s", result.get("start_s", result["time_s"]))
     for entry in reader.logbook(battery):

@@ -15,7 +15,7 @@ from cellgauge.store.folder import DATABASE
 from cellgauge.store.reader import StateReader
 from cellgauge.tools.report.curves import pick_charges
 from cellgauge.views.html.in_service import Temperatures
-from cellgauge.views.html.page import Material, render
+from cellgauge.views.html.page import PageData, render
 from cellgauge.views.summary.quality import describe_quality
 from cellgauge.views.summary.record import Record
 from cellgauge.views.summary.stored import find_battery, read_battery
@@ -29,7 +29,7 @@ def write_log_report(run: Run, log: AnyLog, path: Path, record: Record | None = 
     with new_file(path, [log.path]) as draft:
         standing, history = run.summarise(run)
         bundle, temperatures = run.monitor.bundle, Temperatures()
-        material = Material(
+        material = PageData(
             standing,
             history,
             pick_charges(run.chunks, run.monitor.ratings, temperatures.add),
@@ -67,7 +67,7 @@ def write_stored_report(
         charges = pick_charges(stored_samples(reader, battery), ratings, temperatures.add)
         show_progress(2 / 3)
         monitor = _saved_monitor(reader, battery, ratings)
-        material = Material(
+        material = PageData(
             standing,
             history,
             charges,

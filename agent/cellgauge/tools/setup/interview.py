@@ -57,7 +57,7 @@ class Interview:
     state_dir: Path
     say: Callable[[str], None]
     ask: Ask | None = None
-    """None without a terminal."""
+    """Asks a question. It is None where there is no terminal."""
     yes: bool = False
     chemistry: str | None = None
     current_sign: str | None = None
@@ -114,7 +114,7 @@ class Interview:
         return settled
 
     def _answered_too(self, others: list[Found], keys: dict[str, Any]) -> list[Found]:
-        """A rack of twenty packs should not take twenty rounds of questions."""
+        """The other batteries that take the same answers, so that a rack needs only one round."""
         if not (alike := [other for other in others if not self._misfit(other, keys)]):
             return []
         question = f"Use the same for {some(other.battery for other in alike)}?"

@@ -90,10 +90,10 @@ class Survey:
         self._kept_bytes += len(arrival.payload) + MESSAGE_BYTES
         if suggestion := self._suggestions.hear(arrival.topic, arrival.payload):
             self._suggested[suggestion] = None
-        self._do(methodcaller("hear", arrival))
+        self._run_and_record(methodcaller("hear", arrival))
 
     def tick(self, now_s: float) -> None:
-        self._do(methodcaller("tick", now_s))
+        self._run_and_record(methodcaller("tick", now_s))
         in_place = [s.keys for s in self._suggested if s.topic is None or s.preset in ANNOUNCED]
         self._add([keys for keys in in_place if keys["preset"] not in ("victron", "sparkplug")])
 
@@ -106,11 +106,11 @@ class Survey:
 
         `pick` gives one of a notice's choices, or nothing.
         """
-        self._do(methodcaller("finish", time.time()))
+        self._run_and_record(methodcaller("finish", time.time()))
         self._settle_rivals(pick)
         notices = self._notices
         self._add([n.keys for n in notices if n.code == "maybe_battery" and n.keys])
-        self._add(list(self._moved()))
+        self._add(list(self._presets_on_other_topics()))
         unread = [n for n in notices if n.level == "problem" or n.code == "sensor_missing"]
         self.notes += map(_as_note, unread)
         self.notes += [f"a message was rejected {text}" for text in self._hearing.examples.values()]
@@ -152,8 +152,12 @@ class Survey:
         is_sure = not is_doubtful and (has_signs or not is_moved)
         return Found(battery, keys, samples, heard.latest, is_sure)
 
-    def _moved(self) -> Iterator[Keys]:
-        """A topic of its own names one battery. A charger's would put all connectors in one."""
+    def _presets_on_other_topics(self) -> Iterator[Keys]:
+        """Sources for presets that were heard under a topic of the user's own.
+
+        Such a topic names one battery. For a charger that would merge its connectors, so it only
+        gets a note.
+        """
         unread = [
             suggestion
             for topic, suggestion in self._suggestions.by_topic.items()
@@ -169,7 +173,7 @@ class Survey:
                     f"{suggestion.topic} needs a source like this\n{suggestion.config}"
                 )
 
-    def _do(self, step: Callable[[Hearing], object]) -> None:
+    def _run_and_record(self, step: Callable[[Hearing], object]) -> None:
         step(self._hearing)
         if self._kept_bytes < MOST_KEPT_BYTES:
             self._log.append(step)

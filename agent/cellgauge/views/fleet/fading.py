@@ -1,10 +1,13 @@
 """Which batteries fade faster than others of their type.
 
-Fade is not even over a life, so a battery is set against its peers over the same cycles. It is
-named only if the least that its bands allow stands out from what their bands allow. It must stand
-out by the day too: one that is little used loses more a cycle, and one that works hard more a day.
-Only the loss is compared, so a vague level, or one from a BMS, is no obstacle. With no history, as
-from a broker, each battery's whole loss is set against those of others that were watched as long.
+Fade is not even over a life, so a battery is compared with its peers over the same cycles. It is
+named only if the least loss that its band allows stands out from theirs.
+
+It must also stand out by the day. A battery that is little used loses more a cycle, and one that
+works hard loses more a day.
+
+Only the loss is compared, so a vague capacity is no obstacle. A broker has no history. There, each
+battery's whole loss is compared with those of others that were watched as long.
 """
 
 from collections import defaultdict
@@ -16,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cellgauge.samples import Floats
+from cellgauge.units import MAD_TO_SD
 from cellgauge.views.fleet.member import Fleet, Member, Trace
 from cellgauge.views.summary import ageing
 from cellgauge.views.summary.ageing import YEAR_S
@@ -24,7 +28,7 @@ from cellgauge.views.thinning import thinned
 
 FEWEST_PEERS, FEWEST_PEERS_SHARE = 4, 0.1
 FASTER = 1.5  # times the peers' median
-PEER_SIGMAS, SIGMA_PER_MAD = 3.0, 1.4826
+PEER_SIGMAS = 3.0
 LEAST_FAST_LOSS = 0.02  # of nominal
 FEWEST_CYCLES = 5.0
 AGES = 128  # at which histories are set side by side
@@ -42,7 +46,7 @@ class Comparison(NamedTuple):
     typical: float
     peers: int
     cycles: tuple[float, float] | None
-    """Between which it was lost. None for a loss a year."""
+    """The cycles between which the loss was compared. None for a loss a year."""
     is_fast: bool
 
 
@@ -159,7 +163,7 @@ def _judge(
     typical = float(np.median(best[peers]))
     is_fast = least[own] > FASTER * typical
     if is_fast:
-        scatter = SIGMA_PER_MAD * float(np.median(abs(best[peers] - typical)))
+        scatter = MAD_TO_SD * float(np.median(abs(best[peers] - typical)))
         is_fast = least[own] > max(typical + PEER_SIGMAS * scatter, float(np.median(most[peers])))
     if is_fast and clock[own] > 0 and len(timed := peers[clock[peers] > 0]):
         is_fast = least[own] / clock[own] > FASTER * np.median(best[timed] / clock[timed])

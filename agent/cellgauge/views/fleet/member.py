@@ -26,7 +26,7 @@ class Trace(NamedTuple):
     cycles: Floats
     health: Floats
     half_band: Floats
-    """Of its loss so far."""
+    """Half the band of its loss so far."""
     time_s: Floats
 
 
@@ -39,7 +39,7 @@ class Member:
     """Only a few of its capacities."""
     ruling: Ruling
     type: str | None
-    """In words. Batteries are compared only within a type."""
+    """The type in words. Batteries are compared only within a type."""
     trace: Trace | None
     notes: tuple[str, ...] = ()
     """On where its data came from."""

@@ -39,9 +39,9 @@ class Period(NamedTuple):
     members: list[Member]
     """Those whose forecast falls in it."""
     total: int
-    """Due by its end, with all before it."""
+    """How many batteries are due by its end, those of earlier periods included."""
     fewest: int
-    """If every battery lasts to the late end of its band."""
+    """The same count, if every battery lasts to the late end of its band."""
     most: int
 
 

@@ -11,7 +11,7 @@ from cellgauge.features.phases import Charge
 from cellgauge.samples import Floats
 from cellgauge.views.html.charge_curves import incremental_capacity, voltage_curve
 from cellgauge.views.html.drawing import BLUE, Chart, picture
-from cellgauge.views.html.timelines import MOST_POINTS, along_its_life
+from cellgauge.views.html.timelines import MOST_POINTS, age_axis
 from cellgauge.views.summary.history import PlottedHistory, Reading, is_steady
 from cellgauge.views.thinning import thinned
 from cellgauge.views.words import day, moment
@@ -72,7 +72,7 @@ def _trend(
 ) -> Chart | None:
     def draw(axes: Axes) -> None:
         ages, times_s, values = thinned(np.array(readings), MOST_POINTS).T
-        places = along_its_life(axes, history, ages, times_s)
+        places = age_axis(axes, history, ages, times_s)
         axes.plot(places, values, "o", color=BLUE, markersize=4 if len(values) < 60 else 2)
         low, high = np.percentile(values, SHOWN_PERCENTILES, method="nearest")
         margin = max(0.15 * (high - low), 0.02 * abs(high), 1e-9)

@@ -39,7 +39,7 @@ def headline(fleet: Fleet) -> str:
 
 def render_fleet(fleet: Fleet, now_s: float) -> str:
     today = datetime.fromtimestamp(now_s, UTC).date()
-    members = sorted(fleet.members, key=lambda member: ranking.badness(member.standing))
+    members = sorted(fleet.members, key=lambda member: ranking.sort_key(member.standing))
     dues = {member: replacement.due(member.standing, today) for member in members}
     types = fading.compare(fleet)
     comparisons = [each for finding in types for each in finding.compared]

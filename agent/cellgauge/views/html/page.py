@@ -1,4 +1,4 @@
-"""Material in, HTML out."""
+"""The page about one battery: PageData in, HTML out."""
 
 import time
 from dataclasses import dataclass, field
@@ -26,7 +26,7 @@ from cellgauge.views.words import day
 
 
 @dataclass(frozen=True)
-class Material:
+class PageData:
     standing: Standing
     history: PlottedHistory
     charges: list[Charge]
@@ -36,16 +36,16 @@ class Material:
     inferred: list[str] = field(default_factory=list)
     note: str | None = None
     memory: CapacityState | None = None
-    """The monitor's, with its checks of the sensor."""
+    """The monitor's memory, with its checks of the sensor."""
     cell_course: Course | None = None
     temperatures: Temperatures = field(default_factory=Temperatures)
     logbook: list[Message] = field(default_factory=list)
     record: Record | None = None
     digest: str | None = None
-    """Of the log that a test record was made from."""
+    """The checksum of the log that a test record was made from."""
 
 
-def render(material: Material) -> str:
+def render(material: PageData) -> str:
     standing, history, memory = material.standing, material.history, material.memory
     charge, capacity = standing.estimate("charge"), standing.latest.get("capacity")
     last_run = material.temperatures.describe_last_run(history)

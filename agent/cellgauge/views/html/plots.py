@@ -162,13 +162,13 @@ def _scatter(
         age, (low, best, high) = shown[member]
         dots[member] = Dot(member, x.at(age), y.at(best), min(y.at(low), 100), max(y.at(high), 0))
     if len(dots) <= MOST_DETAILED:
-        _name(dots, named)
+        _label_dots(dots, named)
     worst_on_top = list(dots.values())[::-1]
     return Plot(x, y, x_label, limits, dots=worst_on_top, count=len(shown))
 
 
-def _name(dots: dict[Member, Dot], wanted: list[Member]) -> None:
-    """As many of the first as have room."""
+def _label_dots(dots: dict[Member, Dot], wanted: list[Member]) -> None:
+    """Names the wanted dots in order, as far as there is room."""
     taken: list[Dot] = []
     for dot in (dots[member] for member in wanted if member in dots):
         if len(taken) < MOST_NAMED and not any(map(dot.name_hits, taken)):

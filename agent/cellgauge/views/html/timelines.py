@@ -36,7 +36,7 @@ def capacity_charts(standing: Standing, history: PlottedHistory) -> list[Chart]:
     return charts
 
 
-def along_its_life(
+def age_axis(
     axes: Axes, history: PlottedHistory, ages: Sequence[float], times_s: Sequence[float]
 ) -> Floats:
     """Sets up the axis, in dates where the samples have them, and gives the places on it."""
@@ -61,7 +61,7 @@ def _in_dates(axes: Axes) -> None:
 
 def _draw_history(standing: Standing, history: PlottedHistory, axes: Axes) -> None:
     age, best, low, high, time_s = thinned(np.array(history.capacities), MOST_POINTS).T
-    places = along_its_life(axes, history, age, time_s)
+    places = age_axis(axes, history, age, time_s)
     axes.plot(places, best, color=BLUE, marker="o" if len(age) < MOST_MARKED_POINTS else "", ms=3)
     axes.fill_between(places, low, high, color=BLUE, alpha=0.18, linewidth=0)
     # The first bands may be far wider than the fade.

@@ -14,7 +14,7 @@ AGEING_MODES = {"lithium": "Lithium", "anode": "Anode material", "cathode": "Cat
 
 
 class Fade(NamedTuple):
-    """Shares of what it held at `since_s`."""
+    """A loss and its band, as shares of the capacity at `since_s`."""
 
     low: float
     lost: float
@@ -39,7 +39,7 @@ def of(standing: Standing) -> Message:
 
 
 def fade(standing: Standing) -> Fade | None:
-    """None until it has been watched for a day, and once nothing has told it for too long."""
+    """The loss so far. None in the first day, and once its band has grown too wide."""
     if not (loss := (ageing := of(standing)).get("capacity")):
         return None
     span_s = standing.latest["capacity"]["time_s"] - ageing["since_s"]
@@ -59,7 +59,7 @@ def percents(low: float, high: float) -> str:
 
 
 def main_cause(standing: Standing) -> str | None:
-    """An electrode, where it has surely lost more than the lithium. That is the usual cause."""
+    """The electrode that has surely lost more than the lithium, or else the lithium."""
     ageing = of(standing)
     if not (lithium := ageing.get("lithium")):
         return None

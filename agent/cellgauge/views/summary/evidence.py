@@ -39,7 +39,7 @@ LEVELS = {
 }
 OLD_READING_S = 45 * DAY_S
 NO_GRADER_PREFIX = "no grader"  # how the reason begins where no grade will ever come
-SAME_SHARE = 0.01
+SAME_AS_CAPACITY_SHARE = 0.01
 STEP_HEADINGS = ("Step", "Current A", "Time", "Charge Ah", "Ends at V", "Lumped mOhm", "Ohmic mOhm")
 
 
@@ -73,7 +73,7 @@ def describe_charge(charge: Message) -> str:
 
 
 def step_rows(charge: Message) -> list[tuple[str, ...]]:
-    """Under STEP_HEADINGS. None unless it was steady: the steps of the sun mean nothing."""
+    """The rows under STEP_HEADINGS. None unless the charge was steady: solar steps mean nothing."""
     if not is_steady(charge):
         return []
     return [
@@ -125,7 +125,7 @@ def _capacity(standing: Standing, history: PlottedHistory) -> Fact:
 def _in_service(capacity: Message) -> Iterator[Fact]:
     """Results from a stored state may lack these fields."""
     best_ah, delivered_ah = capacity.get("capacity_ah"), capacity.get("delivered_ah")
-    if delivered_ah and not (best_ah and abs(delivered_ah / best_ah - 1) < SAME_SHARE):
+    if delivered_ah and not (best_ah and abs(delivered_ah / best_ah - 1) < SAME_AS_CAPACITY_SHARE):
         basis = "By the last run from full to cut-off, however cold or hard."
         yield Fact("Delivered", amp_hours(delivered_ah), basis)
     if (floor_ah := capacity.get("at_least_ah")) and (not best_ah or capacity.get("advice")):

@@ -30,7 +30,7 @@ class Reading(NamedTuple):
 
 
 class FadePoint(NamedTuple):
-    """Its capacity, with the half band of what it has lost: the level's doubt cancels in that."""
+    """A capacity, with the half band of its loss. An error of the level cancels in that."""
 
     age: float
     capacity_ah: float
@@ -173,14 +173,17 @@ class PlottedHistory:
         half_band_ah = (point.high_ah - point.low_ah) / 2
         if loss and is_firm:
             first_ah = point.capacity_ah / (1 - loss["lost"])
-            self._follow_the_level(capacity["ageing"]["since_s"], first_ah)
+            self._rescale_history(capacity["ageing"]["since_s"], first_ah)
             half_band_ah = (loss["high"] - loss["low"]) / 2 * first_ah
         self.capacities.append(point)
         if is_firm and capacity["method"] != "history":
             self.firm.append(FadePoint(point.age, point.capacity_ah, half_band_ah, point.time_s))
 
-    def _follow_the_level(self, since_s: float, first_ah: float) -> None:
-        """What corrects the first capacity corrects all since, and must not look like fade."""
+    def _rescale_history(self, since_s: float, first_ah: float) -> None:
+        """A correction of the first capacity scales all later ones too.
+
+        It must not look like fade.
+        """
         before, self._first = self._first, (since_s, first_ah)
         if not before or before[0] != since_s or abs(first_ah / before[1] - 1) < LEAST_CORRECTION:
             return
@@ -204,7 +207,7 @@ class PlottedHistory:
 
 
 def is_steady(charge: Message) -> bool:
-    """Whether it ran on steps of constant current and at constant voltage, unlike the sun's."""
+    """Whether a charge ran at constant currents and a constant voltage, unlike a solar one."""
     held_s = sum(step["duration_s"] for step in charge["steps"]) + (charge["cv_s"] or 0.0)
     enough_s = CONSTANT_CURRENT_SHARE * (charge["end_s"] - charge["start_s"])
     return 0 < len(charge["steps"]) <= MOST_PROTOCOL_STEPS and held_s >= enough_s

@@ -19,11 +19,11 @@ _LEVEL_RANKS = {level: rank for rank, level in enumerate(Level)}
 
 
 def worst_first(standings: Iterable[Standing]) -> list[Standing]:
-    return sorted(standings, key=badness)
+    return sorted(standings, key=sort_key)
 
 
-def badness(standing: Standing) -> tuple[int, float, str, str]:
-    """The worst has the lowest."""
+def sort_key(standing: Standing) -> tuple[int, float, str, str]:
+    """The worst battery has the lowest key."""
     margin = health[1] - standing.eol_soh if (health := standing.health) else math.inf
     return _LEVEL_RANKS[ruling(standing).level], margin, standing.gateway, standing.battery
 

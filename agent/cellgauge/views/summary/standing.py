@@ -88,7 +88,7 @@ class Standing:
 
     @property
     def unconfirmed_basis(self) -> str | None:
-        """`bms` or `new`, if the capacity rests on that word alone."""
+        """`bms` or `new`, if the capacity rests only on the BMS or on a new battery's label."""
         return unconfirmed_basis(self.known("capacity") or {})
 
     @property

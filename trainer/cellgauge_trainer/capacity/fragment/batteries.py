@@ -1,7 +1,7 @@
-"""Imagined batteries to train on: runs of a real cell's charges, each with faults of its own.
+"""Augmented batteries to train on: runs of a real cell's charges, each with faults of its own.
 
 A few cells show little of how the next one differs. So each run gets another sensor, holder and
-cable, which the network can only see through by comparing one stretch with the others.
+cable. The network can only detect those by comparing one stretch with the others.
 """
 
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from cellgauge_trainer.capacity.fragment.examples import Stretches
 
 BATTERIES, CHARGES = 12, 64  # in a batch, and of each battery
 PACE_LOG_SD = 0.6  # a battery may age faster or slower by the charge than the real cell did,
-HURRIED_ODDS, HURRIED_PACE = 0.1, 6.0  # or be seen only now and then
+FAST_AGEING_ODDS, FAST_AGEING_PACE = 0.1, 6.0  # or be seen only now and then
 JUMP_ODDS = 0.1  # its capacity changes at once
 HABIT_ODDS, HABIT_WIDTH = 0.25, 0.15  # its charges all end at about the same place
 LOGGED_ODDS = 0.3  # of the view as logged, beyond its even chance
@@ -79,7 +79,7 @@ class Batteries:
         cell = torch.multinomial(self._lengths.sqrt(), count, replacement=True)[:, None]
         length, turns = self._lengths[cell], torch.arange(CHARGES)
         pace = (PACE_LOG_SD * torch.randn(count, 1)).exp()
-        pace = torch.where(_happens(HURRIED_ODDS, count), HURRIED_PACE * pace, pace)
+        pace = torch.where(_happens(FAST_AGEING_ODDS, count), FAST_AGEING_PACE * pace, pace)
         age = length * torch.rand(count, 1) + pace * turns
         life = (age / length).floor()
         jumped = _happens(JUMP_ODDS, count) & (turns > CHARGES * torch.rand(count, 1))

@@ -32,9 +32,9 @@ def describe(inputs: Tensor) -> Tensor:
     return torch.cat(
         [
             voltage_v,
-            _soften(5 * slope),
+            _signed_root(5 * slope),
             rate_c,
-            _soften(20 * rate_change),
+            _signed_root(20 * rate_change),
             log_rate[:, -1:],
             length,
         ],
@@ -42,7 +42,7 @@ def describe(inputs: Tensor) -> Tensor:
     )
 
 
-def _soften(values: Tensor) -> Tensor:
+def _signed_root(values: Tensor) -> Tensor:
     """Linear near zero, a square root beyond: a jump at a step must not drown a plateau's slope."""
     return values / (1 + values.abs()).sqrt()
 

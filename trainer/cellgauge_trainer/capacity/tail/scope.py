@@ -10,7 +10,7 @@ from cellgauge.health.capacity.networks.training_range import Range
 from cellgauge_trainer.capacity.calibration import trained_range
 from cellgauge_trainer.capacity.tail.examples import Tails
 
-VOLTAGE_MARGIN_V, TEMPERATURE_MARGIN_C = 0.06, 8.0
+VOLTAGE_MARGIN_V, TAIL_TEMPERATURE_MARGIN_K = 0.06, 8.0
 RATE_MARGIN, END_RATE_MARGIN = 0.25, 0.5  # relative
 
 
@@ -27,7 +27,7 @@ class Scope:
         highest_v, highest_c = labelled.views.max(axis=3).reshape(-1, 2).astype(float).T
         temperature_c = None
         if np.isfinite(labelled.temperature_c).any():
-            temperature_c = trained_range(labelled.temperature_c, TEMPERATURE_MARGIN_C)
+            temperature_c = trained_range(labelled.temperature_c, TAIL_TEMPERATURE_MARGIN_K)
         return cls(
             voltage_v=trained_range(highest_v, VOLTAGE_MARGIN_V),
             rate_c=trained_range(highest_c, RATE_MARGIN, relative=True),

@@ -1,7 +1,7 @@
-"""How the voltage answers the current, from row to row.
+"""How the voltage responds to the current, from row to row.
 
-It jumps with each step of current, by the resistance, and drifts the current's way while that
-flows. Voltages here are shares of the usual voltage, so that a pack is judged like a cell.
+It jumps with each step of current, by the resistance. It drifts in the current's direction while
+that flows. Voltages here are shares of the usual voltage, so that a pack is judged like a cell.
 """
 
 import numpy as np

@@ -1,6 +1,6 @@
-"""Which way a log's current is positive: as a flag says, or else as `cellgauge.direction` judges.
+"""Which way a log's current is positive: as a flag says, or else as `cellgauge.direction` finds.
 
-What the headings, the state column and the vendor's habit say is one more weight for the judge.
+The headings, the state column and the vendor's habit add one more weight to its votes.
 """
 
 from collections.abc import Callable, Iterable
@@ -8,7 +8,7 @@ from enum import Enum, auto
 from itertools import islice
 
 from cellgauge import direction
-from cellgauge.direction import LIKELY, SURE_WEIGHT, Evidence, Verdict
+from cellgauge.direction import LIKELY_WEIGHT, SURE_WEIGHT, Evidence, Verdict
 from cellgauge.errors import InputError
 from cellgauge.samples import Samples
 from cellgauge.sources.logs.direction.states import Statement, statement_of
@@ -49,25 +49,27 @@ def find_sign(columns: Columns, read: Reader, notes: Notes) -> Sign:
     if statement.weight >= SURE_WEIGHT:
         return Sign.AS_WRITTEN
     if layout.vendor is NATIVE:  # its headings state the sign, so its start need only not object
-        start = _hear(islice(read(), 1), statement)
-        if not start.votes_against or (_has_both_signs(start) and direction.lean(start) >= 0):
+        start = _gather_votes(islice(read(), 1), statement)
+        if not start.votes_against or (
+            _has_both_signs(start) and direction.total_weight(start) >= 0
+        ):
             return Sign.AS_WRITTEN
-    evidence = _hear(read(), statement)
+    evidence = _gather_votes(read(), statement)
     if signing := _signing_if_unsigned(evidence, columns, read):
         return _row_by_row(signing, notes)
     return _one_way(evidence, columns, statement, notes)
 
 
-def _hear(windows: Iterable[Samples], statement: Statement) -> Evidence:
-    """A current that has shown only one sign may yet turn out to have none."""
+def _gather_votes(windows: Iterable[Samples], statement: Statement) -> Evidence:
+    """Reads until the sign is sure. A current with only one sign so far may yet prove unsigned."""
     evidence = Evidence(stated=statement.weight)
     for window in windows:
         if direction.verdict(evidence) is Verdict.UNSIGNED and not (window.current_a < 0).any():
             continue
-        for _ in direction.hearing(evidence, window[is_measured(window)]):
-            if _has_both_signs(evidence) and direction.lean(evidence) > 2 * SURE_WEIGHT:
+        for _ in direction.adding_samples(evidence, window[is_measured(window)]):
+            if _has_both_signs(evidence) and direction.total_weight(evidence) > 2 * SURE_WEIGHT:
                 return evidence
-        if _has_both_signs(evidence) and abs(direction.lean(evidence)) > SURE_WEIGHT:
+        if _has_both_signs(evidence) and abs(direction.total_weight(evidence)) > SURE_WEIGHT:
             break
     return evidence
 
@@ -77,7 +79,11 @@ def _has_both_signs(evidence: Evidence) -> bool:
 
 
 def _signing_if_unsigned(evidence: Evidence, columns: Columns, read: Reader) -> Signing | None:
-    """Turns may be too quick for the judge. It then hears if signing each row does better."""
+    """A sign for each row, if the current is unsigned.
+
+    Quick turns of the current may get no votes. So it is also tried whether signed rows get better
+    votes.
+    """
     if evidence.negative_s > evidence.positive_s or not direction.has_one_sign(evidence):
         return None
     if direction.verdict(evidence) is Verdict.UNSIGNED or columns.layout.vendor.sign == "unsigned":
@@ -103,22 +109,26 @@ def _row_by_row(signing: Signing, notes: Notes) -> Sign:
 
 
 def _one_way(evidence: Evidence, columns: Columns, statement: Statement, notes: Notes) -> Sign:
-    vendor, lean = columns.layout.vendor, direction.lean(evidence)
-    is_reversed = lean < 0 if abs(lean) >= LIKELY else statement.weight < 0
+    vendor, weight_for = columns.layout.vendor, direction.total_weight(evidence)
+    is_reversed = weight_for < 0 if abs(weight_for) >= LIKELY_WEIGHT else statement.weight < 0
     if vendor is NATIVE:  # as over MQTT, the monitor raises an alert
         if is_reversed:
             notes.say("current looks reversed; if it is, give --current-sign discharge-positive")
         return Sign.AS_WRITTEN
-    weights = direction.testimony(evidence)
-    is_disputed = min(weights) <= -LIKELY and max(weights) >= LIKELY
-    if is_disputed and abs(lean) < SURE_WEIGHT and not vendor.is_cycler:
+    weights = direction.signal_weights(evidence)
+    is_disputed = min(weights) <= -LIKELY_WEIGHT and max(weights) >= LIKELY_WEIGHT
+    if is_disputed and abs(weight_for) < SURE_WEIGHT and not vendor.is_cycler:
         raise InputError(
             "the readings contradict each other on which way the current is positive. "
             "Give --current-sign charge-positive, discharge-positive or unsigned"
         )
     if is_reversed or statement.weight < 0:
-        notes.say(_grounds(evidence, statement, is_reversed))
-    elif lean < LIKELY and not (vendor.is_cycler or statement.weight) and _has_flowed(evidence):
+        notes.say(_sign_note(evidence, statement, is_reversed))
+    elif (
+        weight_for < LIKELY_WEIGHT
+        and not (vendor.is_cycler or statement.weight)
+        and _has_flowed(evidence)
+    ):
         notes.say(
             "the file does not show which way its current is positive. It was read as "
             "positive on charge, which may be wrong (see --current-sign)"
@@ -130,12 +140,13 @@ def _has_flowed(evidence: Evidence) -> bool:
     return evidence.positive_s + evidence.negative_s > 0
 
 
-def _grounds(evidence: Evidence, statement: Statement, is_reversed: bool) -> str:
+def _sign_note(evidence: Evidence, statement: Statement, is_reversed: bool) -> str:
     side = -1 if is_reversed else 1
-    response, trend, soc = (side * weight for weight in direction.testimony(evidence))
+    response, trend, soc = (side * weight for weight in direction.signal_weights(evidence))
     stated = side * statement.weight
     weights = {"the voltage": response + trend, "the state of charge": soc, statement.by: stated}
-    by = " and ".join(witness for witness, weight in weights.items() if weight > 0)
-    was = "was" if stated > 0 or abs(direction.lean(evidence)) >= SURE_WEIGHT else "was probably"
+    by = " and ".join(signal for signal, weight in weights.items() if weight > 0)
+    is_sure = stated > 0 or abs(direction.total_weight(evidence)) >= SURE_WEIGHT
+    was = "was" if is_sure else "was probably"
     flow, done = ("discharge", "its sign was reversed") if is_reversed else ("charge", "read so")
     return f"current {was} positive on {flow}, going by {by}, and {done} (see --current-sign)"

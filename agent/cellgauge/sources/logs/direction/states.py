@@ -15,11 +15,11 @@ from cellgauge.sources.logs.notes import Notes
 from cellgauge.sources.logs.tables.table import Block
 from cellgauge.sources.vocabulary import words_of
 
-WITNESSES = (Role.STATE, Role.CHARGE_COUNTER, Role.DISCHARGE_COUNTER)
-HABIT = SURE_WEIGHT / 3  # the weight of what decides only where the readings do not
+DIRECTION_ROLES = (Role.STATE, Role.CHARGE_COUNTER, Role.DISCHARGE_COUNTER)
+HABIT_WEIGHT = SURE_WEIGHT / 3  # the weight of what decides only where the readings do not
 CLEAR_MAJORITY = 0.9
 ENOUGH_ROWS = 20
-PATIENCE_ROWS = 50_000  # after so many rows that say nothing, the columns are no witnesses
+PATIENCE_ROWS = 50_000  # after so many rows that say nothing, the columns are ignored
 
 _DISCHARGE = re.compile(
     r"^d$|disch|dchg|dchrg|^d(cc|cv|cp|cr|rate)|^(cc|cv|cccv|cp|cr|rate)dc?$|放电"
@@ -45,11 +45,13 @@ def statement_of(columns: Columns) -> Statement:
         return Statement(signs_each_row=True)
     if said.any():
         side = np.sign(charge_up + discharge_down - charge_down - discharge_up)
-        return Statement(side * (SURE_WEIGHT if is_trusted else HABIT), "the file's steps")
-    if habit := {"charge-positive": HABIT, "discharge-positive": -HABIT}.get(vendor.sign or ""):
+        return Statement(side * (SURE_WEIGHT if is_trusted else HABIT_WEIGHT), "the file's steps")
+    if habit := {"charge-positive": HABIT_WEIGHT, "discharge-positive": -HABIT_WEIGHT}.get(
+        vendor.sign or ""
+    ):
         return Statement(habit, f"the habit of {vendor.name}")
     words = words_of(columns.layout.columns[Role.CURRENT].heading)
-    return Statement(HABIT * (("charge" in words) - ("discharge" in words)), "its heading")
+    return Statement(HABIT_WEIGHT * (("charge" in words) - ("discharge" in words)), "its heading")
 
 
 class Directions:
@@ -65,7 +67,7 @@ class Directions:
         said = np.full(length, np.nan)
         if (states := self.columns.cells(block, Role.STATE)) is not None:
             said = np.array([_direction(state) for state in states.tolist()])
-        counters = [self.columns.values(block, role) for role in WITNESSES[1:]]
+        counters = [self.columns.values(block, role) for role in DIRECTION_ROLES[1:]]
         if all(counter is not None for counter in counters):
             counts = np.hstack([self._counts, abs(np.array(counters))])
             self._counts = counts[:, -1:]
@@ -82,10 +84,10 @@ class Directions:
 def _count_stated_rows(columns: Columns) -> Floats:
     """Those said to charge and to discharge, each by positive and negative current."""
     said, rows = np.zeros((2, 2)), 0
-    if columns.layout.columns.keys().isdisjoint(WITNESSES):
+    if columns.layout.columns.keys().isdisjoint(DIRECTION_ROLES):
         return said
     directions = Directions(columns)
-    for block in columns.blocks([Role.CURRENT, *WITNESSES], Notes()):
+    for block in columns.blocks([Role.CURRENT, *DIRECTION_ROLES], Notes()):
         if (current_a := columns.values(block, Role.CURRENT)) is None:
             break
         current_a = np.nan_to_num(current_a)

@@ -41,7 +41,7 @@ class Columns:
         return Role.CURRENT in self.layout.columns and self.holds_power(Role.CURRENT)
 
     def holds_power(self, role: Role) -> bool:
-        """Whether the column in the place of a current does."""
+        """Whether the column in the place of the current holds a power."""
         column = self.layout.columns[role]
         if column.unit:
             return column.unit in UNITS_BY_ROLE[Role.POWER].values()
@@ -49,7 +49,7 @@ class Columns:
 
     @cached_property
     def omits_unchanged(self) -> bool:
-        """Whether a row of VRM's with no reading is a sample too, and not just another's event."""
+        """Whether a VRM log leaves out unchanged values. A row with none is then a sample too."""
         if self.layout.vendor is not VRM:
             return False
         return bool(np.mean(self._has(Role.VOLTAGE) != self._has(Role.CURRENT)) > SPARSE_SHARE)
@@ -119,7 +119,7 @@ class Columns:
     def cell_voltages_v(self, block: Block) -> Floats | None:
         if (lists := self.cells(block, Role.CELL_VOLTAGES)) is not None:
             table, unit = _unpack(lists), self.unit(Role.CELL_VOLTAGES)
-            table = _times(table, self.layout.columns[Role.CELL_VOLTAGES].scale)
+            table = _multiplied(table, self.layout.columns[Role.CELL_VOLTAGES].scale)
         elif (cells := self.layout.cells) and all(cell.position in block for cell in cells):
             each = [self._numbers(block, Role.CELL_VOLTAGES, cell) for cell in cells]
             table, unit = np.column_stack(each), cells[0].unit
@@ -145,7 +145,7 @@ class Columns:
         return np.where(is_placeholder, np.nan, volts)
 
     def _numbers(self, block: Block, role: Role, column: Column) -> Floats:
-        return _times(self._spelling(role, column)(block[column.position]), column.scale)
+        return _multiplied(self._spelling(role, column)(block[column.position]), column.scale)
 
     def _spelling(self, role: Role, column: Column) -> Numbers:
         if column not in self._spellings:
@@ -173,11 +173,11 @@ class Columns:
 
 
 def scaled(values: Floats, unit: str) -> Floats:
-    return _times(values, SCALES.get(unit, 1.0))
+    return _multiplied(values, SCALES.get(unit, 1.0))
 
 
-def _times(values: Floats, factor: float) -> Floats:
-    """Dividing keeps 3300 mV at exactly 3.3 V."""
+def _multiplied(values: Floats, factor: float) -> Floats:
+    """Divides where it can, which keeps 3300 mV at exactly 3.3 V."""
     if factor == 1:
         return values
     divisor = round(1 / factor)

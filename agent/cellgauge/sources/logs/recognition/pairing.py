@@ -49,7 +49,7 @@ def devices_among(names: list[str], flagged: Places) -> dict[str, Device]:
     is_sure = len(names) == 2 or Role.VOLTAGE in flagged or Role.CURRENT in flagged
     least = Likeness.UNTOLD if is_sure else Likeness.BATTERY
     free = {at for at, name in enumerate(names) if likeness(name) >= least} | set(flagged.values())
-    across = _across(names, voltages, currents, free - taken)
+    across = _pair_across_devices(names, voltages, currents, free - taken)
 
     devices = max((by_current, by_power, across), key=lambda way: (_best(way), bool(way)))
     named: dict[str, Device] = {}
@@ -58,7 +58,7 @@ def devices_among(names: list[str], flagged: Places) -> dict[str, Device]:
     return named
 
 
-def _across(
+def _pair_across_devices(
     names: list[str], voltages: dict[Stem, int], currents: dict[Stem, Places], free: set[int]
 ) -> list[Device]:
     """The voltage may come from a BMS and the current from a shunt, if there is no other choice."""
@@ -108,7 +108,10 @@ def _voltages(names: list[str]) -> dict[Stem, int]:
 
 
 def _flows(names: list[str], role: Role) -> dict[Stem, Places]:
-    """One direction alone keeps its word in the stem, and so is not taken for the whole."""
+    """The currents by stem. A charge and a discharge current with one stem make one entry.
+
+    One direction alone keeps its word in the stem, so it is not taken for the net current.
+    """
     measuring = _measuring(names, role)
     flows = {stem: {Role.CURRENT: at} for stem, at in measuring.items()}
     discharges = {without(s, "discharge"): at for s, at in measuring.items()}

@@ -4,6 +4,10 @@ Where it steps back, the rows are one of these:
 - copies of rows already read, which are dropped;
 - a few strays, after which time goes on from where it was;
 - the start of a new step or run, which is joined on.
+
+`features/cleaning_clock.py` tells the same three apart in a stream, but without reading ahead. It
+would take each restart of a cycler's clock for a gap, and so cut a charge into its steps. It also
+leaves the times as they are, and `inspect` and `export` need them in order.
 """
 
 from collections.abc import Iterable, Iterator

@@ -52,7 +52,10 @@ class SeparateRows:
         return joined[is_kept]
 
     def _held(self, window: Samples, is_whole: NDArray[np.bool_], is_split: bool) -> Samples:
-        """Where whole rows are the exception, one of the two is just read less often."""
+        """Fills empty cells with held values.
+
+        If whole rows are the exception, one quantity is just read less often, and so it holds too.
+        """
         time_s, rows, cells_v = window.time_s, window.rows.copy(), window.cell_voltages_v
         reach_s = -np.inf
         if is_split and is_whole.sum() > 1:

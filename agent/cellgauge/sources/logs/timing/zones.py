@@ -133,7 +133,10 @@ def _clocks_change(before_s: float, after_s: float) -> bool:
 
 
 def _offsets_s(zone: tzinfo, quarter: float) -> tuple[float, float]:
-    """At the first and at the second pass of a local time. The first is less if there is none."""
+    """The UTC offsets at the first and the second pass of a local time.
+
+    In an hour that the clocks skip, the first is the smaller.
+    """
     moment = _moment(quarter * QUARTER_S)
     first, second = (zone.utcoffset(moment.replace(fold=fold)) or timedelta() for fold in (0, 1))
     return first.total_seconds(), second.total_seconds()
