@@ -1,16 +1,20 @@
-"""How long the commands take to start, with the kernels cached. Each is the best of three."""
+"""How long the commands take to start, with the kernels compiled. Each is the best of five."""
 
+import os
 import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
+import pandas as pd
 import psutil
 
 from benchmarks.figure import Figure
 from tests.support.broker import AgentProcess, Mosquitto, Peer
+from tests.support.telemetry import RATINGS, simulated
 
-REPEATS = 3
+REPEATS = 5
 HEAVY_IMPORTS = (
     "import os; os.environ['ORT_DISABLE_TELEMETRY'] = '1'; "
     "import numba, onnxruntime, psutil; print(psutil.Process().memory_info().rss)"
@@ -35,10 +39,27 @@ def measure() -> list[Figure]:
         "2 s",
         online_s <= 2,
     )
-    return [start] + [
+    return [start, _one_cycle()] + [
         Figure(f"`{name}`", f"{took_s:.2f} s", f"Python: {bare_s:.2f} s", "0.4 s", took_s <= 0.4)
         for name, took_s in seconds.items()
     ]
+
+
+def _one_cycle() -> Figure:
+    """Beside the same command on numba's cache, which its first run fills."""
+    flags = [f"--{key.replace('_', '-')}={value}" for key, value in RATINGS.items()]
+    with tempfile.TemporaryDirectory() as folder:
+        table = pd.DataFrame(simulated(1).rows).dropna(axis="columns", how="all")
+        table.to_csv(log := Path(folder, "cycle.csv"), index=False)
+        command = "-m", "cellgauge", "analyze", str(log), *flags
+        compiled_s, numba_s = _best(*command)[0], _best(*command, CELLGAUGE_CACHE=folder)[0]
+    return Figure(
+        "`analyze` of one simulated cycle",
+        f"{compiled_s:.2f} s",
+        f"without `cellgauge compile`: {numba_s:.2f} s",
+        "under half",
+        compiled_s < numba_s / 2,
+    )
 
 
 def _start(agent: AgentProcess, port: int) -> tuple[float, float]:
@@ -52,12 +73,15 @@ def _start(agent: AgentProcess, port: int) -> tuple[float, float]:
     return took_s, resident_mb
 
 
-def _best(*arguments: str) -> tuple[float, bytes]:
+def _best(*arguments: str, **variables: str) -> tuple[float, bytes]:
     runs = []
     for _ in range(REPEATS):
         started = time.monotonic()
         output = subprocess.run(
-            [sys.executable, *arguments], capture_output=True, check=True
+            [sys.executable, *arguments],
+            capture_output=True,
+            check=True,
+            env=os.environ | variables,
         ).stdout
         runs.append((time.monotonic() - started, output))
     return min(runs)

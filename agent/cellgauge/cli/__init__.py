@@ -1,5 +1,7 @@
 """The `cellgauge` command. Commands import what is heavy only when they run."""
 
+import os
+
 from cellgauge.common import program
 
 COMMANDS = (
@@ -9,4 +11,6 @@ COMMANDS = (
 
 
 def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are too small for threads
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # the search reads every package
     program.run(__name__, COMMANDS, "Battery capacity, life grade and fade trajectory.")

@@ -1,6 +1,5 @@
 """cellgauge bridge"""
 
-import os
 import signal
 import time
 
@@ -23,7 +22,6 @@ def command(config: ConfigFlag = None, quiet: QuietFlag = False) -> None:
     stops: list[int] = []
     for number in STOP_SIGNALS:
         signal.signal(number, lambda number, _: stops.append(number))
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads would only cost memory
 
     from cellgauge.bridge.lifecycle import bridging
     from cellgauge.config import load_config

@@ -1,6 +1,5 @@
 """cellgauge run"""
 
-import os
 import signal
 import sys
 
@@ -20,7 +19,6 @@ def command(config: ConfigFlag = None, quiet: QuietFlag = False) -> None:
     """
     for number in STOP_SIGNALS:  # nothing needs saving yet
         signal.signal(number, lambda *_: sys.exit(0))
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads would only cost memory
 
     from cellgauge.config import load_config
 

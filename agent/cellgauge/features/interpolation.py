@@ -8,9 +8,9 @@ from cellgauge.samples import Floats
 
 def interp_rows(x: Floats, known_x: Floats, known_y: Floats) -> Floats:
     """`np.interp` row by row, with linear extrapolation. A single row is broadcast."""
-    tables = [np.array(table, float, order="C") for table in (x, known_x, known_y)]
-    y = np.empty((max(map(len, tables)), x.shape[1]))
-    _interpolate(*tables, y)
+    x, known_x, known_y = (np.array(table, float, order="C") for table in (x, known_x, known_y))
+    y = np.empty((max(len(x), len(known_x), len(known_y)), x.shape[1]))
+    _interpolate(x, known_x, known_y, y)
     return y
 
 

@@ -164,9 +164,9 @@ def _steps(times: Floats) -> Floats:
 
 def _are_serial(numbers: Floats, longest_step_days: float = LONGEST_SERIAL_STEP_DAYS) -> bool:
     steps = _steps(numbers)
-    if not len(steps) or np.median(abs(steps)) >= longest_step_days:
+    if not len(steps) or np.nanmin(numbers) <= SERIAL_DAYS[0]:
         return False
-    return bool(SERIAL_DAYS[0] < np.nanmin(numbers) and np.nanmax(numbers) < SERIAL_DAYS[1])
+    return bool(np.nanmax(numbers) < SERIAL_DAYS[1] and np.median(abs(steps)) < longest_step_days)
 
 
 def _may_be_serial(times_s: Floats) -> bool:
