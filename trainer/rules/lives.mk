@@ -3,7 +3,7 @@
 # PyBaMM runs in an environment of its own, where it can borrow nothing from the agent.
 PYBAMM_ENV ?= $(or $(TMPDIR),/tmp)/cellgauge-pybamm
 
-build/lives: $(addprefix benchmarks/lives/,simulate.py duties.py requirements.txt)
+build/lives: $(addprefix benchmarks/lives/,simulate.py cell.py duties.py requirements.txt)
 	$(PYTHON) -m venv $(PYBAMM_ENV)
 	$(PYBAMM_ENV)/bin/python -m pip install --quiet -r benchmarks/lives/requirements.txt
 	rm -rf $@.part
