@@ -37,7 +37,6 @@ class Scored:
     value: Floats
     low: Floats
     high: Floats
-    at_least: Floats
     fresh: Floats
     """Whether the answer rests on that cycle, not on history alone."""
 
@@ -45,12 +44,12 @@ class Scored:
     def of(
         cls, true_ah: Floats, results: list[CapacityResult | None], nominal_ah: float
     ) -> "Scored":
-        rows = np.full((len(results), 5), np.nan)
+        rows = np.full((len(results), 4), np.nan)
         for row, result in zip(rows, results, strict=True):
             if result:
-                row[:4] = result.capacity_ah, result.low_ah, result.high_ah, result.at_least_ah
-                row[4] = result.status == "ok" and result.method != "history"
-        return cls(true_ah / nominal_ah, *(rows[:, :4].T / nominal_ah), np.nan_to_num(rows[:, 4]))
+                row[:3] = result.capacity_ah, result.low_ah, result.high_ah
+                row[3] = result.status == "ok" and result.method != "history"
+        return cls(true_ah / nominal_ah, *(rows[:, :3].T / nominal_ah), np.nan_to_num(rows[:, 3]))
 
     @classmethod
     def pooled(cls, parts: list["Scored"]) -> "Scored":

@@ -91,11 +91,6 @@ class Mark(NamedTuple):
     """The usual interval between samples."""
 
     @property
-    def high_resting_v(self) -> float:
-        """Of the highest cell."""
-        return self.high_v - self.drop_v
-
-    @property
     def resting_v(self) -> float:
         return self.voltage_v - self.drop_v
 
@@ -214,10 +209,6 @@ class Discharge(Sweep):
 @dataclass(frozen=True, slots=True)
 class Charge(Sweep):
     curve: Curve
-    soc_span_pct: float
-    """How far the BMS's SOC rose while current flowed."""
-    soc_span_ah: float
-    """The charge that went with that rise."""
     features: ChargeResult
 
 

@@ -57,8 +57,6 @@ def charge(state: Record, pack: NDArray[np.void], series: int) -> Charge:
         grid_v=q["level_v"][:-1].copy(),
         q_ah=crossings.read(q),
         curve=points,
-        soc_span_pct=gauge.soc.span_pct,
-        soc_span_ah=gauge.soc.span_ah,
         features=features,
         gauge=gauge,
     )

@@ -75,7 +75,7 @@ def test_segments_curve_and_soc(samples):
         count = len(ours.curve.charge_ah) - 1
         close(ours.curve.energy_wh[:-1], theirs["curve"][0][:count])
         close(ours.curve.time_s[:-1], theirs["curve"][1][:count])
-        close([ours.soc_span_pct, ours.soc_span_ah], theirs["soc"])
+        close([ours.gauge.soc.span_pct, ours.gauge.soc.span_ah], theirs["soc"])
 
 
 @given(logs())

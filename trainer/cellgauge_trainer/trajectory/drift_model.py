@@ -104,7 +104,3 @@ def train_drift(looks: Looks, reading: FeatureSet) -> tuple[DriftModel, Floats]:
     weights, model.offset = solve(np.full(len(truth), True))
     model.weights = tensor(weights[:, np.newaxis])
     return model, np.exp(unseen) + AGE_SHARE * looks.cycles
-
-
-def predict(model: DriftModel, looks: Looks) -> Floats:
-    return np.exp(model(tensor(inputs_of(looks))).numpy()[:, 0]) + AGE_SHARE * looks.cycles

@@ -19,9 +19,7 @@ def slice_of(name: str) -> slice:
 
 
 AMOUNTS = slice(0, 3)
-LITHIUM, RESERVE, LOG_RESISTANCE = (
-    slice_of(name).start for name in ("lithium", "reserve", "resistance")
-)
+LITHIUM, RESERVE = slice_of("lithium").start, slice_of("reserve").start
 
 
 def vector(**fields: float | Floats) -> Floats:
