@@ -3,7 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from cellgauge.config.battery import Ratings
 from cellgauge.errors import InputError
+from cellgauge.features.extractor import Extractor
 from cellgauge.samples import Samples
 from cellgauge.sources.logs import open_log, read_log, windows
 from cellgauge.sources.logs.notes import Notes
@@ -55,6 +57,28 @@ def test_a_native_log_is_handed_on_as_it_stands_but_summed_up_right(tmp_path, no
     summary = summary_of(tmp_path, table(rows=rows))
     assert (summary.rows, summary.duration_s) == (len(ROWS), TIME_S[-1])
     assert (summary.charge_ah, summary.discharge_ah) == pytest.approx((CHARGE_AH, DISCHARGE_AH))
+
+
+def through_the_kernels(rows):
+    """The samples that they keep, and the gaps that they count."""
+    extractor = Extractor(Ratings(nominal_ah=1.5))
+    extractor.feed(Samples.of(*np.transpose(rows)))
+    counters = extractor.counters
+    kept = counters["samples"] - counters["repeated"] - counters["out_of_order"]
+    return kept, extractor.totals().gaps
+
+
+@pytest.mark.parametrize("note", ["copies of earlier rows", "stray rows"])
+def test_a_stream_drops_the_same_copies_and_strays_as_a_file(note):
+    assert through_the_kernels(CLOCK_FAULTS[note]) == (len(ROWS), 0)
+
+
+def test_a_restart_of_the_clock_costs_a_stream_samples_and_a_gap_which_a_file_is_spared():
+    kept, gaps = through_the_kernels(rows := CLOCK_FAULTS["restarts of the clock"])
+    assert kept < len(ROWS) and gaps == 1
+    mended = Samples.join(list(Clock(Notes()).mend([Samples.of(*np.transpose(rows))])))
+    columns = mended.time_s, mended.voltage_v, mended.current_a
+    assert through_the_kernels(np.transpose(columns)) == (len(ROWS), 0)
 
 
 def test_a_time_that_drops_to_zero_at_a_step_keeps_its_row(tmp_path):
