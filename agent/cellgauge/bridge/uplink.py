@@ -22,10 +22,10 @@ from cellgauge.samples import Samples
 log = logging.getLogger(__name__)
 
 QUEUE_BYTES = 32 * 2**20
-SAMPLE_BYTES, CELL_BYTES = 500, 8  # what it costs to keep them
+KEPT_SAMPLE_BYTES, KEPT_CELL_BYTES = 500, 8  # what it costs to keep them
 BATCH_SAMPLES = 500  # with the most cells, this stays under the service's limit on a payload
 IDLE_S = 0.05
-FIRST_RETRY_S, LAST_RETRY_S = 0.1, 10.0
+UPLINK_FIRST_RETRY_S, UPLINK_LAST_RETRY_S = 0.1, 10.0
 SUBSCRIBE_S = 1.0  # the embedded broker opens a moment before its service has subscribed
 
 
@@ -40,7 +40,7 @@ class Uplink:
         self._unconfirmed: list[tuple[str, Samples]] = []
         self._dropped = 0
         warn = partial(log.warning, "%s (samples wait, and it will keep trying)")
-        self._backoff = Backoff(FIRST_RETRY_S, LAST_RETRY_S, warn)
+        self._backoff = Backoff(UPLINK_FIRST_RETRY_S, UPLINK_LAST_RETRY_S, warn)
 
     @property
     def unsent(self) -> int:
@@ -118,4 +118,4 @@ class Uplink:
 
 def _cost_bytes(sample: Samples) -> int:
     cells_v = sample.cell_voltages_v
-    return SAMPLE_BYTES + (0 if cells_v is None else CELL_BYTES * cells_v.size)
+    return KEPT_SAMPLE_BYTES + (0 if cells_v is None else KEPT_CELL_BYTES * cells_v.size)

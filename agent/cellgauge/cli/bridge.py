@@ -6,7 +6,7 @@ import time
 from cellgauge.cli.config_flag import ConfigFlag
 from cellgauge.cli.daemon import STOP_SIGNALS, QuietFlag, log_to_stderr
 
-TICK_S = 0.25
+SIGNAL_POLL_S = 0.25
 
 
 def command(config: ConfigFlag = None, quiet: QuietFlag = False) -> None:
@@ -34,5 +34,5 @@ def command(config: ConfigFlag = None, quiet: QuietFlag = False) -> None:
         while not stops:
             check()
             systemd.pet_watchdog()
-            time.sleep(TICK_S)
+            time.sleep(SIGNAL_POLL_S)
         systemd.notify("STOPPING=1")

@@ -10,7 +10,7 @@ from cellgauge.mqtt.handshake import BrokerError
 from cellgauge.mqtt.terms import packet_bytes
 
 CONFIRM_TIMEOUT_S = 120.0
-POLL_S = 0.25
+SENDER_POLL_S = 0.25
 
 
 class TooLarge(BrokerError):
@@ -75,12 +75,12 @@ class Sender:
         while self._in_flight > in_flight:
             if time.monotonic() > deadline:
                 raise BrokerError(self._describe("stopped answering"))
-            self._pump(POLL_S)
+            self._pump(SENDER_POLL_S)
 
     def _pump(self, timeout_s: float) -> None:
         if not self._connection.is_open:
             raise _Lost(self._describe("closed the connection"))
-        self._connection.pump(min(timeout_s, POLL_S))
+        self._connection.pump(min(timeout_s, SENDER_POLL_S))
 
     def _confirm(self, topic: str, refusal: str | None) -> None:
         if refusal:

@@ -14,7 +14,7 @@ from cellgauge.mqtt.link import POLL_S, Link
 from cellgauge.mqtt.waker import Waker
 
 MOST_WAITING = 10_000
-FIRST_RETRY_S, LAST_RETRY_S = 1.0, 10.0
+TAP_FIRST_RETRY_S, TAP_LAST_RETRY_S = 1.0, 10.0
 
 
 class Arrival(NamedTuple):
@@ -34,7 +34,9 @@ class Tap:
         self._arrivals: SimpleQueue[Arrival] = SimpleQueue()
         self._lock, self._closing = threading.Lock(), threading.Event()
         self._waker = Waker()
-        self._link = Link(broker, None, self._waker.wake, Backoff(FIRST_RETRY_S, LAST_RETRY_S))
+        self._link = Link(
+            broker, None, self._waker.wake, Backoff(TAP_FIRST_RETRY_S, TAP_LAST_RETRY_S)
+        )
         self._link.on_message = self._note_arrival
         self._link.subscriptions.change_to(filters)
         self._link.adopt(connection, time.monotonic())

@@ -13,7 +13,7 @@ from cellgauge.monitor import warm_up
 
 log = logging.getLogger(__name__)
 
-POLL_S = 0.1
+COMPILER_POLL_S = 0.1
 COMPILE = "from cellgauge.monitor import warm_up; warm_up()"
 
 
@@ -49,5 +49,5 @@ def _compile_apart(stop: threading.Event) -> None:
         return
     with compiler:
         while compiler.poll() is None:
-            if stop.wait(POLL_S):
+            if stop.wait(COMPILER_POLL_S):
                 compiler.kill()

@@ -23,9 +23,9 @@ from cellgauge.common.output import sync
 from cellgauge.store.database import Summary
 from cellgauge.store.folder import SPOOL
 
-PAGE_BYTES = 4096
-SPOOL_BYTES = 64 * PAGE_BYTES
-MAX_RECORD_BYTES = 4 * PAGE_BYTES  # a larger commit is cheaper as a transaction
+DISK_PAGE_BYTES = 4096
+SPOOL_BYTES = 64 * DISK_PAGE_BYTES
+MAX_RECORD_BYTES = 4 * DISK_PAGE_BYTES  # a larger commit is cheaper as a transaction
 HEADER = struct.Struct("<II")  # size and checksum of what follows
 TOKEN = "spool_token"
 """The key in `meta` of a random number, which each transaction changes."""
@@ -115,4 +115,4 @@ def create(folder: Path) -> None:
 
 def _padded_size(record: bytes) -> int:
     size = HEADER.size + len(record)
-    return size + -size % PAGE_BYTES
+    return size + -size % DISK_PAGE_BYTES

@@ -3,7 +3,7 @@
 import threading
 from contextlib import contextmanager
 
-from cellgauge.bridge.uplink import SAMPLE_BYTES, Uplink
+from cellgauge.bridge.uplink import KEPT_SAMPLE_BYTES, Uplink
 from cellgauge.samples import Samples
 from tests.support.broker import Peer, Proxy, eventually
 
@@ -46,7 +46,7 @@ def test_nothing_is_lost_or_reordered_when_the_link_breaks_with_samples_in_fligh
 def test_a_full_queue_loses_its_oldest_and_says_so(port, caplog):
     with Peer(port, TELEMETRY) as peer, Proxy(port) as link:
         link.cut()
-        with sending(Uplink(link.config, queue_bytes=100 * SAMPLE_BYTES)) as uplink:
+        with sending(Uplink(link.config, queue_bytes=100 * KEPT_SAMPLE_BYTES)) as uplink:
             add(uplink, range(250))
             assert uplink.unsent == 100
             link.restore()

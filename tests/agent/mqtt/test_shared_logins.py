@@ -69,7 +69,7 @@ def test_a_login_of_its_own_works_again_and_again(port, protocol):
 
 
 def test_a_tap_gives_way_to_an_owner_that_comes_later(port, protocol, monkeypatch):
-    monkeypatch.setattr(tap_module, "FIRST_RETRY_S", 0.2)
+    monkeypatch.setattr(tap_module, "TAP_FIRST_RETRY_S", 0.2)
     with Tap(BrokerConfig(port=port, username="backend", protocol=protocol), ["other"]) as tap:
         with backend(port):
             pass

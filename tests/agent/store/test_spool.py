@@ -16,7 +16,7 @@ from cellgauge.store.writer import Commit, Settings, Store
 from tests.support.telemetry import simulated
 
 SAMPLES = simulated(2)
-RECORDS = spool.SPOOL_BYTES // spool.PAGE_BYTES
+RECORDS = spool.SPOOL_BYTES // spool.DISK_PAGE_BYTES
 
 
 def sample(number, **more):
@@ -75,7 +75,7 @@ def assert_restart_finds(folder, count):
 
 def test_samples_take_one_page_a_commit_and_readers_see_them_at_once(store, folder):
     assert rows_in_database(folder) == 1
-    assert (folder / SPOOL).stat().st_size == 4 * spool.PAGE_BYTES
+    assert (folder / SPOOL).stat().st_size == 4 * spool.DISK_PAGE_BYTES
     assert_reader_finds(folder, 5)
 
 
@@ -100,7 +100,7 @@ def test_a_crash_loses_and_repeats_nothing_however_full_the_spool_is(store, fold
 @pytest.mark.parametrize("rest", [b"", b"\0", b"\xff"])
 def test_a_record_that_a_power_cut_tore_is_left_out_whole(store, folder, written_bytes, rest):
     path = crashed(folder) / SPOOL
-    path.write_bytes(path.read_bytes()[: 3 * spool.PAGE_BYTES + written_bytes] + rest * 4000)
+    path.write_bytes(path.read_bytes()[: 3 * spool.DISK_PAGE_BYTES + written_bytes] + rest * 4000)
     assert_restart_finds(path.parent, 4)
 
 

@@ -20,7 +20,7 @@ from cellgauge.service.hooks import Addon, Host
 
 log = logging.getLogger(__name__)
 
-POLL_S = 1.0
+UPDATE_POLL_S = 1.0
 
 
 class Updates(Addon):
@@ -108,7 +108,7 @@ class Updates(Addon):
 
     def _watch(self) -> None:
         """Only looks. The status that it asks for brings the swap, in the service's own thread."""
-        while not self._stop.wait(POLL_S):
+        while not self._stop.wait(UPDATE_POLL_S):
             with suppress(OSError):
                 if self._look() != self._followed:
                     self._service.refresh_status()
