@@ -69,9 +69,10 @@ class Uplink:
             except SessionInUse as error:  # each further try would throw the service off
                 self.fatal = error
             except InputError as error:
-                self._back_off(str(error))
+                self._stop.wait(self._backoff.after(str(error)))
             except Exception as error:  # such as an answer that paho cannot parse
-                self._back_off(f"cannot publish to {self._broker.address}: {error!r}")
+                failure = f"cannot publish to {self._broker.address}: {error!r}"
+                self._stop.wait(self._backoff.after(failure))
 
     def stop(self) -> None:
         self._stop.set()
@@ -106,9 +107,6 @@ class Uplink:
         battery, sample = self._waiting.popleft()
         self._room_bytes += _cost_bytes(sample)
         return battery, sample
-
-    def _back_off(self, failure: str) -> None:
-        self._stop.wait(self._backoff.after(failure))
 
     def _recovered(self) -> None:
         lost = f", having lost {self._dropped:,} samples" if self._dropped else ""

@@ -80,9 +80,7 @@ class Link:
 
     @property
     def is_flushed(self) -> bool:
-        if not (self._queue and self.connection and self.connection.is_open):
-            return True
-        return self._queue.is_empty and not self.connection.client.want_write()
+        return not (self.is_open and self._queue) or self._queue.is_flushed
 
     @property
     def longest_wait_s(self) -> float:
@@ -128,9 +126,9 @@ class Link:
         return self.connection is None or self.connection.read()
 
     def write(self) -> None:
-        if self.connection and self.connection.is_open:
-            if self._queue:
-                self._queue.send()
+        if self._queue and self.is_open:
+            self._queue.send()
+        if self.connection:
             self.connection.write()
 
     def publish(

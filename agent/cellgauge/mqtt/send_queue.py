@@ -10,7 +10,7 @@ from typing import NamedTuple
 from cellgauge.mqtt.connection import Connection
 from cellgauge.mqtt.handshake import SEND_WINDOW
 from cellgauge.mqtt.hang_ups import HangUps, Refusal
-from cellgauge.mqtt.terms import allows, packet_bytes
+from cellgauge.mqtt.terms import packet_bytes
 
 QUIET_S = 0.05  # around a suspect: Mosquitto confirms a denied message, and then hangs up
 RECENT_S = 1.0
@@ -45,8 +45,8 @@ class SendQueue:
         return self._connection.send_window - len(self.in_flight) - len(self._waiting)
 
     @property
-    def is_empty(self) -> bool:
-        return not (self.in_flight or self._waiting)
+    def is_flushed(self) -> bool:
+        return not (self.in_flight or self._waiting or self._connection.client.want_write())
 
     @property
     def is_pausing(self) -> bool:
@@ -55,8 +55,8 @@ class SendQueue:
 
     def refusal(self, topic: str, size_bytes: int) -> Refusal | None:
         """Why such a message would not even be sent."""
-        if not allows(terms := self._connection.terms, size_bytes):
-            return Refusal(f"its limit is {terms.max_packet_bytes:,} bytes", too_large=True)
+        if size_bytes > (limit_bytes := self._connection.terms.max_packet_bytes or math.inf):
+            return Refusal(f"its limit is {limit_bytes:,} bytes", too_large=True)
         return self._hang_ups.refusal(topic, size_bytes, time.monotonic())
 
     def add(self, message: Publication) -> None:

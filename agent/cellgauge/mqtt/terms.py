@@ -15,10 +15,6 @@ def packet_bytes(topic: str, payload: bytes) -> int:
     return 1 + length_bytes + rest
 
 
-def allows(terms: BrokerTerms, size_bytes: int) -> bool:
-    return terms.max_packet_bytes is None or size_bytes <= terms.max_packet_bytes
-
-
 def shortcomings(terms: BrokerTerms, address: str) -> Iterator[tuple[str, str]]:
     """A code and a message for each promise that this broker keeps the agent from keeping."""
     if not terms.retain:
