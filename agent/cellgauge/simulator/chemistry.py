@@ -47,7 +47,7 @@ class Chemistry:
         return self.absorption_v if self.full_knee < STEEP_KNEE else self.v_max
 
     def resting_v(self, health: float = 1.0) -> Floats:
-        """At each of CURVE_SOC: `v_min` at 0 and `v_max` at 1."""
+        """The resting voltage at each of CURVE_SOC: `v_min` at 0 and `v_max` at 1."""
         first_v, last_v = self.body_v(np.array([0.0, 1.0]), health)
         fall_v = (first_v - self.v_min) * _knee(-CURVE_SOC / self.empty_knee)
         rise_v = (self.v_max - last_v) * _knee((CURVE_SOC - 1) / self.full_knee)

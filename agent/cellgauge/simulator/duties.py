@@ -19,7 +19,7 @@ class Today:
     random: np.random.Generator
 
     def wander(self, every_s: float) -> Floats:
-        """Between 0 and 1, moving smoothly to a new level this often."""
+        """A value between 0 and 1 that moves smoothly to a new level this often."""
         knots_h = np.arange(0.0, 24 + every_s / HOUR_S, every_s / HOUR_S)
         return np.interp(self.hours, knots_h, self.random.random(len(knots_h)))
 

@@ -28,7 +28,7 @@ class Sensors:
     soc: Literal["honest", "fixed", "none"] = "none"
     """An honest BMS knows the true capacity. The other counts against `bms_capacity`."""
     bms_capacity: float = 1.0
-    """As a share of nominal."""
+    """The capacity that is set in the BMS, as a share of nominal."""
     logs_cut_offs: bool = True
     """A polled BMS misses the moment of a cut-off, and with it the lowest voltage."""
 

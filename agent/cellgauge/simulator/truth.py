@@ -23,9 +23,9 @@ class Truth:
     soh: float
     energy_wh: float
     limiting_cell: int
-    """From 1: the cell that ends the discharge."""
+    """The cell that ends the discharge, numbered from 1."""
     cell_capacities_ah: tuple[float, ...]
-    """Each cell's own, between its resting voltage limits."""
+    """Each cell's own capacity, between its resting voltage limits."""
     cell_offsets_ah: tuple[float, ...]
     """What each cell lacks, when the pack is full, more than the fullest does."""
     balancing_ah: float

@@ -34,7 +34,7 @@ class Holding(NamedTuple):
     on_change: bool
     silence_s: float
     max_age_s: Mapping[str, float]
-    """By quantity."""
+    """The greatest age of a value, by quantity."""
     needed: tuple[str, ...] = PAIR
     cells_apart: bool = False
     """Cell voltages have messages of their own, which may follow the voltage and the current."""

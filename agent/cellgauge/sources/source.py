@@ -30,7 +30,7 @@ class Notice(NamedTuple):
     code: str
     message: str
     keys: dict[str, object] | None = None
-    """Of a `[[source]]` table that would settle it."""
+    """The keys of a `[[source]]` table that would settle it."""
     choices: tuple[str, ...] = ()
     """What the last of those keys may be set to."""
 

@@ -35,7 +35,7 @@ class LearntType:
 @dataclass
 class _Heard:
     lessons: dict[str, dict[str, tuple[TypeLesson, Lesson]]] = field(default_factory=dict)
-    """By type and gateway."""
+    """The lessons by type and gateway."""
     unreadable: set[str] = field(default_factory=set)
 
     def take(self, arrival: Arrival) -> None:

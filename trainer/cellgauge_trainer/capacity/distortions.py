@@ -16,7 +16,7 @@ class Distortion:
     """The drop over a cable, at the log's mean current by charge."""
     noise_v: float = 0.0
     noise_share: float = 0.0
-    """Of the current."""
+    """The noise, as a share of the current."""
     resolution_v: float = 0.0
     keep_every: int = 1
     doubled: bool = False

@@ -34,9 +34,9 @@ class Options:
     seed: int = 0
     effort: float = 1.0
     data_share: float = 1.0
-    """Of each cell's labels, at even intervals."""
+    """The share of each cell's labels that is used, at even intervals."""
     label_share: float = 1.0
-    """Of the tail model's labels, from as few cells as possible."""
+    """The share of the tail model's labels that is used, from as few cells as possible."""
     start: Weights | None = None
     workers: Workers = field(default_factory=Workers)
 

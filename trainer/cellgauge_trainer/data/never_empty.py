@@ -53,7 +53,7 @@ class Life:
     samples: Samples
     first_ah: float
     end_s: Floats
-    """Of each scored cycle."""
+    """The end of each scored cycle."""
     capacity_ah: Floats
 
 

@@ -111,7 +111,7 @@ class NineStepCell:
         return np.column_stack([time_s, voltage_v, current_a, temperature_c]).round(4)
 
     def _speed(self, activation_ev: float) -> float:
-        """Of a process at the cell's temperature, over that at room temperature."""
+        """The rate of a process at the cell's temperature, over that at room temperature."""
         coldness = 1 / (ROOM_CELSIUS + ZERO_CELSIUS_K) - 1 / (self._temperature_c + ZERO_CELSIUS_K)
         return float(np.exp(activation_ev / BOLTZMANN_EV_PER_K * coldness))
 

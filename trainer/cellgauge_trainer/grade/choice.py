@@ -20,7 +20,7 @@ class Choice:
     grader: Grader
     """Fitted to all cells, and calibrated."""
     trials: dict[Method, Trial]
-    """Of every method, in int8."""
+    """The trial of every method, in int8."""
     float_accuracies: dict[Method, float]
     best_float_accuracy: float
     """Among the methods that beat the class shares."""

@@ -30,7 +30,7 @@ class Cohort:
     window: Window
     opening: list[float]
     indicators: dict[int, pd.DataFrame]
-    """By checkpoint, of the cells that reached it."""
+    """For each checkpoint, the indicators of the cells that reached it."""
     envelope: Envelope
 
     @property

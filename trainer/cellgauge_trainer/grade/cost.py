@@ -35,7 +35,7 @@ class Policy:
     threshold: float | None
     rechecked_share: float
     missed_share: float
-    """Of all cells: risky, and let through."""
+    """The share of all cells that are risky and let through."""
     cost: float
     saving: float
     """Against no screening."""

@@ -34,7 +34,7 @@ TINY = 1e-12
 @dataclass(frozen=True)
 class Mixture:
     classes: Labels
-    """Of each component."""
+    """The class of each component."""
     weights: Floats
     means: Floats
     covariances: Floats

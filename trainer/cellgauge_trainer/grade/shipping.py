@@ -41,7 +41,7 @@ class Trained:
     cells: pd.DataFrame
     choice: Choice
     across_batches: Trial | None
-    """Of the chosen method, where the cells come from several batches."""
+    """The chosen method's trial across batches, where the cells come from several."""
     settings: GraderSettings
 
     @property

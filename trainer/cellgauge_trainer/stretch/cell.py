@@ -77,7 +77,7 @@ class CellDynamics(NamedTuple):
     quick_c: float
     slow_c: float
     side: float
-    """Of the hysteresis: from -1 after a discharge to 1 after a charge."""
+    """The branch of the hysteresis: from -1 after a discharge to 1 after a charge."""
 
 
 @njit

@@ -21,7 +21,7 @@ Row = dict[str, object]
 def score_methods(
     cells: pd.DataFrame, methods: Sequence[Method], preparation: Preparation, protocol: Protocol
 ) -> list[Row]:
-    """In float."""
+    """A row for each method, scored in float."""
     trials = cross_validate(
         cells, lambda train: fit_graders(train, methods, preparation, protocol.seed), protocol
     )

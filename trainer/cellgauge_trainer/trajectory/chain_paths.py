@@ -49,7 +49,7 @@ class AgeingPath:
     """One cell's life, as the agent's signature saw it."""
 
     cutoffs_v: Floats
-    """Of the new cell."""
+    """The new cell's cut-off voltages."""
     cycles: Floats
     changes: Floats
     """Cycles by features. NaN where one was not measured."""

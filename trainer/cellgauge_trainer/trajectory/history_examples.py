@@ -116,7 +116,7 @@ def _log_spans(life: Life, day: float, trend: Trend, use: Age, losses_soh: Float
 
 
 def _reading_days(random: Generator, life: Life) -> tuple[Floats, float]:
-    """And how many readings each stands for."""
+    """The days of the readings, and how many readings each stands for."""
     start = random.uniform(0, 0.85) if random.random() < 0.25 else 0.0
     room = (1.25 if random.random() < 0.92 else 1.7) - start
     span = room * (

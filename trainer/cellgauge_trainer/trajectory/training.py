@@ -243,7 +243,7 @@ class _Target:
 
 
 def _cell_of(bundle: Path, nominal_ah: float) -> Cell | None:
-    """That of a bundle that exists, which must be the data's."""
+    """The cell type of a bundle that exists. It must match the data."""
     if not (bundle / MANIFEST).exists():
         return None
     cell = read_manifest(bundle).cell

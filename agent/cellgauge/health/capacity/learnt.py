@@ -32,7 +32,9 @@ class Learnt(State):
     Above 1, the battery is of another type.
     """
     strange: bool = False
+    """Whether the battery counts as another type than its profile."""
     strange_to: str | None = None
+    """The profile that it was compared with."""
 
     def rescale(self, factor: float) -> None:
         """For a new nominal capacity: shares of nominal and C-rates grow by that factor."""

@@ -17,7 +17,7 @@ FOOT_V = 0.03  # a cell this near a plateau may be on it: the curve is not known
 RISEN_V = 0.005
 LEAST_SHARE = 0.002
 CANCELLING = 0.5
-UNVISITED = 0.5  # of the way by which a cell is deeper than the usual one has ever been
+UNVISITED = 0.5  # of the way by which a cell is deeper than the median one has ever been
 
 
 class Line(NamedTuple):

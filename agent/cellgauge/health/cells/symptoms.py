@@ -143,7 +143,7 @@ def _z_scores(
 ) -> Floats:
     """How far each cell stands from the others, in standard deviations."""
     value, sd = estimate
-    peers = value.shape[-1] - 2  # of two cells, neither is the usual one
+    peers = value.shape[-1] - 2  # of two cells, neither is the typical one
     if peers_sd is None:
         peers_sd = MAD_TO_SD * median(abs(value))[..., None]
     scatter = (peers * peers_sd**2 + USUAL_CELLS * usual_sd**2) / (peers + USUAL_CELLS)

@@ -60,7 +60,7 @@ class Window(BaseModel):
 
     @property
     def voltages_v(self) -> Floats:
-        """In the order in which a sweep passes them."""
+        """The window's voltages, in the order in which a sweep passes them."""
         rising = np.linspace(self.low_v, self.high_v, self.points)
         return rising if self.direction == "charge" else rising[::-1]
 

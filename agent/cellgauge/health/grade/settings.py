@@ -35,7 +35,7 @@ class Envelope(_Table):
     """The cells and conditions that a grader knows, margins included."""
 
     capacity: Range
-    """Of a new cell, as a share of nominal."""
+    """The capacity of a new cell, as a share of nominal."""
     middle_v: Range
     rate_c: Range | None = None
     temperature_c: Range | None = None

@@ -26,7 +26,7 @@ from cellgauge.health.sensor.state import (
 from cellgauge.samples import Floats
 from cellgauge.units import DAY_S, HOUR_S
 
-# One for each of FAULTS.
+# Each array has a value for each of SENSOR_FAULT_CODES.
 HEATER = SENSOR_FAULT_CODES.index(DIVERTED)
 SOUND_SD = np.array([0.001, 0.001, 0.003, 0.006])
 LEAST_SD = np.array([0.0003, 0.0003, 0.002, 0.003])  # windows overlap, and the fit errs alike

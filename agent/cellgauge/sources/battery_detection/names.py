@@ -112,7 +112,7 @@ class _Reading(NamedTuple):
     quantity: str
     rank: int = 0
     words: frozenset[str] | set[str] = frozenset()
-    """Those of the name that this reading explains."""
+    """The words of the name that this reading explains."""
 
 
 def _spelling(signal: Signal) -> str:

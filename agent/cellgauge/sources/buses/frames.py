@@ -123,7 +123,7 @@ class FrameDecoder(Decoder):
         self._ids_heard, self._unheard = set(), set(NEEDED)
 
     def _fields(self, device: CanMap) -> dict[tuple[Message, str | None], list[_Field]]:
-        """By message and multiplexer."""
+        """The map's signals, by message and multiplexer."""
         fields = defaultdict(list)
         places = [_Place(m, s) for m in _load(device.dbc).messages for s in m.signals]
         for quantity, entry in device.signals.given().items():

@@ -169,7 +169,7 @@ class ChargerSource(MappedSource):
     def _samples(
         self, message: _Message, transaction: Transaction | None
     ) -> Iterator[tuple[Delivery, Any]]:
-        """Each with the record that completed it."""
+        """The message's samples, each with the record that completed it."""
         if transaction and not message.readings:
             with suppress(PayloadError):  # the id may stand only beside readings
                 self._place(message, transaction, None)

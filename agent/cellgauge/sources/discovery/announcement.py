@@ -50,7 +50,7 @@ class Availability(NamedTuple):
 
 class Sensor(NamedTuple):
     device: str
-    """Its identifier."""
+    """The device's identifier."""
     node: str
     """The level of its topics that stands for the device."""
     device_name: str

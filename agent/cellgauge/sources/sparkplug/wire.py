@@ -76,7 +76,7 @@ class Metric(NamedTuple):
     """None if it is null, of bad quality, or no number."""
     unit: str
     members: list[Metric]
-    """Of an instance of a template."""
+    """The members, if the metric is an instance of a template."""
 
     def number(self, datatype: int) -> float:
         """A signed integer travels as an unsigned one, as wide as its type or as its field."""

@@ -26,7 +26,7 @@ Progress = Callable[[float], None]
 class Recording:
     battery: str
     ratings: dict[str, Any]
-    """Those that the store knows."""
+    """The ratings that the store knows."""
     read: Callable[[Progress], Iterator[Samples]]
     """Streams the samples, with time running forward."""
 
@@ -35,7 +35,7 @@ class Recording:
 def open_recordings(
     logs: Sequence[Path], ids: Sequence[str], config: Path | None, options: LogOptions
 ) -> Iterator[list[Recording]]:
-    """Those of the logs or, with no logs, of the config's store."""
+    """The recordings of the logs or, with no logs, of the config's store."""
     if logs:
         yield from_logs(logs, options)
         return
@@ -68,7 +68,7 @@ def from_store(reader: StateReader, patterns: Sequence[str]) -> list[Recording]:
 
 
 def choose(reader: StateReader, patterns: Sequence[str]) -> list[StoredBattery]:
-    """By id, or else by a pattern such as `rack-*`. With none, all."""
+    """The batteries with these ids, or that fit a pattern such as `rack-*`. With none, all."""
     stored = {each.battery: each for each in reader.batteries()}
     chosen: dict[str, StoredBattery] = {}
     for pattern in patterns:

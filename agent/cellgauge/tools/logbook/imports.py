@@ -214,7 +214,7 @@ def _known_times_s(reader: StateReader, battery: str) -> Iterator[float]:
 
 
 def _merged(spans: list[list[float]]) -> list[list[float]]:
-    """In order, and joined where no gap lies between them."""
+    """The spans in order, and joined where no gap lies between them."""
     merged: list[list[float]] = []
     for first_s, last_s in sorted(spans):
         if merged and first_s - merged[-1][1] <= LONGEST_USUAL_S:

@@ -21,7 +21,7 @@ REPLY_POLL_S = 0.05
 
 
 def check_access(config: Config) -> None:
-    """Before any long work, and any question."""
+    """Checks that the state folder is this user's and this gateway's, before any long work."""
     folder = config.state_dir
     owned = next((path for path in (folder / DATABASE, folder) if path.exists()), None)
     if owned and os.geteuid() != owned.stat().st_uid:

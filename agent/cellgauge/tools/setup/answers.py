@@ -38,7 +38,7 @@ def number(text: str) -> float:
 
 
 def rating(text: str) -> dict[str, float]:
-    """Under its key in the config."""
+    """The typed capacity or energy, under its key in the config."""
     try:
         if text.endswith("kwh"):
             return {"nominal_kwh": number(text.removesuffix("kwh").strip())}

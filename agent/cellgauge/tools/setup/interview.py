@@ -38,7 +38,7 @@ Ask = Callable[[str, str | None], str]  # the question, and what an empty answer
 class Settled(NamedTuple):
     found: Found
     keys: dict[str, Any]
-    """Of its `[[battery]]` table."""
+    """The keys of its `[[battery]]` table."""
     is_reversed: bool
 
 

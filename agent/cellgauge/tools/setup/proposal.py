@@ -23,7 +23,7 @@ class Chemistry(NamedTuple):
     """Where a cell spends most of its time."""
     lowest_v: Sequence[float] = ()
     highest_v: Sequence[float] = ()
-    """At SOC_STEPS_PCT, with room for load and for a poor gauge."""
+    """The highest voltage at each of SOC_STEPS_PCT, with room for load and a poor gauge."""
     cells_in_block: int = 1
 
     def band_v(self, soc_pct: float) -> tuple[float, float]:

@@ -42,7 +42,7 @@ class Member:
     """The type in words. Batteries are compared only within a type."""
     trace: Trace | None
     notes: tuple[str, ...] = ()
-    """On where its data came from."""
+    """Notes on where its data came from."""
 
     @classmethod
     def of(
@@ -82,7 +82,7 @@ class Fleet:
     cautions: list[str] = field(default_factory=list)
     """What must be read before the figures."""
     notes: list[str] = field(default_factory=list)
-    """On the source and its gateways."""
+    """Notes on the source and its gateways."""
     has_history: bool = True
 
 

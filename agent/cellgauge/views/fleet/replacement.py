@@ -37,7 +37,7 @@ class Due(NamedTuple):
 class Period(NamedTuple):
     label: str
     members: list[Member]
-    """Those whose forecast falls in it."""
+    """The batteries whose forecast falls in this period."""
     total: int
     """How many batteries are due by its end, those of earlier periods included."""
     fewest: int

@@ -18,7 +18,7 @@ BASIS_NOTES = {"bms": "by its BMS", "new": "by its label"}
 class Cell(NamedTuple):
     value: str
     note: str = ""
-    """Its band, or its basis."""
+    """The value's band, or its basis."""
 
 
 UNKNOWN_CELL = Cell("unknown")

@@ -40,7 +40,7 @@ class Temperatures:
         return text
 
     def at(self, ends_s: list[float]) -> Floats:
-        """Of the discharge that ended at each time, or NaN."""
+        """The temperature of the discharge that ended at each time, or NaN."""
         none_yet = (-np.inf, -np.inf, None)
         rows = np.array([none_yet, *self.discharges], float)
         start_s, end_s, temperature_c = rows[rows[:, 0].argsort()].T

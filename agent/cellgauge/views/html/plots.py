@@ -83,7 +83,7 @@ class Plot:
     """A style, and the points of a line or an area."""
     dots: list[Dot] = field(default_factory=list)
     count: int = 0
-    """Of the batteries that the dots stand for."""
+    """The number of batteries that the dots stand for."""
 
     @property
     def is_crowded(self) -> bool:

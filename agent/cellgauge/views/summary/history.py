@@ -45,9 +45,9 @@ class ChargePoint(NamedTuple):
     end_s: float
     r_t: float | None
     ohmic_ohm: float | None
-    """At the first change of current."""
+    """The ohmic resistance at the first change of current."""
     lumped_ohm: float | None
-    """Of the step that passed the most charge."""
+    """The lumped resistance of the step that passed the most charge."""
     spread_v: float | None
 
 

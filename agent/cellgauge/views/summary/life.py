@@ -36,7 +36,7 @@ class Timeline(NamedTuple):
     in_years: bool
     """Then the axis holds years such as 2031.5, and otherwise cycles."""
     past: list[float]
-    """For each of the history's capacities."""
+    """The place on the axis of each of the history's capacities."""
     ahead: list[Ahead]
 
     def near(self) -> "Timeline":
@@ -126,7 +126,7 @@ def odds(chance: float) -> str:
 
 
 def left(standing: Standing) -> str | None:
-    """For a row of the fleet's table, under HEADING."""
+    """The life left, for a row of the fleet's table."""
     if not (forecast := standing.known("trajectory")):
         return None
     if days := days_left(forecast):

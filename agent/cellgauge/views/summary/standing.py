@@ -38,7 +38,7 @@ class Standing:
     battery: str
     gateway: str = ""
     latest: dict[str, Message] = field(default_factory=dict)
-    """By kind."""
+    """The latest result of each kind."""
     alerts: dict[str, Message] = field(default_factory=dict)
     """Those that have not cleared, by code."""
     ratings: dict[str, Any] = field(default_factory=dict)
@@ -79,7 +79,7 @@ class Standing:
 
     @property
     def is_age_known(self) -> bool:
-        """In cycles. Otherwise they count from when it was first seen."""
+        """Whether its age in cycles was given. Otherwise cycles count from the first sample."""
         return self.ratings.get("cycles_at_start") is not None
 
     @property

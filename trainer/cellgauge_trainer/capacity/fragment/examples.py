@@ -30,7 +30,7 @@ class Stretches:
     inputs: NDArray[np.float32]
     """Charge, view, cut, input. A charge's cuts are ordered by where they end."""
     start: NDArray[np.float32]
-    """Of each cut within its charge, as a share of nominal."""
+    """Where each cut starts within its charge, as a share of nominal."""
     soh: Floats
     time_s: Floats
     temperature_c: Floats

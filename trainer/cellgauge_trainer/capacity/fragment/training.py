@@ -62,7 +62,7 @@ def fit_fragment(
 
 
 def starting_weights(bundle: Bundle) -> Weights:
-    """Those of a bundle's fragment model, as near as its int8 file keeps them."""
+    """The weights of a bundle's fragment model, as nearly as its int8 file keeps them."""
     stored = {}
     if FRAGMENT in bundle:
         graph = (bundle.folder / bundle.manifest.models[FRAGMENT].file).read_bytes()

@@ -79,7 +79,7 @@ def passes_over(
 def read_segments(
     cells: Sequence[CellLog], windows_v: list[float], seed: int, workers: Workers
 ) -> tuple[Segments, Segments]:
-    """Of the whole charges, and of the same charges cut by the fragment rule."""
+    """The segments of the whole charges, and of the same charges cut by the fragment rule."""
     work = partial(_of_cell, windows_v=windows_v, seed=seed)
     whole, fragments = zip(*workers.map(work, cells, "reading segments"), strict=True)
     return Segments.join(whole), Segments.join(fragments)

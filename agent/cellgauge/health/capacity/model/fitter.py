@@ -88,7 +88,7 @@ class Candidate:
 
     @cached_property
     def resistance(self) -> tuple[float, float]:
-        """In volts per C, with its standard deviation."""
+        """The resistance in volts per C, and its standard deviation."""
         v_per_c, gradient = self.curve.resistance(self.fit.cell)
         return v_per_c, abs(float(gradient @ self.fit.covariance @ gradient)) ** 0.5
 

@@ -81,7 +81,7 @@ class Prior:
 
 @cache
 def fade_direction(constants: Constants, kind: ElectrodePair) -> Floats:
-    """How a typical cell changes as it loses its lithium. A plain curve shrinks as a whole."""
+    """How a typical cell changes as it loses its lithium. The generic curve shrinks as a whole."""
     if kind is GENERIC:
         return vector(resistance=constants.mean_resistance_growth) - ALL_AMOUNTS
     return vector(
@@ -128,7 +128,7 @@ def initial(constants: Constants, kind: ElectrodePair, limits: Limits, series: i
         lithium=constants.lithium,
         anode=constants.anode,
         cathode=0.0 if kind is LFP else constants.cathode,
-        # A plain curve says nothing of where the cell is empty.
+        # The generic curve says nothing of where the cell is empty.
         reserve=0.3 if kind is GENERIC else np.hypot(constants.reserve, pack_reserve_sd),
         resistance=0.9,
         fast=0.15,

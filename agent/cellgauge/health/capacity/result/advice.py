@@ -35,7 +35,7 @@ def advise(ratings: Ratings, state: CapacityState, lfp: bool, sd_ah: float | Non
 
 
 def _next_step(v_min: float, v_max: float, series: int, state: CapacityState, lfp: bool) -> str:
-    """In volts at the terminals, as a user sees them."""
+    """The advice in words. Its voltages are those at the terminals, as a user sees them."""
 
     def volts(cell_v: float) -> str:
         return f"{round(cell_v * series, 2):g} V"

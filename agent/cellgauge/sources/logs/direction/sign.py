@@ -109,15 +109,15 @@ def _row_by_row(signing: Signing, notes: Notes) -> Sign:
 
 
 def _one_way(evidence: Evidence, columns: Columns, statement: Statement, notes: Notes) -> Sign:
-    vendor, weight_for = columns.layout.vendor, direction.total_weight(evidence)
-    is_reversed = weight_for < 0 if abs(weight_for) >= LIKELY_WEIGHT else statement.weight < 0
+    vendor, weight = columns.layout.vendor, direction.total_weight(evidence)
+    is_reversed = weight < 0 if abs(weight) >= LIKELY_WEIGHT else statement.weight < 0
     if vendor is NATIVE:  # as over MQTT, the monitor raises an alert
         if is_reversed:
             notes.say("current looks reversed; if it is, give --current-sign discharge-positive")
         return Sign.AS_WRITTEN
     weights = direction.signal_weights(evidence)
     is_disputed = min(weights) <= -LIKELY_WEIGHT and max(weights) >= LIKELY_WEIGHT
-    if is_disputed and abs(weight_for) < SURE_WEIGHT and not vendor.is_cycler:
+    if is_disputed and abs(weight) < SURE_WEIGHT and not vendor.is_cycler:
         raise InputError(
             "the readings contradict each other on which way the current is positive. "
             "Give --current-sign charge-positive, discharge-positive or unsigned"
@@ -125,7 +125,7 @@ def _one_way(evidence: Evidence, columns: Columns, statement: Statement, notes: 
     if is_reversed or statement.weight < 0:
         notes.say(_sign_note(evidence, statement, is_reversed))
     elif (
-        weight_for < LIKELY_WEIGHT
+        weight < LIKELY_WEIGHT
         and not (vendor.is_cycler or statement.weight)
         and _has_flowed(evidence)
     ):

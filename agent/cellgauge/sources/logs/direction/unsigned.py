@@ -76,14 +76,14 @@ def _margins(windows: Iterable[Samples]) -> Iterator[tuple[Samples, Floats]]:
 
 
 def _resistance(response: Response) -> float:
-    """As a share of the voltage for each ampere; 0 if the current never steps."""
+    """The resistance, as a share of the voltage for each ampere. 0 if the current never steps."""
     change_a = abs(np.diff(response.size_a))
     steps = response.is_step & (change_a > 0)
     return float(np.median(abs(response.rise[steps]) / change_a[steps])) if steps.any() else 0.0
 
 
 def _costs(response: Response, resistance: float) -> Floats:
-    """By direction before, direction after, and interval. Charge comes first."""
+    """The costs by direction before, direction after, and interval. Charge comes first."""
     before_a, after_a = response.size_a[:-1], response.size_a[1:]
     smaller_a, larger_a = np.minimum(before_a, after_a), np.maximum(before_a, after_a)
     turn = np.select(

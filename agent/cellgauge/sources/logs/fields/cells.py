@@ -36,7 +36,7 @@ _NO_VOLTAGE = re.compile(r"temp|ntc|therm|温度|^tc?$|degc$|res|ohm|curr|soc")
 
 
 def named_cells(header: list[str], vendor: Vendor, options: LogOptions) -> list[Column]:
-    """Those that the flag or their headings name, in the order of their numbers."""
+    """The cell columns that the flag or their headings name, in the order of their numbers."""
     if options.cell_columns:
         return flagged_cells(header, options.cell_columns)
     numbered = {}

@@ -104,7 +104,7 @@ class Columns:
         return self.layout.columns[role].unit
 
     def numbers(self, block: Block, role: Role) -> Floats:
-        """In the column's unit."""
+        """The column's numbers, in its own unit."""
         return self._numbers(block, role, self.layout.columns[role])
 
     def values(self, block: Block, role: Role) -> Floats | None:

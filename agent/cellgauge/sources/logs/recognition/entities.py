@@ -126,7 +126,7 @@ def _units_by_entity(source: Layout, unit: Column | None) -> dict[str, str]:
 
 
 def _spelt(entity: object) -> str:
-    """With plain spaces, and none around it."""
+    """The entity's name with plain spaces, and none around it."""
     return " ".join(str(entity).split())
 
 

@@ -56,7 +56,7 @@ def _is_read(layout: Layout, device: Device) -> bool:
 
 
 def _differ(layout: Layout, first: Column, second: Column) -> bool:
-    """By more than a sign, or a unit."""
+    """Whether two columns differ by more than a sign or a unit."""
     ratios = abs(layout.rough_numbers(first) / layout.rough_numbers(second))
     thousands = np.log10(ratios[np.isfinite(ratios) & (ratios > 0)]) / 3
     misfits = abs(1000 ** (thousands - np.rint(thousands)) - 1)

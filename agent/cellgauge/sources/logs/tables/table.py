@@ -41,7 +41,7 @@ class Table(ABC):
 
     @abstractmethod
     def rows(self) -> Iterator[Row]:
-        """From the top, titles and header included."""
+        """All rows from the top, titles and header included."""
 
     def blocks(self, request: Request, notes: Notes) -> Iterator[Block]:
         rows, picker = islice(self.rows(), request.first_row, None), Picker(request, notes)
