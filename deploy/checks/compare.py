@@ -28,6 +28,17 @@ CAPACITY = Tolerance("capacity", 0.005)
 FORECAST = Tolerance("forecast", 0.02)
 PROBABILITY = Tolerance("probability", 0.01, relative=False)
 NETWORK = Tolerance("self-test, in its own tolerances", 1.0, relative=False)
+# A share that may be near zero has no relative error to speak of.
+CHANGE = Tolerance("ageing and growth, as shares", 0.005, relative=False)
+# It is extrapolated steeply, far past the end of life. `eol_low` is held to the forecast's.
+LOW_CURVE = Tolerance("the curve's low edge", 0.15)
+BY_PATH = {
+    r"\.(time_s|seq)": Tolerance("time and order", 0),
+    r".*probabilit.*": PROBABILITY,
+    r"\.ageing\.\w+\.(lost|low|high)|\.resistance_growth": CHANGE,
+    r"\.resistance_25c_ohm": CAPACITY,  # from the same fit
+    r"\.curve\.\d+\.low_ah": LOW_CURVE,
+}
 BY_KIND = {"capacity": CAPACITY, "trajectory": FORECAST, "network": NETWORK}
 
 
@@ -69,10 +80,9 @@ def leaves(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def tolerance_of(kind: str | None, path: str) -> Tolerance:
-    if path in (".time_s", ".seq"):
-        return Tolerance("time and order", 0)
-    if "probabilit" in path:
-        return PROBABILITY
+    for pattern, tolerance in BY_PATH.items():
+        if re.fullmatch(pattern, path):
+            return tolerance
     return BY_KIND.get(kind or "", MEASURED)
 
 

@@ -10,6 +10,7 @@ from tests.support.paths import ROOT
 
 CHARGE = {"kind": "charge", "time_s": 1.79e9, "charge_ah": 2.0, "segments_ah": [0.5, None]}
 CAPACITY = {"kind": "capacity", "status": "ok", "reason": "12% counted", "capacity_ah": 2.0}
+AGED = {"kind": "capacity", "ageing": {"lithium": {"lost": 0.001}}}
 GRADE = {"kind": "grade", "grade": "low", "probabilities": {"low": 0.999, "high": 0.001}}
 
 
@@ -26,8 +27,9 @@ def test_rounding_passes(tmp_path):
         CHARGE | {"charge_ah": 2.0 + 1e-12},
         CAPACITY | {"capacity_ah": 2.001, "reason": "13% counted"},
         GRADE | {"probabilities": {"low": 0.998, "high": 0.002}},
+        AGED | {"ageing": {"lithium": {"lost": 0.002}}},
     ]
-    assert compare(tmp_path, [CHARGE, CAPACITY, GRADE], others).returncode == 0
+    assert compare(tmp_path, [CHARGE, CAPACITY, GRADE, AGED], others).returncode == 0
 
 
 @pytest.mark.parametrize(
@@ -40,6 +42,7 @@ def test_rounding_passes(tmp_path):
         (CAPACITY, {"capacity_ah": None}),
         (CAPACITY, {"capacity_ah": float("nan")}),
         (CAPACITY, {"status": "unknown"}),
+        (AGED, {"ageing": {"lithium": {"lost": 0.01}}}),
         (GRADE, {"grade": "high"}),
         (GRADE, {"probabilities": {"low": 0.95, "high": 0.05}}),
     ],
