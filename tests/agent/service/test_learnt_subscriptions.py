@@ -5,7 +5,7 @@ import json
 import pytest
 
 from cellgauge.mqtt.topics import telemetry_topic
-from cellgauge.service import intake, loop, subscribing
+from cellgauge.service import intake, loop, subscription_keeper
 from cellgauge.service.lifecycle import running
 from cellgauge.sources.router import Router
 from tests.support.broker import Peer, eventually
@@ -69,7 +69,7 @@ def test_learnt_filters_outlast_a_restart_until_there_was_time_to_learn_them_aga
         with running(config):
             assert reaches(peer, heard, "kept") and reaches(peer, heard, "gone")
         peer.publish("teach", json.dumps(["kept"]), retain=True)
-        monkeypatch.setattr(subscribing, "RELEARN_S", 0.2)
+        monkeypatch.setattr(subscription_keeper, "RELEARN_S", 0.2)
         with running(config):
             eventually(lambda: not reaches(peer, heard, "gone"))
             assert reaches(peer, heard, "kept")

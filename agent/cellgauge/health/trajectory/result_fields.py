@@ -9,12 +9,11 @@ from cellgauge.health.trajectory.forecast import Forecast
 from cellgauge.health.trajectory.history.clock import Age, date_after, days_until
 from cellgauge.health.trajectory.state import Ending
 from cellgauge.results.trajectory import CurvePoint, TrajectoryResult
-from cellgauge.units import YEAR_DAYS
+from cellgauge.units import HIGHEST_CHANCE, YEAR_DAYS
 
 AGE_RESOLUTION = 1.0  # the age moves a charge at a time, so no band is narrower than that wear
 CURVE_SHARES = np.arange(19) / 16  # of the life left: 16/16 is the end of life
 LEAST_CURVE_SHARE = 0.1  # of the late end, for a battery that may have no life left
-HIGHEST_CHANCE = 0.99  # the far tails of a band were never checked
 
 ALREADY_PAST_END = "already past end of life at its first capacity, so it got there then or earlier"
 

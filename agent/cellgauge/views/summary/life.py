@@ -7,8 +7,7 @@ from datetime import date
 from itertools import pairwise
 from typing import NamedTuple
 
-from cellgauge.health.trajectory.result_fields import HIGHEST_CHANCE
-from cellgauge.units import DAY_S, YEAR_DAYS, is_unix
+from cellgauge.units import DAY_S, HIGHEST_CHANCE, YEAR_DAYS, is_unix
 from cellgauge.views.summary.fact import Fact, by_model
 from cellgauge.views.summary.history import PlottedHistory
 from cellgauge.views.summary.standing import Message, Standing
