@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import count
 from pathlib import Path
 
@@ -106,7 +107,11 @@ def bench(
         if snapshots:
             agent.state_dir.mkdir()
             with closing(Store(agent.state_dir, StorageConfig())) as store:
-                store.commit(Commit(snapshots=snapshots))
+                store.commit(
+                    Commit(
+                        snapshots={name: partial(bytes, state) for name, state in snapshots.items()}
+                    )
+                )
         with agent:
             agent.wait_until_connected()
             process = psutil.Process(agent.process.pid)

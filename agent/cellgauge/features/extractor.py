@@ -1,5 +1,6 @@
 """The Python face of the kernels: Samples in, finished phases out."""
 
+import mmap
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -27,7 +28,7 @@ class Extractor:
     """The kernels of one battery. Its memory is fixed, whatever the sampling rate or age."""
 
     def __init__(self, ratings: Ratings, windows_v: Sequence[float] | None = None) -> None:
-        self._battery = np.zeros(1, BATTERY)
+        self._battery = _zeros_off_the_heap(BATTERY)
         self.pack: NDArray[np.void] = np.zeros(0, PACK_CELL)
         self.configure(ratings, windows_v)
 
@@ -120,6 +121,11 @@ class Extractor:
                 return readout.overheating(state)
             case _:
                 return readout.faults(state)
+
+
+def _zeros_off_the_heap(dtype: np.dtype[np.void]) -> NDArray[np.void]:
+    """One record. On the heap, a fleet's records would pin a hole of 13 kB beside each."""
+    return np.frombuffer(mmap.mmap(-1, dtype.itemsize, mmap.MAP_PRIVATE), dtype)
 
 
 def _fill(levels_v: Floats, values_v: Floats) -> None:

@@ -66,11 +66,11 @@ class Connection:
         """Wait, read, write and keep alive, for an owner that has nothing else to wait for."""
         self.client.loop(timeout_s)
 
-    def read(self) -> bool:
+    def read(self, is_enough: Callable[[], bool] = lambda: False) -> bool:
         """Handle what has arrived. True if that was all of it."""
         until = time.monotonic() + READ_SLICE_S
         while self.has_input:
-            if time.monotonic() > until:
+            if time.monotonic() > until or is_enough():
                 return False
             self.got_unreadable_packet = self.client.loop_read() == MQTTErrorCode.MQTT_ERR_PROTOCOL
         # A broker with Nagle's algorithm holds its next message until TCP confirms this.

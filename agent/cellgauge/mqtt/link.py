@@ -121,9 +121,9 @@ class Link:
             else:
                 self.adopt(connection, now)
 
-    def read(self) -> bool:
+    def read(self, is_enough: Callable[[], bool] = lambda: False) -> bool:
         """Handle what has arrived. True if that was all of it."""
-        return self.connection is None or self.connection.read()
+        return self.connection is None or self.connection.read(is_enough)
 
     def write(self) -> None:
         if self._queue and self.is_open:

@@ -33,6 +33,7 @@ MAX_REPLAY_BYTES = 64_000_000  # of journal: bounds the start after a crash
 SNAPSHOTS_PER_COMMIT = 25
 SUMMARIES_PER_STATUS = 1000
 ENDINGS_PER_TICK = RERATINGS_PER_TICK = 100
+BATTERIES_PER_FEED = 25  # all may end a charge at once, and their results then wait in memory
 FORGOTTEN_SEQ = "forgotten_seq"
 
 
@@ -109,6 +110,9 @@ class Fleet:
             if delivery.rows and delivery.battery in self.visits:  # its charger may have been away
                 self.monitor(battery).forget_times()
             self._end(battery)
+
+    def has_enough_to_feed(self) -> bool:
+        return len(self._unfed) >= BATTERIES_PER_FEED
 
     def feed(self) -> None:
         """Hand each monitor all its new samples in one call."""
@@ -241,7 +245,7 @@ class Fleet:
             if since < due_at or position < due_position:
                 self._must_save[battery] = None
         for battery in self._must_save:
-            commit.snapshots[battery.name] = self.monitor(battery).snapshot()
+            commit.snapshots[battery.name] = self.monitor(battery).snapshot
             self._refresh_summary(battery)
         behind = (
             at for battery, (at, _) in self._unsaved.items() if battery not in self._must_save

@@ -3,7 +3,7 @@
 Without a `[results_broker]` the two are one link.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from cellgauge.config import Config
 from cellgauge.config.broker import BrokerConfig
@@ -33,9 +33,10 @@ class Links:
     def are_flushed(self) -> bool:
         return all(link.is_flushed for link in self._all)
 
-    def read(self) -> bool:
+    def read(self, is_enough: Callable[[], bool] = lambda: False) -> bool:
         """Handle what has arrived. True if that was all of it."""
-        return all([link.read() for link in self._all])  # noqa: C419 (each must read)
+        drained = self.source.read(is_enough)
+        return (self.sink is self.source or self.sink.read()) and drained
 
     def maintain(self, now: float) -> None:
         for link in self._all:

@@ -149,7 +149,7 @@ class Service:
             self._shut_down()
 
     def _turn(self) -> None:
-        drained = self._links.read()
+        drained = self._links.read(self._fleet.has_enough_to_feed)
         if self._waiting:
             self._handle_waiting()
         now = time.monotonic()

@@ -19,7 +19,7 @@ from cellgauge.store.writer import Settings, Store
 
 log = logging.getLogger(__name__)
 
-MOST_UNPACKED = 32  # each takes about 100 kB more than a packed one
+MOST_UNPACKED = 16  # each takes about 75 kB more than a packed one
 
 
 class Monitors:

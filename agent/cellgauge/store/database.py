@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 FORMAT = 1
 PAGE_BYTES = 1024  # a commit rewrites a few whole pages, so small ones spare the SD card
 WAL_BYTES = 2 * 2**20
+CACHE_KIB = 256  # the kernel caches the file too
 CHECK_WHOLE_BELOW_BYTES = 32 * 2**20  # in a larger file, damage is found when it is touched
 MAGIC = b"SQLite format 3\0"
 
@@ -145,6 +146,7 @@ def _open_checked(path: Path) -> sqlite3.Connection:
             PRAGMA journal_mode = WAL;
             PRAGMA synchronous = FULL;
             PRAGMA secure_delete = OFF;
+            PRAGMA cache_size = -{CACHE_KIB};
             PRAGMA temp_store = MEMORY;
             PRAGMA wal_autocheckpoint = {WAL_BYTES // 2 // PAGE_BYTES};
             PRAGMA journal_size_limit = {WAL_BYTES};

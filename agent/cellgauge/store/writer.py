@@ -6,7 +6,7 @@ It goes to the spool if that can hold it, and is otherwise one transaction.
 import json
 import secrets
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import chain, product
@@ -58,7 +58,8 @@ class Commit:
 
     entry: bytes | None = None
     results: list[Result] = field(default_factory=list)
-    snapshots: dict[str, bytes] = field(default_factory=dict)
+    snapshots: dict[str, Callable[[], bytes]] = field(default_factory=dict)
+    """Each is taken as it is written, or a large fleet's would all be in memory at once."""
     damaged_snapshots: dict[str, bytes] = field(default_factory=dict)
     summaries: list[Summary] = field(default_factory=list)
     settings: list[Settings] = field(default_factory=list)
@@ -141,7 +142,7 @@ class Store:
                 db.execute("INSERT INTO journal VALUES (?, ?)", (journal_head, commit.entry))
             db.executemany(
                 "REPLACE INTO snapshots VALUES (?, ?, ?)",
-                [(battery, journal_head, state) for battery, state in commit.snapshots.items()],
+                ((battery, journal_head, take()) for battery, take in commit.snapshots.items()),
             )
             db.executemany(
                 "INSERT INTO damaged_snapshots VALUES (?, ?)", commit.damaged_snapshots.items()

@@ -102,6 +102,26 @@ def test_after_a_broker_forgets_all_the_agent_subscribes_and_restores_what_was_r
             peer.wait_for_results(len(first), battery="later")
 
 
+def test_a_large_fleets_backlog_is_taken_a_few_batteries_at_a_time(
+    tmp_path, mosquitto, monkeypatch
+):
+    port, samples, saved = mosquitto().port, simulated(1), []
+    config, commit = service_config(tmp_path, port), Store.commit
+    with running(config):  # so that the broker keeps what follows
+        pass
+    monkeypatch.setattr("cellgauge.service.fleet.BATTERIES_PER_FEED", 3)
+    monkeypatch.setattr(
+        Store, "commit", lambda s, c: (saved.append(len(c.snapshots)), commit(s, c))
+    )
+    with Peer(port) as peer:
+        for number in range(20):
+            send(peer, samples, f"b{number}", size=len(samples))
+        with running(config):
+            peer.wait_for_results(20 * len(undisturbed(samples)))
+    assert sum(saved) == 20
+    assert max(saved) <= 3
+
+
 def test_5000_waiting_results_leave_in_order_across_a_cut(tmp_path, mosquitto):
     broker = mosquitto(max_queued_messages=0, max_inflight_messages=5, set_tcp_nodelay="true")
     (tmp_path / "state").mkdir()
