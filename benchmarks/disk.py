@@ -77,7 +77,7 @@ class Gateway:
     def write_back(self) -> None:
         """SQLite never syncs its shared index, but the kernel does write it."""
         with (self._folder / f"{DATABASE}-shm").open("rb") as file:
-            os.fsync(file.fileno())
+            os.fdatasync(file.fileno())
 
     def start_counting(self) -> None:
         self._checkpoint()

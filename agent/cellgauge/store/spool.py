@@ -2,7 +2,7 @@
 
 A transaction dirties three to six pages of the disk, with SQLite's log and shared index. A commit
 that only adds samples and a status takes one page here. The next transaction moves them all into
-the database, and the file is then overwritten from its start, so that it need not grow again.
+the database, and the file is then overwritten from its start.
 
 Each record begins a page, so a power cut cannot tear one that was synced before. Its checksum is
 seeded by the transaction that it follows, so the records of any other are not read.
@@ -107,9 +107,15 @@ class Spool:
 
 
 def create(folder: Path) -> None:
-    """Unless it exists. Where this fails, every commit is a transaction."""
-    with suppress(OSError):
-        (folder / SPOOL).touch(0o644)  # as SQLite makes its files
+    """At its full size, since a file that grows makes each sync write the file system's journal.
+
+    Where this fails, every commit is a transaction.
+    """
+    with suppress(OSError), (folder / SPOOL).open("ab", buffering=0) as file:
+        # Page by page, or Linux may cache the file in larger pieces and write those whole.
+        for _ in range(file.tell(), SPOOL_BYTES, DISK_PAGE_BYTES):
+            file.write(bytes(DISK_PAGE_BYTES))
+        os.fsync(file.fileno())
         sync(folder)
 
 

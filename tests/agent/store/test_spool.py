@@ -4,6 +4,7 @@ import shutil
 import sqlite3
 from contextlib import closing
 
+import numpy as np
 import pytest
 
 from cellgauge.config.service import StorageConfig
@@ -75,7 +76,8 @@ def assert_restart_finds(folder, count):
 
 def test_samples_take_one_page_a_commit_and_readers_see_them_at_once(store, folder):
     assert rows_in_database(folder) == 1
-    assert (folder / SPOOL).stat().st_size == 4 * spool.DISK_PAGE_BYTES
+    pages = np.fromfile(folder / SPOOL, np.uint8).reshape(RECORDS, spool.DISK_PAGE_BYTES)
+    assert np.flatnonzero(pages.any(axis=1)).tolist() == [0, 1, 2, 3]
     assert_reader_finds(folder, 5)
 
 
@@ -92,7 +94,7 @@ def test_a_reader_can_take_the_samples_between_two_heads(store, folder):
 def test_a_crash_loses_and_repeats_nothing_however_full_the_spool_is(store, folder, count):
     for number in range(5, count):
         store.commit(sample(number))
-    assert (folder / SPOOL).stat().st_size <= spool.SPOOL_BYTES
+    assert (folder / SPOOL).stat().st_size == spool.SPOOL_BYTES
     assert_restart_finds(crashed(folder), count)
 
 
