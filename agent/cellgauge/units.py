@@ -4,8 +4,10 @@ MINUTE_S, HOUR_S, DAY_S = 60.0, 3600.0, 86_400.0
 YEAR_DAYS = 365.25
 
 Z90 = 1.6449
-HIGHEST_CHANCE = 0.99  # the far tails of a band were never checked
 """A 90% band reaches this many standard deviations to each side."""
+
+HIGHEST_CHANCE = 0.99
+"""No chance is stated as higher: the far tails of a band were never checked."""
 
 MAD_TO_SD = 1.4826
 """A normal distribution's standard deviation, over its median absolute deviation."""
