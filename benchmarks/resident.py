@@ -29,14 +29,8 @@ FLAT = 1.02
 REFERENCE = """
 import os, sys
 os.environ.update(ORT_DISABLE_TELEMETRY="1", OPENBLAS_NUM_THREADS="1")
-sys.modules.update(dict.fromkeys(sys.argv[2:]))
-import numba, numpy, onnxruntime
+import numpy, onnxruntime
 
-@numba.njit(cache=True)
-def total(values):
-    return values.sum()
-
-total(numpy.ones(3))
 model = onnxruntime.InferenceSession(sys.argv[1])
 print(open("/proc/self/status").read())
 """
@@ -47,27 +41,25 @@ def figures() -> Iterator[Figure]:
     history = life[: len(simulated(HISTORY_CYCLES))]
     with bench(more=SMALL_STORE) as rig:
         one_mb, peak_mb = _soak(rig, life, 1)[-1], _peak_mb(rig.agent)
-    installed_mb, bare_mb = _reference_mb(), _reference_mb(hidden="scipy")
     yield Figure(
         f"One battery after {HISTORY_CYCLES + 8} cycles, all models",
         f"{one_mb:.0f} MB, {peak_mb:.0f} MB at the peak",
-        f"one cached kernel and one ONNX model: {installed_mb:.0f} MB, or {bare_mb:.0f} MB "
-        "where numba finds no SciPy",
-        "30 MB more, and under 220 MB at the peak",
-        one_mb <= installed_mb + 30 and peak_mb < 220,
+        f"Python with NumPy and one ONNX model: {_reference_mb():.0f} MB",
+        "under 125 MB at the peak",
+        peak_mb < 125,
     )
     yield _first_start()
 
     monitor = Monitor("cell", Ratings(**RATINGS), load_bundle("demo"))
     monitor.feed(history)
     with bench(more=SMALL_STORE, snapshots=dict.fromkeys(names(1000), monitor.snapshot())) as rig:
-        sizes_mb = _soak(rig, life[len(history) :], 1000)
+        sizes_mb, peak_mb = _soak(rig, life[len(history) :], 1000), _peak_mb(rig.agent)
     yield Figure(
         f"1,000 batteries with {HISTORY_CYCLES} cycles of history, through 8 more, by quarter",
-        _listed(sizes_mb),
+        f"{_listed(sizes_mb)}, {peak_mb:.0f} MB at the peak",
         f"one battery: {one_mb:.0f} MB",
-        "60 MB more, and within 2% over the second half",
-        max(sizes_mb) <= one_mb + 60 and sizes_mb[3] <= FLAT * sizes_mb[1],
+        "under 200 MB at the peak, and within 2% over the second half",
+        peak_mb < 200 and sizes_mb[3] <= FLAT * sizes_mb[1],
     )
     with bench(more=SMALL_STORE) as rig:
         sizes_mb = _soak(rig, simulated(200), 20)
@@ -90,13 +82,9 @@ def _soak(rig: Bench, samples: Samples, batteries: int) -> list[float]:
     return sizes_mb
 
 
-def _reference_mb(hidden: str = "nothing") -> float:
-    """Of its second run, which finds the kernel cached."""
-    with tempfile.TemporaryDirectory() as folder:
-        (script := Path(folder, "reference.py")).write_text(REFERENCE)
-        command = [sys.executable, script, load_bundle("demo").folder / "fragment.onnx", hidden]
-        subprocess.check_output(command)
-        return _size_mb(subprocess.check_output(command, text=True), "VmRSS")
+def _reference_mb() -> float:
+    command = [sys.executable, "-c", REFERENCE, load_bundle("demo").folder / "fragment.onnx"]
+    return _size_mb(subprocess.check_output(command, text=True), "VmRSS")
 
 
 def _first_start() -> Figure:
@@ -111,7 +99,7 @@ def _first_start() -> Figure:
                 time.sleep(0.1)
             took_s, peak_mb = time.monotonic() - started, _peak_mb(service)
     return Figure(
-        "The first start, which compiles the kernels",
+        "Without `cellgauge compile`, the first start",
         f"{took_s:.0f} s; the service peaks at {peak_mb:.0f} MB, and beside it the compiling "
         f"process at {compiler_mb:.0f} MB",
     )

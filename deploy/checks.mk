@@ -32,6 +32,7 @@ lowest: reference-results
 	$(UV) venv --clear --python $(PYTHON) $(CHECKS)/lowest/venv
 	$(PYTHON) deploy/checks/lowest_pins.py $(GATEWAY_EXTRAS) >$(CHECKS)/lowest/pins.txt
 	$(UV) pip install --python $(CHECKS)/lowest/venv --constraint $(CHECKS)/lowest/pins.txt $(PROJECT)
+	$(call in_check,lowest) $(CHECKS)/lowest/venv/bin/cellgauge compile
 	$(call main_job,lowest,venv/bin/python)
 	$(call compare,lowest)
 	$(UV) pip install --python $(CHECKS)/lowest/venv --constraint $(CHECKS)/lowest/pins.txt \

@@ -10,7 +10,7 @@ NEW_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 @contextmanager
 def rare_collections() -> Iterator[None]:
-    """Importing numba makes some hundred thousand objects, and none of them is garbage.
+    """The imports make some hundred thousand objects, and none of them is garbage.
 
     By default Python walks them again and again, and once more at exit.
     """
