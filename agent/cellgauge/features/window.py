@@ -149,4 +149,4 @@ def _settled(time_constants: float) -> float:
 def read(window: Record) -> NDArray[np.void]:
     """The points, oldest first."""
     count, points = int(window["count"]), window["points"]
-    return points.take(np.arange(max(count - WINDOW_POINTS, 0), count), mode="wrap")
+    return points.take(np.arange(max(count - WINDOW_POINTS, 0), count) % WINDOW_POINTS)
