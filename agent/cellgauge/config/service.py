@@ -22,7 +22,7 @@ class ServiceConfig(Section):
 
 
 class StorageConfig(Section):
-    commit_interval_s: float = Field(15, ge=0, le=60)
+    commit_interval_s: float = Field(20, ge=0, le=60)
     """The longest that a sample waits to become durable, up to 60. Results never wait."""
 
     samples_mb: float = Field(200, ge=0.1, le=1e6)

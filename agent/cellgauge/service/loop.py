@@ -45,7 +45,7 @@ TICK_S = 1.0
 GATHER_S = 0.01  # waking for each message of a busy stream would cost more than handling it
 RETRY_COMMIT_S = 2.0
 FLUSH_S = 5.0
-META_WAIT_S = 5.0  # how long a new status may wait for a commit of samples
+NEWS_WAIT_S = 5.0  # until a status with news is stored; a routine one waits for the samples
 RECEIPT_JOURNAL_BYTES = 2**20  # reaches back well past what a broker can have in flight
 
 
@@ -108,7 +108,7 @@ class Service:
         self._meta: dict[str, str | int] = {}
         """For the next commit."""
         self._meta_due_at = self._retry_at = -math.inf
-        self._tick_at = self._meta_since = 0.0
+        self._tick_at, self._news_due_at = 0.0, math.inf
         self._status_wanted = False
 
     @property
@@ -153,14 +153,13 @@ class Service:
         if self._waiting:
             self._handle_waiting()
         now = time.monotonic()
-        if not self._meta:
-            self._meta_since = now
         self._intake.after_reading(now)
         self._links.maintain(now)
         if (now >= self._tick_at and drained) or now >= self._tick_at + TICK_S:
             self._tick(now)
         if self._status_wanted:
             self._report(now, "online")
+            self._news_due_at = min(self._news_due_at, now + NEWS_WAIT_S)
         if now >= self._commit_due_at(drained):
             self._commit()
         self._subscription_keeper.follow()
@@ -185,7 +184,9 @@ class Service:
         if self._sink.ready:
             self._lesson_publisher.send(self._broker)
         self._meta |= self._subscription_keeper.tick(now)
-        self._status_wanted |= self._status.is_due(now)
+        self._status_wanted |= self._status.has_news(now)
+        if self._status.is_due(now) and not self._status_wanted:
+            self._report(now, "online")
 
     def _receive(self, link: Link, message: Message) -> None:
         """A command needs commits of its own, which cannot be made while the link reads."""
@@ -223,11 +224,9 @@ class Service:
         if self._fleet.must_commit:
             return self._retry_at
         due_at = self._intake.commit_due_at(drained=drained)
-        if self._meta and due_at == math.inf:
+        if self._meta and due_at == math.inf:  # otherwise it rides along with the samples
             due_at = self._meta_due_at
-        elif self._meta:
-            due_at = min(due_at, self._meta_since + META_WAIT_S)
-        return max(due_at, self._retry_at)
+        return max(min(due_at, self._news_due_at), self._retry_at)
 
     def _commit(self) -> bool:
         """False if the disk cannot take it."""
@@ -246,7 +245,7 @@ class Service:
                 self._store.make_room()
             self._retry_at = time.monotonic() + RETRY_COMMIT_S
             return False
-        self._meta = {}
+        self._meta, self._news_due_at = {}, math.inf
         self._status.set_storage_failure(None)
         self._meta_due_at = time.monotonic() + TICK_S
         self._statistics.counters["results"] += len(commit.results)

@@ -13,7 +13,7 @@ import math
 PROMPT_S = 0.05  # a message this soon after an acknowledgement, round trip aside, was held back
 MIN_PATIENCE_S = 0.005
 PAUSE_S = 1.2  # longer than the usual second between samples
-MAX_PATIENCE_SHARE = 0.35  # of the commit interval: by default it outlasts a poll every 5 s
+MAX_PATIENCE_SHARE = 0.3  # of the commit interval: by default it outlasts a poll every 5 s
 PROBE_S, PROBE_EVERY_S = 0.1, 3.0  # a fast source looks like a full window until we wait
 
 

@@ -64,8 +64,9 @@ class StatusBuilder:
         self._storage_failure = cause
 
     def is_due(self, now: float) -> bool:
-        if now - self._reported_at >= self.config.service.status_interval_s:
-            return True
+        return now - self._reported_at >= self.config.service.status_interval_s
+
+    def has_news(self, now: float) -> bool:
         if self._news != self._what_is_new(now) or (self._had_outbox and self.outbox.is_empty):
             return True
         if (

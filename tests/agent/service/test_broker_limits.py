@@ -185,7 +185,7 @@ def test_many_filters_are_subscribed_and_dropped_eight_at_a_time(tmp_path, mosqu
 
 def test_a_commit_comes_well_before_64_kb_are_unacknowledged(tmp_path, mosquitto, monkeypatch):
     monkeypatch.setattr(pacing.Pacer, "due_at", lambda _: math.inf)  # as with a steady stream
-    monkeypatch.setattr(loop, "META_WAIT_S", math.inf)
+    monkeypatch.setattr(loop, "NEWS_WAIT_S", math.inf)
     port = mosquitto().port
     config = configured(tmp_path, port, storage={"commit_interval_s": 60})
     with running(config), Peer(port) as peer, StateReader(config.state_dir) as state:

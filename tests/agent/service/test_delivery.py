@@ -122,6 +122,18 @@ def test_a_large_fleets_backlog_is_taken_a_few_batteries_at_a_time(
     assert max(saved) <= 3
 
 
+def test_news_is_stored_for_the_status_command_before_the_commit_interval_ends(
+    tmp_path, port, peer, monkeypatch
+):
+    monkeypatch.setattr(loop, "NEWS_WAIT_S", 0.1)
+    monkeypatch.setattr(intake.Intake, "commit_due_at", lambda *_, **__: sys.float_info.max)
+    config = service_config(tmp_path, port)
+    with running(config), StateReader(config.state_dir) as state:
+        peer.publish(telemetry_topic("b"), {"voltage_v": 3.7, "current_a": 1.0}, qos=0)
+        eventually(lambda: (state.status() or {}).get("batteries") == 1)
+        assert [each.battery for each in state.batteries()] == ["b"]
+
+
 def test_5000_waiting_results_leave_in_order_across_a_cut(tmp_path, mosquitto):
     broker = mosquitto(max_queued_messages=0, max_inflight_messages=5, set_tcp_nodelay="true")
     (tmp_path / "state").mkdir()
