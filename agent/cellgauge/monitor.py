@@ -18,7 +18,7 @@ from cellgauge.features.jit import KERNELS
 from cellgauge.features.phases import Phase
 from cellgauge.features.stream import STATE
 from cellgauge.health.assessor import Assessor, Memory
-from cellgauge.health.capacity.claims import MEASURED_SD, Measurement
+from cellgauge.health.capacity.claims import MEASURED_SD, MEASUREMENT_CONTRADICTED, Measurement
 from cellgauge.health.capacity.model.sisters import Lesson
 from cellgauge.health.capacity.tracker import CapacityState
 from cellgauge.health.cells.course import Course
@@ -138,7 +138,10 @@ class Monitor:
         at_s = at_s if at_s is not None and is_unix(now_s) else now_s
         sd = MEASURED_SD if accuracy is None else accuracy / Z90
         shift_ah = self._assessor.measured(Measurement(capacity_ah, at_s, sd), now_s)
-        return Measured(self.restate(), shift_ah is None, shift_ah or 0.0)
+        if shift_ah is None:
+            return Measured(self.restate(), True, 0.0)
+        cleared = self._stamp(self._memory.alerts.withdraw(MEASUREMENT_CONTRADICTED, now_s))
+        return Measured(cleared + self.restate(), False, shift_ah)
 
     def replaced(self) -> list[Result]:
         """Another battery has taken this one's place. Its age, grade, forecast and usage begin."""

@@ -85,6 +85,10 @@ class AlertState(State):
         self.sweeps_left[code] = NOTICE_LASTS_SWEEPS
         return self.set(code, message, time_s)
 
+    def withdraw(self, code: str, time_s: float) -> list[Result]:
+        """Clears a notice before its time."""
+        return self.set(code, None, time_s) if self.sweeps_left.pop(code, None) else []
+
     def pass_a_sweep(self, time_s: float) -> list[Result]:
         if not self.sweeps_left:
             return []

@@ -50,6 +50,13 @@ def test_a_later_measurement_corrects_a_mistyped_one():
     assert monitor.measured(45.0).results[0].capacity_ah == pytest.approx(45.0, rel=0.005)
 
 
+def test_one_test_that_is_entered_twice_counts_once():
+    monitor, _ = running(recording())
+    first, again = (monitor.measured(45.0).results[0] for _ in range(2))
+    assert (again.low_ah, again.high_ah) == (first.low_ah, first.high_ah)
+    assert half_band(monitor.measured(45.1).results[0]) < half_band(first)
+
+
 def test_a_measurement_that_contradicts_good_counts_changes_nothing():
     monitor, before = running(recording(Lab(), days=4))
     measured = monitor.measured(30.0)

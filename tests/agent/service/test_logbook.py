@@ -97,6 +97,17 @@ def test_a_measurement_against_good_counts_is_recorded_and_flagged(gateway, back
     assert gateway.latest("capacity")["capacity_ah"] == pytest.approx(counted_ah, rel=0.002)
 
 
+def test_the_right_measurement_clears_the_alert_on_a_mistyped_one(gateway, backend):
+    with running(gateway.config):
+        gateway.feed(backend, life(6))
+        counted_ah = gateway.latest("capacity")["capacity_ah"]
+        backend.tell("b", "measured", capacity_ah=0.7 * counted_ah)
+        assert gateway.latest("summary")["verdict"] == "check"
+        backend.tell("b", "measured", capacity_ah=counted_ah)
+    assert gateway.read("alerts") == []
+    assert gateway.latest("summary")["verdict"] == "good"
+
+
 def test_a_replaced_battery_starts_again_with_a_warranty_of_the_same_term(gateway, backend):
     gateway.configure("in_service = 2020-01-01\nwarranty_until = 2030-01-01\ncycles_at_start = 9")
     worn = life(33, life_cycles=30, start_s=UNIX_START_S)

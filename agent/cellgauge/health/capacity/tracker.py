@@ -42,6 +42,7 @@ LONGEST_SILENCE_S = 28 * DAY_S  # between two results, while samples come
 VERY_COLD_CELSIUS, STRAIN_LASTS_SWEEPS = 10.0, 5
 SHARP_READING_SD = 0.015
 LOWEST_SOH = 0.02
+LOGBOOK = "logbook"  # among the claims, apart from the config's measurement
 NOTABLY_WIDER = 1.005
 
 Alerts = dict[str, str | None]
@@ -135,10 +136,14 @@ class CapacityTracker:
     def measured(self, measurement: Measurement, time_s: float) -> float | None:
         """Takes a user's measurement, and returns how far it moved the capacity.
 
-        Returns None if the measurement contradicts good counts.
+        Returns None if the measurement contradicts good counts. The same figure for the same day
+        is one test entered twice, and counts once.
         """
         if self._methods is None:
             raise InputError(f"a measured capacity cannot be used yet: {NO_RATINGS}")
+        said = f"{measurement.capacity_ah} {(measurement.at_s or 0.0) // DAY_S}"
+        if self._state.claims.get(LOGBOOK) == said:
+            return 0.0
         state, history = self._state, self._history_at(time_s)
         before, since_s = history.present, time_s if state.since_s is None else state.since_s
         taken = history.take_claim(measurement.claim(since_s, time_s), self._age.cycles)
@@ -146,6 +151,7 @@ class CapacityTracker:
         history.save()
         if not (taken and after):
             return None
+        state.claims[LOGBOOK] = said
         return after.capacity_ah - before.capacity_ah if before else 0.0
 
     def replaced(self, time_s: float) -> None:
