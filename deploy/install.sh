@@ -195,6 +195,10 @@ compile_kernels() {
     local headers='import sysconfig; print(sysconfig.get_path("include"))'
     if [[ -n $kernels ]]; then
         install -D -m 644 -t "$folder" "$kernels"
+        # With no compiler in reach, this succeeds only if the file loads.
+        CELLGAUGE_CACHE=$folder PATH='' "$new/bin/cellgauge" compile &>/dev/null ||
+            refuse "$kernels does not fit: build it with this version of cellgauge and of Python," \
+                "on this architecture, and keep its name"
     elif ! command -v g++ >/dev/null || [[ ! -f $("$python" -c "$headers")/Python.h ]]; then
         install_package g++ python3-dev || true
     fi

@@ -10,12 +10,13 @@ import pytest
 
 from cellgauge.features.jit import cache
 from cellgauge.tools import compile as compiling
-from tests.support.broker import MOSQUITTO
+from tests.support.broker import MOSQUITTO, AgentProcess, eventually
 from tests.support.paths import ROOT
+from tests.support.telemetry import service_toml
 
 CHECKS = ROOT / "deploy" / "checks"
 CELLGAUGE = "-m", "cellgauge"
-DOCTOR = "from cellgauge.tools.doctor.kernels import check_kernels; print(*check_kernels())"
+DOCTOR = "from cellgauge.tools.doctor.kernels import check_kernels; print(check_kernels())"
 LOADED = "from cellgauge.features.jit import cache; print(bool(cache.compiled_module()))"
 BY_ZERO = """
 import numpy as np
@@ -135,6 +136,20 @@ def test_a_sound_file_that_this_machine_cannot_load_is_passed_over(plain):
 
 def test_with_no_module_the_doctor_says_what_that_costs(plain):
     assert "doubles the memory" in plain.output("-c", DOCTOR)
+
+
+@pytest.mark.parametrize(
+    ("cache_of_service", "said"),
+    [("compiled", "the service runs on those"), ("plain", "the service does not use those")],
+)
+def test_the_doctor_tells_what_the_running_service_uses(
+    request, tmp_path, port, peer, compiled, cache_of_service, said
+):
+    environment = os.environ | {"CELLGAUGE_CACHE": request.getfixturevalue(cache_of_service).cache}
+    with AgentProcess(tmp_path, service_toml(port), env=environment) as agent:
+        peer.wait_for_status()
+        doctor = *CELLGAUGE, "doctor", "--config", agent.config_path, "--listen", "0", "--json"
+        eventually(lambda: said in compiled.run(*doctor).stdout)
 
 
 @pytest.mark.parametrize(

@@ -45,7 +45,7 @@ CLI = """
 import os, pathlib, sys
 def main():
     if sys.argv[1:] == ["compile"]:
-        pathlib.Path(os.environ["CELLGAUGE_CACHE"], "compiled").mkdir(parents=True)
+        pathlib.Path(os.environ["CELLGAUGE_CACHE"], "compiled").mkdir(parents=True, exist_ok=True)
     print("cellgauge {version}")
 """
 
@@ -146,6 +146,11 @@ def test_it_compiles_the_kernels_into_the_environment_or_takes_them_from_a_file(
 def test_kernels_that_cannot_be_compiled_stop_no_installation(gateway):
     cli = "import sys\ndef main(): print('cellgauge 1'); sys.exit('compile' in sys.argv)"
     assert "twice the memory" in gateway.install(gateway.wheel(1, cli=cli)).stderr
+    assert gateway.version() == "1"
+
+    (file := gateway.folder / "stale.so").write_text("built for another version")
+    outcome = gateway.install("--kernels", file, gateway.wheel(2, cli=cli.replace("1", "2")))
+    assert outcome.returncode == 2 and "stale.so does not fit" in outcome.stderr
     assert gateway.version() == "1"
 
 

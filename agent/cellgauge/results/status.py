@@ -82,6 +82,9 @@ class Status(Part):
     brokers: dict[str, BrokerTerms] = Field(default_factory=dict)
     """By their table in the config."""
 
+    compiled_kernels: bool | None = None
+    """Whether it runs on those of `cellgauge compile`."""
+
     models: dict[str, str] = Field(default_factory=dict)
     addons: dict[str, JsonValue] = Field(default_factory=dict)
     """The bundle in use for each profile, and the state of model updates."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 from cellgauge.common.text import some
 from cellgauge.config import Config
+from cellgauge.features.jit.cache import compiled_module
 from cellgauge.mqtt.link import Link
 from cellgauge.mqtt.terms import shortcomings
 from cellgauge.mqtt.topics import GATEWAY_ITSELF
@@ -106,6 +107,7 @@ class StatusBuilder:
             readings=readings,
             last_gap=self.statistics.last_gap,
             problems=problems,
+            compiled_kernels=compiled_module() is not None,
             brokers={table: link.terms for table, link in self.links.items() if link.terms},
         )
 

@@ -30,7 +30,7 @@ def examine(
     yield from machine.check_clock(config)
     yield from machine.check_disk(config)
     yield from machine.check_store(config)
-    yield from check_kernels()
+    yield check_kernels(machine.stored_status(config.state_dir))
     bundles = yield from machine.check_bundles(config)
     reached = yield from check_broker(config, "broker")
     if config.results_broker:

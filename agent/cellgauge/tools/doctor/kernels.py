@@ -1,26 +1,33 @@
 """Whether the kernels are compiled ahead of time, and what it costs if they are not."""
 
-from collections.abc import Iterator
-
 from cellgauge.features.jit import cache
 from cellgauge.tools.doctor.finding import Finding
+from cellgauge.views.summary.standing import Message
 
 COST = (
     "so numba compiles them. That about doubles the memory, and the first start needs 300 MB more "
-    "and, on a small board, minutes: run `cellgauge compile`"
+    "and, on a small board, minutes"
 )
+FIX = "run `cellgauge compile`, or the installer again"
+FIX_SERVICE = "restart it. If that does not help, its CELLGAUGE_CACHE differs from this command's"
 
 
-def check_kernels() -> Iterator[Finding]:
+def check_kernels(status: Message | None = None) -> Finding:
+    """`status` is the service's, which may have another kernel cache than this command."""
+    in_service = status.get("compiled_kernels") if status and status["state"] == "online" else None
+    if in_service:
+        return Finding("kernels", "ok", "the service runs on those compiled ahead of time")
     cause = "they are not compiled ahead of time"
-    if any(cache.module_files("kernels-*.so")):
-        cause = "they were compiled for another version, Python or architecture"
+    if any(cache.module_files("*.so")):
+        cause = "they were compiled for another version, Python or architecture, or renamed"
     for file in cache.current_files():
         try:
             cache.load(file)
         except ImportError as error:
             cause = str(error)
-        else:
-            yield Finding("kernels", "ok", f"compiled ahead of time, in {file.parent}")
-            return
-    yield Finding("kernels", "warn", f"{cause}, {COST}")
+            continue
+        if in_service is None:
+            return Finding("kernels", "ok", f"compiled ahead of time, in {file.parent}")
+        unused = f"the service does not use those in {file.parent}"
+        return Finding("kernels", "warn", f"{unused}, {COST}: {FIX_SERVICE}")
+    return Finding("kernels", "warn", f"{cause}, {COST}: {FIX}")
