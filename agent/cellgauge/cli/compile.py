@@ -4,11 +4,11 @@ import typer
 
 
 def command() -> None:
-    """Build the kernels ahead of time, to halve the memory and start sooner.
+    """Build the kernels ahead of time, which halves the memory.
 
     It writes one file into the kernel cache, CELLGAUGE_CACHE or else ~/.cache/cellgauge, and
-    prints its path. That needs a C++ compiler and Python's headers. You can copy the file to a
-    machine with the same architecture and the same versions of Python and cellgauge.
+    prints its path. That needs a C++ compiler and Python's headers. You can copy the file, under
+    its name, to a machine with the same architecture and versions of Python and cellgauge.
 
     \b
     Example:

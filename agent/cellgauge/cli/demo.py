@@ -29,7 +29,7 @@ def command(
       cellgauge demo
     """
     messages = console(stderr=True)
-    messages.print("Starting a broker and the service. A first start compiles the kernels.")
+    messages.print("Starting a broker and the service.")
 
     from rich.live import Live
 

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 command = typer.Typer(
     no_args_is_help=True,
-    help="""Write a summary, results, samples or a data set, from the store or from logs.
+    help="""Write a summary, results, samples or a data set.
 
     A file appears whole or not at all.
 

@@ -21,7 +21,7 @@ def command(
     *,
     log_options: LogOptions,
 ) -> None:
-    """Show how a log file is read: its format, columns, totals and every repair.
+    """Show how a log is read: its format, columns, totals and repairs.
 
     The totals leave out missing values, repeated rows, placeholders such as 65535, and gaps.
     --json gives format, columns, rows, duration_s, v_min, v_max, charge_ah, discharge_ah and notes.

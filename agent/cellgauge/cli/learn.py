@@ -41,7 +41,7 @@ def command(
     battery_config: Any,
     log_options: Any,
 ) -> None:
-    """Make a profile from one whole cycle, so that sister batteries need none.
+    """Make a profile from one whole cycle, for sister batteries.
 
     \b
     Examples:

@@ -61,7 +61,7 @@ def command(
     battery_config: Any,
     log_options: Any,
 ) -> None:
-    """Write one self-contained page, to print or to hand to the customer.
+    """Write one self-contained page, to print or for the customer.
 
     \b
     Examples:

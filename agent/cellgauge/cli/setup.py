@@ -87,7 +87,7 @@ def command(
     battery_config: Any,
     bus_config: Any,
 ) -> None:
-    """Find the batteries on a broker or a bus, and write a config for them.
+    """Find the batteries on a broker or a bus, and write a config.
 
     It proposes what the readings support, and asks for the rest. A flag answers its question for
     every battery. With no terminal, it names the flags that are missing.

@@ -52,7 +52,7 @@ class StateReader:
         self._path = folder / DATABASE
         if not self._path.is_file():
             raise InputError(
-                f"no state in {folder}: start `cellgauge run` first, or give its --config"
+                f"no state in {folder}: give the service's --config, or start `cellgauge run` first"
             )
         try:
             self._db = self._connect()

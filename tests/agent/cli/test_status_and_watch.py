@@ -69,7 +69,7 @@ def test_status_as_json(site):
 def test_one_battery_has_its_plot_and_its_last_charge(site):
     outcome = run("status", "good", "-c", site)
     assert outcome.out.startswith("good: Good.")
-    assert "* measured o forecast" in outcome.text and "Step Current A" in outcome.text
+    assert "* estimated o forecast" in outcome.text and "Step Current A" in outcome.text
     assert max(map(len, outcome.out.splitlines())) <= 80
 
 

@@ -169,6 +169,8 @@ def _age(standing: Standing) -> Iterator[Fact]:
         yield Fact("Age", ", ".join([*known, count(cycles, "cycle")]), basis)
     elif cycles is not None:
         basis = f"Seen here: {count(cycles, 'cycle')}. Those before are not known."
+        if years is None and standing.ratings.get("in_service"):
+            basis += " in_service counts only once there is a forecast, and time_s is Unix time."
         yield Fact("Age", ", ".join(known) or "unknown", basis)
 
 

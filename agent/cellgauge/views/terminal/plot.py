@@ -13,7 +13,7 @@ ROWS = 10
 FILL_STEPS = 8
 AXIS_WIDTH = 8
 LEAST_PLOT_SPAN = 0.04  # of the capacity, so that noise does not fill the plot
-MEASURED_MARK, FORECAST, BAND, LIMIT = ("*", "cyan"), ("o", "yellow"), (".", "dim"), ("-", "red")
+ESTIMATE_MARK, FORECAST, BAND, LIMIT = ("*", "cyan"), ("o", "yellow"), (".", "dim"), ("-", "red")
 
 
 def capacity_plot(standing: Standing, history: PlottedHistory, width: int) -> list[Text]:
@@ -36,7 +36,7 @@ def capacity_plot(standing: Standing, history: PlottedHistory, width: int) -> li
         canvas.rule(limit_ah, LIMIT)
     for key, mark in (("low_ah", BAND), ("high_ah", BAND), ("capacity_ah", FORECAST)):
         canvas.draw(_filled_in([(point.place, getattr(point, key)) for point in ahead]), mark)
-    canvas.draw(past, MEASURED_MARK)
+    canvas.draw(past, ESTIMATE_MARK)
 
     def label(ah: float) -> str:
         return f"{ah / nominal_ah:.1%}" if nominal_ah else figure(ah, 4)
@@ -55,7 +55,7 @@ def capacity_plot(standing: Standing, history: PlottedHistory, width: int) -> li
         for at in (canvas.left, canvas.right)
     )
     margin = " " * (AXIS_WIDTH + 1)
-    key_to_marks = [MEASURED_MARK, " measured"]
+    key_to_marks = [ESTIMATE_MARK, " estimated"]
     key_to_marks += ["  ", FORECAST, " forecast  ", BAND, " its 90% band"] if ahead else []
     key_to_marks += ["  ", LIMIT, " end of life"] if limit else []
     return [
