@@ -5,6 +5,7 @@ long. The figure is what the kernel charges to the process: whole pages, each ti
 written. The file system's own journal comes on top.
 """
 
+import json
 import os
 import sqlite3
 import tempfile
@@ -15,11 +16,13 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import psutil
 
 from benchmarks.figure import Figure
 from benchmarks.load import Firehose, interleaved, singles
 from cellgauge.mqtt.embedded import free_port
+from cellgauge.simulator import V_MAX, V_MIN
 from cellgauge.store.folder import DATABASE
 from cellgauge.store.reader import StateReader
 from cellgauge.units import DAY_S
@@ -37,12 +40,15 @@ class Case(NamedTuple):
     broker: str
     """Mosquitto's protocol, or `EMBEDDED`."""
     target_mb: int | None = None
+    is_pack: bool = False
+    """It also sends its state of charge and 16 cell voltages."""
 
 
 CASES = (
     Case(1, "5", 50),
     Case(1, "3.1.1", 50),
     Case(1, EMBEDDED, 50),
+    Case(1, "5", 50, is_pack=True),
     Case(16, "5", 250),
     Case(16, "3.1.1"),  # the broker's window sets the cost
 )
@@ -62,7 +68,9 @@ class Gateway:
                 stack.enter_context(Mosquitto(folder)).port,
                 f'protocol = "{case.broker}"',
             )
-        agent = AgentProcess(folder, service_toml(port, setting, 'profile = "demo"'))
+        more = "series = 16" if case.is_pack else 'profile = "demo"'
+        agent = AgentProcess(folder, service_toml(port, setting, more))
+        messages = _of_a_pack(messages) if case.is_pack else messages
         stack.enter_context(agent).wait_until_connected()
         self._case, self._folder, self._firehose = case, agent.state_dir, Firehose(port)
         self._agent = psutil.Process(agent.process.pid)
@@ -86,11 +94,12 @@ class Gateway:
     def figure(self, duration_s: int) -> Figure:
         written = self._agent.io_counters().write_bytes - self._written_before + self._checkpoint()
         written_mb, sent_mb = (n / 1e6 * DAY_S / duration_s for n in (written, self._sent_bytes))
-        batteries, broker, target_mb = self._case
+        batteries, broker, target_mb, is_pack = self._case
+        one = "one pack with 16 cell voltages" if is_pack else "one battery"
         with StateReader(self._folder) as state:
             results = sum(1 for _ in state.results())
         return Figure(
-            f"Written to disk by {'one battery' if batteries == 1 else f'{batteries} batteries'} "
+            f"Written to disk by {one if batteries == 1 else f'{batteries} batteries'} "
             f"at 1 Hz, {'embedded broker' if broker == EMBEDDED else f'MQTT {broker}'}",
             f"{written_mb:.0f} MB a day, over {duration_s} s with {results} results",
             f"the JSON: {sent_mb:.1f} MB",
@@ -119,6 +128,16 @@ def measure() -> Iterator[Figure]:
             gateway.start_counting()
         _run(gateways, duration_s)
         yield from [gateway.figure(duration_s) for gateway in gateways]
+
+
+def _of_a_pack(messages: list[bytes]) -> list[bytes]:
+    """The same cell 16 times, each reading with 2 mV of noise of its own."""
+    random, samples = np.random.default_rng(0), [json.loads(each) for each in messages]
+    for sample in samples:
+        cells_v = random.normal(sample["voltage_v"], 0.002, 16).round(3)
+        sample["soc_pct"] = round(100 * (sample["voltage_v"] - V_MIN) / (V_MAX - V_MIN))
+        sample["voltage_v"], sample["cell_voltages_v"] = round(cells_v.sum(), 2), cells_v.tolist()
+    return [json.dumps(sample).encode() for sample in samples]
 
 
 def _run(gateways: list[Gateway], duration_s: int) -> None:
