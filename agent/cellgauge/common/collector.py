@@ -20,4 +20,6 @@ def rare_collections() -> Iterator[None]:
     try:
         yield
     finally:
+        gc.freeze()  # with the next line, this makes them old, or they would be walked at once
+        gc.unfreeze()
         gc.set_threshold(*usual)

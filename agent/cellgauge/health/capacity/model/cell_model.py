@@ -11,6 +11,7 @@ another battery's.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from statistics import median
 
 import numpy as np
 from numpy.typing import NDArray
@@ -212,7 +213,7 @@ class CellModel:
         best = best_of(candidates)
         reach = list(best.fit.positions)
         if fitted.followed:  # each hypothesis has its own zero
-            moved = np.median(best.fit.positions - fitted.followed[0].fit.positions)
+            moved = median(best.fit.positions - fitted.followed[0].fit.positions)
             reach += [end + moved for end in state.reach]
             state.rise_at_lesson = state.rise_by(fitted.followed[0])
         state.hypotheses, state.discharge_c = (
