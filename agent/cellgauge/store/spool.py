@@ -5,7 +5,8 @@ that only adds samples and a status takes one page here. The next transaction mo
 the database, and the file is then overwritten from its start.
 
 Each record begins a page, so a power cut cannot tear one that was synced before. Its checksum is
-seeded by the transaction that it follows, so the records of any other are not read.
+seeded by the transaction that it follows, so the records of any other are not read. The records are
+thus part of that database, and its format number is theirs too.
 """
 
 import os
