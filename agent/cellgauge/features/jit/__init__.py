@@ -53,9 +53,12 @@ class Kernel:
         return (self._machine_code or self.load())(*arguments)
 
     def load(self) -> Callable[..., Any]:
-        built = getattr(cache.compiled_module(), self.name, None)
-        self._machine_code = self._machine_code or built or self._just_in_time()
+        self._machine_code = self._machine_code or self._built_ahead() or self._just_in_time()
         return self._machine_code
+
+    def _built_ahead(self) -> Callable[..., Any] | None:
+        built = getattr(cache.compiled_module(), self.name, None)
+        return (lambda *arguments: built(arguments)) if built else None
 
     def _just_in_time(self) -> Callable[..., Any]:
         from cellgauge.features.jit import compiler

@@ -61,13 +61,14 @@ def for_export(
     """A signature and a function for `numba.pycc`.
 
     That compiles its function with Python's rule for a division by zero, and takes no options.
-    So it gets one that only calls the kernel, which is compiled with ours.
+    So it gets one that only calls the kernel, which is compiled with ours. It takes the kernel's
+    arguments as one tuple.
     """
     for part in parts:
         _register(part)
-    names = ", ".join(signature.arguments)
     compiled = numba.njit(no_cpython_wrapper=True, **OPTIONS)(function)
-    return _numba_signature(signature), eval(f"lambda {names}: run({names})", {"run": compiled})
+    own = _numba_signature(signature)
+    return own.return_type(numba.types.Tuple(own.args)), lambda arguments: compiled(*arguments)
 
 
 @contextmanager
