@@ -1,9 +1,9 @@
 """Builds all kernels into one extension module, which runs without numba."""
 
+import inspect
 import sysconfig
 import tempfile
 import warnings
-from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -21,11 +21,8 @@ class CannotCompile(Exception):
 
 
 def sound_module() -> Path | None:
-    for file in cache.current_files():
-        with suppress(ImportError):
-            cache.load(file)
-            return file
-    return None
+    module, _ = cache.find()
+    return Path(inspect.getfile(module)) if module else None
 
 
 def build_module() -> Path:

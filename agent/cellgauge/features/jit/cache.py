@@ -102,11 +102,20 @@ def load(file: Path) -> ModuleType:
     return module
 
 
-@cache
-def compiled_module() -> ModuleType | None:
+def find() -> tuple[ModuleType | None, list[str]]:
+    """The first current module that loads, and what is wrong with each one before it."""
+    faults: list[str] = []
     for file in current_files():
         try:
-            return load(file)
+            return load(file), faults
         except ImportError as error:
-            log.warning("%s, so it is not used: run `cellgauge compile`", error)
-    return None
+            faults.append(str(error))
+    return None, faults
+
+
+@cache
+def compiled_module() -> ModuleType | None:
+    module, faults = find()
+    for fault in faults:
+        log.warning("%s, so it is not used: run `cellgauge compile`", fault)
+    return module

@@ -1,5 +1,8 @@
 """Whether the kernels are compiled ahead of time, and what it costs if they are not."""
 
+import inspect
+from pathlib import Path
+
 from cellgauge.features.jit import cache
 from cellgauge.tools.doctor.finding import Finding
 from cellgauge.views.summary.standing import Message
@@ -17,17 +20,17 @@ def check_kernels(status: Message | None = None) -> Finding:
     in_service = status.get("compiled_kernels") if status and status["state"] == "online" else None
     if in_service:
         return Finding("kernels", "ok", "the service runs on those compiled ahead of time")
-    cause = "they are not compiled ahead of time"
+    module, faults = cache.find()
+    if module is None:
+        return Finding("kernels", "warn", f"{faults[-1] if faults else _absence()}, {COST}: {FIX}")
+    folder = Path(inspect.getfile(module)).parent
+    if in_service is None:
+        return Finding("kernels", "ok", f"compiled ahead of time, in {folder}")
+    unused = f"the service does not use those in {folder}"
+    return Finding("kernels", "warn", f"{unused}, {COST}: {FIX_SERVICE}")
+
+
+def _absence() -> str:
     if any(cache.module_files("*.so")):
-        cause = "they were compiled for another version, Python or architecture, or renamed"
-    for file in cache.current_files():
-        try:
-            cache.load(file)
-        except ImportError as error:
-            cause = str(error)
-            continue
-        if in_service is None:
-            return Finding("kernels", "ok", f"compiled ahead of time, in {file.parent}")
-        unused = f"the service does not use those in {file.parent}"
-        return Finding("kernels", "warn", f"{unused}, {COST}: {FIX_SERVICE}")
-    return Finding("kernels", "warn", f"{cause}, {COST}: {FIX}")
+        return "they were compiled for another version, Python or architecture, or renamed"
+    return "they are not compiled ahead of time"
