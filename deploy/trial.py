@@ -10,6 +10,7 @@ from pathlib import Path
 
 from cellgauge.config import load_config
 from cellgauge.errors import InputError
+from cellgauge.models.bundle import ANY_CELL, shipped_bundle
 from cellgauge.monitor import warm_up
 from cellgauge.service.profiles import Profiles
 
@@ -26,6 +27,7 @@ def main() -> None:
     try:
         check_extras(sys.argv[1].replace(",", " ").split())
         Profiles(load_config(Path(os.environ["CELLGAUGE_CONFIG"])))  # runs the self-tests
+        shipped_bundle(ANY_CELL).self_test()  # the service would not until its first forecast
     except InputError as error:
         sys.exit(f"error: {error}")
     warm_up()  # fills numba's cache, if there is no compiled module

@@ -33,10 +33,16 @@ STAND_INS = {
     # Putting pip into each environment would take most of the time, so they share ours.
     "python": f'[ "$2" != venv ] || set -- "$@" --without-pip; exec {sys.executable} "$@"',
 }
+BUNDLE = """
+ANY_CELL = "any-cell"
+class shipped_bundle(str):
+    def self_test(self): {self_test}
+"""
 MODULES = {
     "__init__": "",
     "config": "def load_config(path): path.read_text()",
     "errors": "class InputError(Exception): pass",
+    "models/bundle": BUNDLE.format(self_test="pass"),
     "monitor": "import os\ndef warm_up(): open(os.environ['CELLGAUGE_CACHE'] + '/warm', 'w')",
     "service/profiles": "def Profiles(config): pass",
 }
@@ -196,6 +202,7 @@ def test_it_takes_over_from_an_installation_by_hand_and_keeps_an_edited_unit(gat
     ("flags", "modules", "cause"),
     [
         ([], {"monitor": "def warm_up(): raise MemoryError"}, "MemoryError"),
+        ([], {"models/bundle": BUNDLE.format(self_test="raise ImportError")}, "ImportError"),
         (["--extras", "sparkplgu"], {}, "there is no extra 'sparkplgu'"),
     ],
 )
